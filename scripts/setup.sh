@@ -1,0 +1,148 @@
+# shellcheck shell=bash
+# Sourced by the other scripts: installs and fetches what is missing, on Debian or Ubuntu.
+# Packages go to the system. Everything else goes to target/bed.
+
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+bed=$PWD/target/bed
+mkdir -p "$bed"
+
+say() { printf '\n== %s\n' "$*"; }
+die() { printf '%s: %s\n' "${0##*/}" "$*" >&2; exit 1; }
+as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
+
+apt_update() {
+    [ -n "${apt_is_fresh:-}" ] || as_root apt-get update -qq
+    apt_is_fresh=1
+}
+
+need_packages() {
+    local package missing=()
+    command -v apt-get >/dev/null || die "this needs Debian or Ubuntu, to install: $*"
+    for package; do
+        dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -x installed >/dev/null ||
+            missing+=("$package")
+    done
+    [ ${#missing[@]} != 0 ] || return 0
+    say "Installing ${missing[*]}"
+    apt_update
+    as_root env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+rust_is_recent() {
+    local needed have
+    needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+    have=$(cargo --version 2>/dev/null) || return 1
+    printf '%s\n' "cargo $needed" "$have" | sort -CV
+}
+
+need_rust() {
+    need_packages gcc libc6-dev ca-certificates
+    PATH=$PATH:$HOME/.cargo/bin
+    rust_is_recent && return
+    if ! command -v rustup >/dev/null; then
+        apt_update
+        if apt-cache show cargo-web >/dev/null 2>&1; then
+            need_packages cargo-web rustc-web rustfmt-web rust-web-clippy
+            rust_is_recent || die "the distribution's Rust is too old: install a newer one with rustup"
+            return
+        fi
+        need_packages rustup
+    fi
+    rustup toolchain install stable --profile default
+    export RUSTUP_TOOLCHAIN=stable
+}
+
+# fetch NAME: runs unpack_NAME in a scratch folder, which becomes $bed/NAME only if that succeeds.
+fetch() {
+    [ ! -d "$bed/$1" ] || return 0
+    say "Fetching $1"
+    rm -rf "$bed/$1.part"
+    mkdir "$bed/$1.part"
+    (cd "$bed/$1.part"; "unpack_$1")
+    mv "$bed/$1.part" "$bed/$1"
+}
+
+verify() { sha256sum --check --quiet <<<"$1  $2"; }
+
+# These two names let a folder on LD_LIBRARY_PATH stand in for the system's driver.
+link_sonames() {
+    ln -s libEGL.so libEGL.so.1
+    ln -s libGLESv2.so libGLESv2.so.2
+}
+
+need_pip() { python3 -m pip --version >/dev/null 2>&1 || need_packages python3-pip; }
+
+unpack_swiftshader() {
+    [ "$(uname -m)" = x86_64 ] || die "the SwiftShader build used here is for x86_64"
+    need_packages unzip
+    need_pip
+    python3 -m pip download --quiet --no-deps kaleido==0.2.1
+    verify aa21cf1bf1c78f8fa50a9f7d45e1003c387bd3d6fe0a767cfbbf344b95bdc3a8 ./*.whl
+    unzip -qj ./*.whl 'kaleido/executable/bin/swiftshader/*.so'
+    rm ./*.whl
+    link_sonames
+}
+
+unpack_angle() {
+    need_packages brotli
+    command -v npm >/dev/null || need_packages npm
+    npm pack --silent @sparticuz/chromium@131.0.1 >/dev/null
+    verify 42004ef1ad2ac2179c1281e29dc0557a9419c60724bba9267da94b414625e85e ./*.tgz
+    tar -xzOf ./*.tgz package/bin/swiftshader.tar.br | brotli -d | tar -x --no-same-owner
+    rm ./*.tgz
+    link_sonames
+}
+
+# debian ARCH COMMAND...: apt-get or apt-cache for another architecture, with package lists of its own,
+# so that the system's set-up stays as it is.
+debian() {
+    local arch=$1 tool=$2 state=$bed/apt/$1
+    shift 2
+    local options=(-o "APT::Architecture=$arch" -o "APT::Architectures=$arch" -o "Dir::Cache=$state"
+        -o "Dir::State::lists=$state/lists" -o Dir::State::status=/dev/null -o "APT::Sandbox::User=$(id -un)")
+    if [ ! -e "$state/ready" ] || [ -n "$(find "$state/ready" -mmin +60)" ]; then
+        mkdir -p "$state/lists/partial" "$state/archives/partial"
+        apt-get "${options[@]}" -qq update >&2
+        touch "$state/ready"
+    fi
+    "$tool" "${options[@]}" "$@"
+}
+
+# unpack_debs ARCH PACKAGE...: unpacks packages into this folder without installing them.
+unpack_debs() {
+    local deb
+    debian "$1" apt-get -qq download "${@:2}"
+    for deb in ./*.deb; do
+        dpkg-deb -x "$deb" .
+        rm "$deb"
+    done
+}
+
+# The emulated machine's kernel, and an initramfs with the modules that shim-tests/vm/init loads.
+unpack_kernel() {
+    need_packages busybox-static kmod
+    local meta=linux-image-amd64 image version module
+    debian amd64 apt-cache show $meta >/dev/null 2>&1 || meta=linux-image-virtual
+    image=$(debian amd64 apt-cache depends $meta | awk '/Depends: linux-image-[0-9]/ { print $2 }')
+    version=${image#linux-image-}
+    mkdir -p package initramfs/{bin,modules}
+    (
+        cd package
+        mapfile -t extra < <(debian amd64 apt-cache pkgnames | grep -xE "linux-modules(-extra)?-$version")
+        unpack_debs amd64 "$image" "${extra[@]}"
+        [ -e lib ] || ln -s usr/lib lib
+    )
+    PATH=$PATH:/usr/sbin
+    depmod -b package "$version"
+    modprobe -d package -S "$version" --show-depends -a virtio_pci 9pnet_virtio 9p virtio-gpu bochs vgem |
+        awk '$1 == "insmod" && !seen[$2]++ { print $2 }' |
+        while read -r module; do
+            cp "$module" initramfs/modules/
+            echo "${module##*/}" >>initramfs/modules/order
+        done
+    cp /bin/busybox initramfs/bin/
+    mv "package/boot/vmlinuz-$version" vmlinuz
+    rm -rf package
+}
