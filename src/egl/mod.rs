@@ -1,0 +1,34 @@
+//! EGL's vocabulary. Nothing here calls a driver.
+
+pub mod attribs;
+pub mod extensions;
+pub mod functions;
+pub mod tokens;
+pub mod types;
+
+pub use attribs::{Attribs, List};
+pub use extensions::Extensions;
+pub use functions::{Function, Scope};
+pub use tokens::Token;
+pub use types::*;
+
+/// An EGL error, with the words that the debug callback and the trace get.
+#[derive(Debug, PartialEq)]
+pub struct Error {
+    pub code: Token,
+    pub reason: String,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl Token {
+    pub fn because(self, reason: impl Into<String>) -> Error {
+        Error { code: self, reason: reason.into() }
+    }
+}
+
+impl std::fmt::Display for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}: {}", self.code, self.reason)
+    }
+}

@@ -1,0 +1,90 @@
+//! Reads the environment, and overrides part of it for a moment.
+//!
+//! `setenv` may free the array under another thread's `getenv`. So an override swaps `environ` for a
+//! copy. Copies are never freed, and are used again so that they do not pile up.
+
+use std::ffi::{CStr, OsStr, OsString, c_char};
+use std::os::unix::ffi::OsStrExt;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+use super::sync::Shared;
+
+unsafe extern "C" {
+    /// `char **`, which has the layout of this type.
+    safe static environ: AtomicUsize;
+    fn secure_getenv(name: *const c_char) -> *const c_char;
+}
+
+static COPIES: Shared<Vec<&'static [AtomicUsize]>> = Shared::new(Vec::new());
+static ENTRIES: Shared<Vec<&'static CStr>> = Shared::new(Vec::new());
+
+/// A variable without its surrounding spaces. `None` if that leaves nothing, and always in a setuid or
+/// capability-raised process.
+pub fn variable(name: &CStr) -> Option<OsString> {
+    // SAFETY: the name is terminated, and so is the result unless it is NULL.
+    let value = unsafe { CStr::from_ptr(secure_getenv(name.as_ptr()).as_ref()?) }.to_bytes().trim_ascii();
+    (!value.is_empty()).then(|| OsStr::from_bytes(value).into())
+}
+
+pub fn text(name: &CStr) -> Option<String> {
+    variable(name).map(|value| value.to_string_lossy().into_owned())
+}
+
+/// Runs `work` with each variable set to its value, or unset.
+pub fn overriding<T>(variables: &[(&str, Option<&str>)], work: impl FnOnce() -> T) -> T {
+    let is_overridden = |entry: &usize| {
+        // SAFETY: every entry of `environ` is a terminated string.
+        let entry = unsafe { CStr::from_ptr(*entry as *const c_char) }.to_bytes();
+        variables.iter().any(|(name, _)| entry.split(|&byte| byte == b'=').next() == Some(name.as_bytes()))
+    };
+    let original = environ.load(SeqCst);
+    let (displaced, mut during): (Vec<usize>, Vec<usize>) = entries().into_iter().partition(is_overridden);
+    during.extend(variables.iter().filter_map(|(name, value)| Some(entry(name, (*value)?))));
+    let copy = permanent_copy(&during);
+
+    environ.store(copy, SeqCst);
+    let result = work();
+    let mut after = entries();
+    if environ.load(SeqCst) == copy && after == during {
+        environ.store(original, SeqCst);
+    } else {
+        // The driver or another thread changed something meanwhile, and that change must stay.
+        after.retain(|entry| !is_overridden(entry));
+        after.extend(displaced);
+        environ.store(permanent_copy(&after), SeqCst);
+    }
+    result
+}
+
+fn entries() -> Vec<usize> {
+    let array = environ.load(SeqCst) as *const usize;
+    if array.is_null() {
+        return Vec::new();
+    }
+    // SAFETY: `environ` is an array of pointers that ends with NULL, where this stops.
+    (0..).map(|index| unsafe { *array.add(index) }).take_while(|&entry| entry != 0).collect()
+}
+
+fn entry(name: &str, value: &str) -> usize {
+    let wanted = super::c_string(format!("{name}={value}").as_bytes());
+    ENTRIES.with(|known| {
+        let entry = known.iter().copied().find(|entry| **entry == *wanted).unwrap_or_else(|| {
+            known.push(Box::leak(wanted.into_boxed_c_str()));
+            known[known.len() - 1]
+        });
+        entry.as_ptr() as usize
+    })
+}
+
+/// The elements are atomic because `setenv` and `unsetenv` write to whichever array is current.
+fn permanent_copy(entries: &[usize]) -> usize {
+    let wanted = || entries.iter().copied().chain([0]);
+    COPIES.with(|known| {
+        let is_wanted = |copy: &&[AtomicUsize]| copy.iter().map(|entry| entry.load(SeqCst)).eq(wanted());
+        let copy = known.iter().copied().find(is_wanted).unwrap_or_else(|| {
+            known.push(wanted().map(AtomicUsize::new).collect::<Vec<_>>().leak());
+            known[known.len() - 1]
+        });
+        copy.as_ptr() as usize
+    })
+}

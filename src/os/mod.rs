@@ -1,0 +1,101 @@
+//! The process that the shim is a guest in: its loader, environment, descriptors, threads and forks.
+#![allow(unsafe_code)]
+
+pub mod environ;
+pub mod loader;
+pub mod output;
+pub mod sync;
+
+use std::ffi::{CString, c_int};
+use std::fs::File;
+use std::io;
+use std::mem::MaybeUninit;
+use std::os::fd::{AsRawFd, RawFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+
+unsafe extern "C" {
+    fn pthread_setcancelstate(state: c_int, previous: *mut c_int) -> c_int;
+}
+
+pub fn errno() -> c_int {
+    // SAFETY: glibc gives each thread a valid `errno`.
+    unsafe { *libc::__errno_location() }
+}
+
+pub fn set_errno(value: c_int) {
+    // SAFETY: glibc gives each thread a valid `errno`.
+    unsafe { *libc::__errno_location() = value }
+}
+
+/// Defers `pthread_cancel` while `work` runs. Its unwinding would abort the process in Rust's frames.
+pub fn uncancellable<T>(work: impl FnOnce() -> T) -> T {
+    const DISABLE: c_int = 1;
+    let mut previous = 0;
+    // SAFETY: the state is a valid one, and the pointer is to a local.
+    unsafe { pthread_setcancelstate(DISABLE, &mut previous) };
+    let result = work();
+    // SAFETY: as above.
+    unsafe { pthread_setcancelstate(previous, &mut 0) };
+    result
+}
+
+pub fn thread_id() -> u32 {
+    // SAFETY: `gettid` takes no arguments. glibc has had a wrapper only since 2.30.
+    unsafe { libc::syscall(libc::SYS_gettid) as u32 }
+}
+
+/// A C string with the text up to the first NUL.
+pub fn c_string(text: &[u8]) -> CString {
+    CString::new(text.split(|&byte| byte == 0).next().unwrap_or_default()).unwrap_or_default()
+}
+
+/// Whether this user could open a device node, without waking the device by trying.
+pub fn may_open(path: &Path) -> bool {
+    let path = c_string(path.as_os_str().as_bytes());
+    // SAFETY: the path is terminated.
+    unsafe { libc::access(path.as_ptr(), libc::R_OK | libc::W_OK) == 0 }
+}
+
+/// Opens a DRM node for rendering only.
+pub fn open_node(path: &Path) -> io::Result<File> {
+    const DRM_IOCTL_DROP_MASTER: libc::Ioctl = libc::_IO(b'd' as u32, 0x1f);
+    let node = File::options().read(true).write(true).custom_flags(libc::O_NOCTTY).open(path)?;
+    // The first to open a card becomes its master, and would lock a compositor out.
+    // SAFETY: the request takes no argument. It fails harmlessly where we are not the master.
+    unsafe { libc::ioctl(node.as_raw_fd(), DRM_IOCTL_DROP_MASTER, 0) };
+    Ok(node)
+}
+
+/// The status of a descriptor that may be the program's, or closed.
+pub fn status(fd: RawFd) -> Option<libc::stat64> {
+    let mut status = MaybeUninit::uninit();
+    // SAFETY: `fstat64` accepts any number, and fills the buffer when it succeeds.
+    unsafe { (libc::fstat64(fd, status.as_mut_ptr()) == 0).then(|| status.assume_init()) }
+}
+
+/// The device number of the character device that `fd` is open on.
+pub fn device_number(fd: RawFd) -> Option<u64> {
+    status(fd).filter(|status| status.st_mode & libc::S_IFMT == libc::S_IFCHR).map(|status| status.st_rdev)
+}
+
+/// The word at an address that a program gave us, if it can be read. The kernel does the reading, so a
+/// wild address cannot fault.
+pub fn peek(address: usize) -> Option<usize> {
+    const SIZE: usize = size_of::<usize>();
+    let mut pipe = [0; 2];
+    let mut word = 0usize;
+    // SAFETY: the kernel checks `address`. `pipe` and `word` are locals of the sizes given, and the two
+    // descriptors are ours to close.
+    unsafe {
+        if libc::pipe2(pipe.as_mut_ptr(), libc::O_CLOEXEC) != 0 {
+            return None;
+        }
+        let copied = libc::write(pipe[1], address as *const _, SIZE) == SIZE as isize
+            && libc::read(pipe[0], (&raw mut word).cast(), SIZE) == SIZE as isize;
+        libc::close(pipe[0]);
+        libc::close(pipe[1]);
+        copied.then_some(word)
+    }
+}

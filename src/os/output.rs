@@ -1,0 +1,179 @@
+//! Writes lines without disturbing the program: no signal, and never into a file of its own.
+
+use std::fmt::{self, Write};
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::mem::zeroed;
+use std::os::fd::{AsRawFd, RawFd};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::ptr::null_mut;
+
+use super::sync::Once;
+
+/// Our descriptors start here, so that the program's get the numbers that they would have had.
+const HIGH_NUMBERS: [RawFd; 2] = [700, 3];
+
+/// A descriptor, and the file that it was open on. The program may close it and reuse the number.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Output {
+    fd: RawFd,
+    file: (u64, u64),
+    is_regular: bool,
+}
+
+impl Output {
+    fn of(fd: RawFd) -> Option<Self> {
+        let status = super::status(fd)?;
+        let is_regular = status.st_mode & libc::S_IFMT == libc::S_IFREG;
+        Some(Self { fd, file: (status.st_dev, status.st_ino), is_regular })
+    }
+
+    /// Standard error, if it is still the file that it was when this was first called.
+    pub fn standard_error() -> Option<Self> {
+        static FIRST: Once<Option<Output>> = Once::new();
+        FIRST.get_or_init(|| Self::of(libc::STDERR_FILENO)).filter(Self::is_intact)
+    }
+
+    pub fn append_to(path: &Path) -> io::Result<Self> {
+        // A FIFO with no reader must fail, not wait.
+        let flags = libc::O_NONBLOCK | libc::O_NOCTTY;
+        let file = File::options().append(true).create(true).custom_flags(flags).open(path)?;
+        Self::of(file.as_raw_fd()).ok_or_else(io::Error::last_os_error)?.duplicate()
+    }
+
+    pub fn duplicate(self) -> io::Result<Self> {
+        HIGH_NUMBERS
+            .into_iter()
+            // SAFETY: this makes a new descriptor and touches no memory.
+            .map(|lowest| unsafe { libc::fcntl(self.fd, libc::F_DUPFD_CLOEXEC, lowest) })
+            .find(|&fd| fd >= 0)
+            .map(|fd| Self { fd, ..self })
+            .ok_or_else(io::Error::last_os_error)
+    }
+
+    pub fn is_intact(&self) -> bool {
+        Self::of(self.fd) == Some(*self)
+    }
+
+    /// Closes what `append_to` or `duplicate` gave, unless the program has.
+    pub fn close(self) {
+        if self.is_intact() {
+            // SAFETY: the descriptor is still the one that we opened.
+            unsafe { libc::close(self.fd) };
+        }
+    }
+
+    /// Writes a line in one piece, as long as it is within `PIPE_BUF` and there is room.
+    pub fn write(&self, line: &str) -> io::Result<()> {
+        if self.is_regular && !has_file_size_limit() {
+            self.write_all(line.as_bytes())
+        } else {
+            without_signals(|| self.write_all(line.as_bytes()))
+        }
+    }
+
+    fn write_all(&self, mut bytes: &[u8]) -> io::Result<()> {
+        while !bytes.is_empty() {
+            // SAFETY: the pointer and the length are those of a slice.
+            let written = unsafe { libc::write(self.fd, bytes.as_ptr().cast(), bytes.len()) };
+            match usize::try_from(written).map_err(|_| io::Error::last_os_error()) {
+                Ok(0) => return Err(ErrorKind::WriteZero.into()),
+                Ok(written) => bytes = &bytes[written..],
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                    let mut wanted = libc::pollfd { fd: self.fd, events: libc::POLLOUT, revents: 0 };
+                    // SAFETY: the array is one valid element.
+                    unsafe { libc::poll(&mut wanted, 1, -1) };
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+}
+
+fn has_file_size_limit() -> bool {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: the pointer is to a local.
+    unsafe { libc::getrlimit(libc::RLIMIT_FSIZE, &mut limit) };
+    limit.rlim_cur != libc::RLIM_INFINITY
+}
+
+/// A failed write raises `SIGPIPE` or `SIGXFSZ` in its thread. This takes it back before it is seen.
+fn without_signals(write: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+    // SAFETY: all zeroes is an empty signal set, and every pointer is to a local or may be NULL.
+    unsafe {
+        let [mut raised, mut mask, mut pending]: [libc::sigset_t; 3] = zeroed();
+        libc::sigaddset(&mut raised, libc::SIGPIPE);
+        libc::sigaddset(&mut raised, libc::SIGXFSZ);
+        libc::pthread_sigmask(libc::SIG_BLOCK, &raised, &mut mask);
+        libc::sigpending(&mut pending);
+        let result = write();
+        for (error, signal) in [(libc::EPIPE, libc::SIGPIPE), (libc::EFBIG, libc::SIGXFSZ)] {
+            let is_ours = result.as_ref().is_err_and(|failure| failure.raw_os_error() == Some(error));
+            if is_ours && libc::sigismember(&pending, signal) == 0 {
+                let mut only: libc::sigset_t = zeroed();
+                libc::sigaddset(&mut only, signal);
+                libc::sigtimedwait(&only, null_mut(), &zeroed());
+            }
+        }
+        libc::pthread_sigmask(libc::SIG_SETMASK, &mask, null_mut());
+        result
+    }
+}
+
+/// Builds a line in which text stays text, and which fits one atomic write.
+pub struct Line {
+    pub text: String,
+    /// Whether the text goes between JSON's quotes.
+    quoted: bool,
+}
+
+impl Line {
+    /// Text from outside ends here. The rest, up to `PIPE_BUF`, is for the names and numbers that follow.
+    const ROOM: usize = 3500;
+
+    pub fn new(quoted: bool) -> Self {
+        Self { text: String::with_capacity(512), quoted }
+    }
+
+    /// Appends text from outside: escaped, and cut with an ellipsis where the line is full.
+    pub fn push_escaped(&mut self, text: fmt::Arguments<'_>) {
+        if self.write_fmt(text).is_err() {
+            self.text.push('…');
+        }
+    }
+}
+
+impl Write for Line {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        let is_plain = |byte: u8| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\';
+        if self.text.len() + text.len() <= Self::ROOM && text.bytes().all(is_plain) {
+            self.text.push_str(text);
+            return Ok(());
+        }
+        for character in text.chars() {
+            match character {
+                _ if self.text.len() >= Self::ROOM => return Err(fmt::Error),
+                '"' | '\\' if self.quoted => self.text.extend(['\\', character]),
+                '\0'..='\x1f' | '\x7f'..='\u{9f}' | '\u{2028}'..='\u{202e}' => {
+                    write!(self.text, "\\u{:04x}", u32::from(character))?;
+                }
+                _ => self.text.push(character),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Prints one line on standard error.
+pub fn warn(message: fmt::Arguments<'_>) {
+    let mut line = Line::new(false);
+    line.push_escaped(format_args!("egl-shim: {message}"));
+    line.text.push('\n');
+    if let Some(output) = Output::standard_error() {
+        // There is nowhere left to report a failure.
+        let _ = output.write(&line.text);
+    }
+}
