@@ -1,8 +1,36 @@
 //! Wraps the system's libEGL, and adds the device extensions that its driver lacks.
+//!
+//! ```text
+//!  linked symbol    dlsym(libEGL, name)    eglGetProcAddress
+//!        |          entry::dlsym           entry::lookup
+//!        +-----------------+---------------------+
+//!                          |
+//!                   entry::exports ---- most calls jump ------------+
+//!                          |                                        |
+//!                   entry::dispatch     errors, errno, panics,      |
+//!                          |            and the call's trace        |
+//!                   entry's handlers    check the arguments         |
+//!                     |         |                                   |
+//!                 display --> device --> drm --> /dev, /sys         |
+//!                     |         |                                   |
+//!                     +- vendor +                                   |
+//!                          |                                        |
+//!                   libEGL, libgbm <--------------------------------+
+//! ```
+//!
+//! Imports run down this list and never up: `entry`, `display`, `device`, `vendor`, `drm`, `trace`, `egl`,
+//! `settings`, `os`. Start with `egl::functions`, the table that every function comes from.
+//!
+//! The decisions are functions of plain data: `device::discover` (which devices exist), `device::choose`
+//! (which the user means) and `display::plan` (how a request is translated).
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+compile_error!("the shim needs Linux and glibc's loader");
 
 mod egl;
 mod os;
 mod settings;
+mod trace;
 
 /// Property tests draw the same cases on every run.
 #[cfg(test)]

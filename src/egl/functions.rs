@@ -184,6 +184,10 @@ impl Function {
         matches!(self.scope(), Scope::Core | Scope::Added)
     }
 
+    pub fn is_device_query(self) -> bool {
+        ["eglQueryDevice", "eglQueryDisplay"].iter().any(|start| self.terminated_name().starts_with(start))
+    }
+
     /// The function that the shim gives a program under this name.
     pub fn named(name: &CStr) -> Option<Self> {
         let name = name.to_bytes_with_nul();

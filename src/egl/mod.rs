@@ -21,6 +21,13 @@ pub struct Error {
 
 pub type Result<T> = std::result::Result<T, Error>;
 
+impl Error {
+    /// The error that EGL's extensions specify for a display that does not support them.
+    pub fn missing(function: Function) -> Self {
+        tokens::BAD_DISPLAY.because(format!("the driver has no {}", function.name()))
+    }
+}
+
 impl Token {
     pub fn because(self, reason: impl Into<String>) -> Error {
         Error { code: self, reason: reason.into() }

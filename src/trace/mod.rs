@@ -1,0 +1,65 @@
+//! `EGL_SHIM_TRACE`: `events` says what happened, `format` makes each event a line, `sink` writes it.
+
+pub mod events;
+mod format;
+mod sink;
+
+use std::fmt;
+
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::layer::SubscriberExt;
+
+use crate::os::output::Output;
+use crate::os::sync::Shared;
+use crate::settings::{Trace, settings};
+
+pub fn is_on() -> bool {
+    settings().trace.is_some()
+}
+
+/// Installs the subscriber, if a trace was asked for. The library has its own copy of `tracing`, so a
+/// program that uses the crate is not affected.
+pub fn start() {
+    static STARTED: Shared<bool> = Shared::new(false);
+    let settings = settings();
+    let level = match settings.trace {
+        None => return,
+        Some(Trace::Devices) => LevelFilter::INFO,
+        Some(Trace::Calls) => LevelFilter::TRACE,
+    };
+    // Learn which file standard error is, before the program can reuse its number.
+    Output::standard_error();
+    STARTED.with(|started| {
+        if !std::mem::replace(started, true) {
+            let sink = sink::Sink::new(settings.trace_file.as_deref());
+            let lines = format::Lines { json: settings.trace_json, sink };
+            let subscriber = tracing_subscriber::registry().with(lines).with(level);
+            tracing::subscriber::set_global_default(subscriber).expect("this is the only caller");
+        }
+    });
+}
+
+/// How a device appears wherever people read about it.
+#[derive(Clone)]
+pub struct Label {
+    pub index: usize,
+    pub hash: Hash,
+    pub name: String,
+    pub node: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Hash(pub u32);
+
+impl fmt::Display for Hash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:#010x}", self.0)
+    }
+}
+
+impl fmt::Display for Label {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { index, hash, name, node } = self;
+        write!(f, "#{index} {hash} {name:?} ({})", node.as_deref().unwrap_or("no node"))
+    }
+}

@@ -1,0 +1,89 @@
+//! Where trace lines go.
+//!
+//! Each line is one unbuffered append. That is why lines never mix, a fork repeats none, and a crash
+//! loses none.
+
+use std::ffi::OsString;
+use std::io;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::{Path, PathBuf};
+
+use crate::os::output::{Output, warn};
+use crate::os::sync::{self, Shared};
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Unopened,
+    Open { output: Output, generation: u32 },
+    Failed,
+}
+
+pub struct Sink {
+    /// `None` is standard error.
+    file: Option<PathBuf>,
+    state: Shared<State>,
+}
+
+impl Sink {
+    pub fn new(file: Option<&Path>) -> Self {
+        // The file may be opened again after the program has changed folder.
+        let file = file.map(|file| std::path::absolute(file).unwrap_or(file.into()));
+        Self { file, state: Shared::new(State::Unopened) }
+    }
+
+    pub fn write(&self, line: &str) {
+        let Err(error) = self.output().and_then(|output| output.map_or(Ok(()), |output| output.write(line)))
+        else {
+            return;
+        };
+        if self.state.with(|state| std::mem::replace(state, State::Failed)) != State::Failed {
+            let place = self.path().unwrap_or("standard error".into());
+            warn(format_args!("tracing stopped: cannot write to {}: {error}", place.display()));
+        }
+    }
+
+    /// The descriptor to write to, opened again if the program closed it, or forked and needs its own `%p`.
+    fn output(&self) -> io::Result<Option<Output>> {
+        loop {
+            let seen = self.state.with(|state| *state);
+            let generation = sync::generation();
+            let inherited = match seen {
+                State::Failed => return Ok(None),
+                State::Open { output, generation: opened } if output.is_intact() => {
+                    if opened == generation || self.path() == self.file {
+                        return Ok(Some(output));
+                    }
+                    Some(output)
+                }
+                _ => None,
+            };
+            let output = match self.path() {
+                Some(path) => Output::append_to(&path)?,
+                None => {
+                    Output::standard_error().ok_or(io::Error::from_raw_os_error(libc::EBADF))?.duplicate()?
+                }
+            };
+            let is_first = self.state.with(|state| {
+                let is_first = *state == seen;
+                if is_first {
+                    *state = State::Open { output, generation };
+                }
+                is_first
+            });
+            if let Some(spare) = if is_first { inherited } else { Some(output) } {
+                spare.close();
+            }
+        }
+    }
+
+    fn path(&self) -> Option<PathBuf> {
+        let mut rest = self.file.as_ref()?.as_os_str().as_bytes();
+        let mut path = Vec::new();
+        while let Some(at) = rest.windows(2).position(|pair| pair == b"%p") {
+            path.extend(rest[..at].iter().chain(std::process::id().to_string().as_bytes()));
+            rest = &rest[at + 2..];
+        }
+        path.extend(rest);
+        Some(OsString::from_vec(path).into())
+    }
+}
