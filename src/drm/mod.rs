@@ -1,0 +1,109 @@
+//! GPUs as `/dev` and `/sys` describe them. This module knows no EGL, and opens no node.
+
+mod bus;
+pub mod names;
+mod roles;
+mod scan;
+
+use std::fmt;
+use std::path::PathBuf;
+
+pub use bus::{Bus, PciAddress};
+pub use scan::{Stamp, device_number, nvidia_address, open_device_numbers};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Node {
+    pub path: PathBuf,
+    /// `st_rdev`, which is what identifies a node. Containers rename them, and boots renumber them.
+    pub number: u64,
+    pub may_open: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Role {
+    Gpu,
+    /// It shows pictures. A driver may render through it, on the CPU or on a GPU elsewhere.
+    Display,
+    /// It has DRM nodes for some other purpose, as an NPU does.
+    Other,
+}
+
+/// One device of the kernel's, with the nodes that `/dev` has for it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Hardware {
+    pub bus: Bus,
+    /// The kernel's driver.
+    pub driver: String,
+    pub role: Role,
+    pub card: Option<Node>,
+    pub render: Option<Node>,
+    /// Other nodes that lead here. On a board, drivers reach the GPU through the display controller's.
+    pub doors: Vec<Node>,
+}
+
+impl Hardware {
+    /// With no nodes yet.
+    pub fn new(bus: Bus, driver: String, role: Role) -> Self {
+        Self { bus, driver, role, card: None, render: None, doors: Vec::new() }
+    }
+
+    /// Its DRM nodes, the render node first.
+    pub fn own_nodes(&self) -> impl Iterator<Item = &Node> {
+        self.render.iter().chain(&self.card)
+    }
+
+    pub fn nodes(&self) -> impl Iterator<Item = &Node> {
+        self.own_nodes().chain(&self.doors)
+    }
+
+    /// The node that stands for it in messages.
+    pub fn main_node(&self) -> Option<&Node> {
+        self.own_nodes().next().or(self.bus.outside_node())
+    }
+
+    /// Whether no node that rendering needs is denied to this user.
+    pub fn may_open(&self) -> bool {
+        match self.bus.outside_node() {
+            Some(node) => node.may_open,
+            None => self.own_nodes().next().is_none() || self.own_nodes().any(|node| node.may_open),
+        }
+    }
+}
+
+impl fmt::Display for Hardware {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.main_node() {
+            Some(node) => node.path.display().fmt(f),
+            None => self.bus.fmt(f),
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Machine {
+    /// In the order of bus addresses.
+    pub hardware: Vec<Hardware>,
+    /// Entries of `/dev/dri` that could not be understood, each with the reason.
+    pub unreadable: Vec<(PathBuf, &'static str)>,
+}
+
+impl Machine {
+    pub fn with_role(&self, role: Role) -> impl Iterator<Item = &Hardware> {
+        self.hardware.iter().filter(move |hardware| hardware.role == role)
+    }
+
+    pub fn sole_gpu(&self) -> Option<&Hardware> {
+        sole(self.with_role(Role::Gpu))
+    }
+
+    /// The hardware that has this node as its own. A GPU outside DRM borrows its nodes, and so has none.
+    pub fn owner(&self, number: u64) -> Option<&Hardware> {
+        let mut in_drm = self.hardware.iter().filter(|hardware| hardware.bus.outside_node().is_none());
+        in_drm.find(|hardware| hardware.own_nodes().any(|node| node.number == number))
+    }
+}
+
+/// The item, if there is exactly one.
+pub fn sole<T>(mut items: impl Iterator<Item = T>) -> Option<T> {
+    items.next().filter(|_| items.next().is_none())
+}
