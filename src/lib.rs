@@ -32,6 +32,7 @@ mod egl;
 mod os;
 mod settings;
 mod trace;
+mod vendor;
 
 /// Property tests draw the same cases on every run.
 #[cfg(test)]
