@@ -27,6 +27,7 @@
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
 compile_error!("the shim needs Linux and glibc's loader");
 
+mod device;
 mod drm;
 mod egl;
 mod os;

@@ -1,0 +1,132 @@
+//! Decides which devices exist, for a driver that lists none.
+//!
+//! The driver is reached only through `Probe`, so these are decisions about plain data.
+
+use std::path::{Path, PathBuf};
+
+use super::{Facts, Home};
+use crate::drm::{Hardware, Machine, Role};
+use crate::egl::tokens::PLATFORM_GBM_KHR;
+use crate::vendor::{Features, Renderer};
+
+pub trait Probe {
+    /// What renders through GBM on this node.
+    fn node(&self, path: &Path) -> Result<Renderer, String>;
+    /// What renders on one of `Home::shared`, and which nodes were open meanwhile.
+    fn shared(&self, home: &Home) -> Result<(Renderer, Vec<u64>), String>;
+    /// Whether the driver has that display at all. This initialises nothing.
+    fn has(&self, home: &Home) -> bool;
+}
+
+#[derive(Default)]
+pub struct Discovery {
+    pub found: Vec<Facts>,
+    /// What was tried in vain, with the reason.
+    pub passed_over: Vec<(String, String)>,
+}
+
+/// Whether the shim must leave it to the program to open the first display. Broadcom's driver, which has
+/// no client string, exits the process if its node will not open.
+pub fn must_not_probe(features: &Features, gpu: Option<&Hardware>) -> bool {
+    let would_exit =
+        features.client.is_none() && gpu.is_some_and(|gpu| gpu.driver == "vchiq" && !gpu.may_open());
+    would_exit || features.first_display_decides()
+}
+
+/// The nodes through which the driver renders on `hardware`, and what renders there.
+pub fn reach(hardware: &Hardware, probe: &dyn Probe) -> Result<(Vec<PathBuf>, Renderer), String> {
+    let mut failure =
+        String::from(if hardware.may_open() { "it has no DRM node" } else { "permission denied" });
+    for node in hardware.nodes().filter(|node| node.may_open && hardware.may_open()) {
+        match probe.node(&node.path) {
+            Ok(renderer) => {
+                // A software renderer draws into dumb buffers, which the kernel gives only to a card.
+                let card = hardware
+                    .card
+                    .iter()
+                    .filter(|card| renderer.is_software && card.may_open && *card != node);
+                return Ok((card.chain([node]).map(|node| node.path.clone()).collect(), renderer));
+            }
+            Err(reason) => failure = reason,
+        }
+    }
+    Err(failure)
+}
+
+/// `known` are the devices so far. If there are any, only GPUs that have been plugged in are looked for.
+pub fn synthesize(machine: &Machine, features: &Features, known: &[&Facts], probe: &dyn Probe) -> Discovery {
+    let mut discovery = Discovery::default();
+    let has_gbm = features.has_platform(PLATFORM_GBM_KHR) && !must_not_probe(features, machine.sole_gpu());
+    if has_gbm {
+        discovery.try_nodes(machine.with_role(Role::Gpu), known, probe);
+    }
+    if known.is_empty() && discovery.found.is_empty() {
+        discovery.try_shared(machine, features, probe);
+    }
+    if known.is_empty() && discovery.found.is_empty() && has_gbm {
+        // Cards with no render node all lead to the same CPU or the same unseen GPU, so one is enough.
+        for card in machine.with_role(Role::Display) {
+            if discovery.found.is_empty() {
+                discovery.try_nodes([card].into_iter(), known, probe);
+            }
+        }
+    }
+    discovery
+}
+
+impl Discovery {
+    fn pass_over(&mut self, hardware: &Hardware, reason: impl Into<String>) {
+        self.passed_over.push((hardware.to_string(), reason.into()));
+    }
+
+    fn try_nodes<'a>(
+        &mut self,
+        candidates: impl Iterator<Item = &'a Hardware>,
+        known: &[&Facts],
+        probe: &dyn Probe,
+    ) {
+        let mut reached = Vec::new();
+        for hardware in
+            candidates.filter(|gpu| !known.iter().any(|facts| facts.identity == gpu.bus.identity()))
+        {
+            match reach(hardware, probe) {
+                Ok((nodes, renderer)) => reached.push((hardware, nodes, renderer)),
+                Err(reason) => self.pass_over(hardware, reason),
+            }
+        }
+        // Mesa renders on any node, on the CPU. That counts as driving a GPU only where it drives no other.
+        let mut renderers =
+            known.iter().filter_map(|facts| facts.renderer.as_ref()).chain(reached.iter().map(|it| &it.2));
+        let any_accelerated = renderers.any(|renderer| !renderer.is_software);
+        for (hardware, nodes, renderer) in reached {
+            if renderer.is_software && (any_accelerated || hardware.bus.outside_node().is_some()) {
+                self.pass_over(hardware, "the driver can only render in software there");
+            } else {
+                self.found.push(Facts::on_nodes(hardware, nodes, renderer));
+            }
+        }
+    }
+
+    fn try_shared(&mut self, machine: &Machine, features: &Features, probe: &dyn Probe) {
+        let homes = Home::shared(features);
+        if must_not_probe(features, machine.sole_gpu()) {
+            self.found.push(Facts::on_display(homes[0].clone(), machine.sole_gpu(), None));
+        } else if machine.hardware.iter().all(|hardware| hardware.role == Role::Other) {
+            // There is nothing to choose between. An old driver is taken at its word: see `must_not_probe`.
+            let home = homes.iter().find(|home| features.client.is_none() || probe.has(home));
+            self.found.extend(home.map(|home| Facts::on_display(home.clone(), None, None)));
+        } else {
+            for home in homes {
+                match probe.shared(home) {
+                    Ok((renderer, open)) => {
+                        let gpu = Facts::gpu_of(&renderer, machine, &open);
+                        return self.found.push(Facts::on_display(home.clone(), gpu, Some(renderer)));
+                    }
+                    Err(reason) => {
+                        self.passed_over.push((format!("{home:?} display").to_lowercase(), reason))
+                    }
+                }
+            }
+        }
+    }
+}

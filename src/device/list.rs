@@ -1,0 +1,178 @@
+//! The process's list of devices. It only ever grows, at its end.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::discover::synthesize;
+use super::sources::Listed;
+use super::{Device, Facts, identity, selection, story};
+use crate::drm::{Hardware, Machine, Role, Stamp};
+use crate::egl::tokens::BAD_DEVICE_EXT;
+use crate::egl::{Attrib, DeviceHandle, Result};
+use crate::os::output::warn;
+use crate::os::sync::{Once, Shared, in_turn};
+use crate::settings::{Select, settings};
+use crate::trace::{self, events};
+use crate::vendor::Vendor;
+
+/// The list at one moment. A change makes a new one, so readers hold no lock.
+#[derive(Clone, Default)]
+pub struct Devices {
+    pub machine: Arc<Machine>,
+    pub all: Vec<&'static Device>,
+    /// What the program gets from `eglQueryDevicesEXT`.
+    pub shown: Vec<&'static Device>,
+    /// Why `EGL_SHIM_DEVICE` cannot be met.
+    unmet: Option<String>,
+    stamp: Option<Stamp>,
+    /// Nodes of GPUs that were passed over. udev grants access a moment after a node appears.
+    denied: Vec<PathBuf>,
+}
+
+static CURRENT: Shared<Option<Arc<Devices>>> = Shared::new(None);
+
+/// The list as far as it has been made.
+pub fn so_far() -> Option<Arc<Devices>> {
+    CURRENT.with(|current| current.clone())
+}
+
+/// The device with this handle. The list is not made for this, since handles come from it.
+pub fn known(handle: DeviceHandle) -> Option<&'static Device> {
+    so_far()?.all.iter().copied().find(|device| device.handle() == handle)
+}
+
+/// The list, made or brought up to date if need be.
+pub fn get(vendor: &'static Vendor) -> Arc<Devices> {
+    let fresh = || so_far().filter(|devices| devices.is_fresh());
+    fresh().unwrap_or_else(|| in_turn(|| fresh().unwrap_or_else(|| rescan(vendor))))
+}
+
+/// Lists the device of a display, unless it has been listed meanwhile.
+pub fn adopt(vendor: &'static Vendor, facts: Facts) -> &'static Device {
+    in_turn(|| {
+        let mut devices = Devices::clone(&get(vendor));
+        devices.same_as(&facts).unwrap_or_else(|| {
+            let device = devices.push(vendor, facts);
+            devices.publish();
+            device
+        })
+    })
+}
+
+fn rescan(vendor: &'static Vendor) -> Arc<Devices> {
+    let mut devices = so_far().as_deref().cloned().unwrap_or_default();
+    devices.stamp = Some(Stamp::now());
+    let (machine, features) = (Arc::new(Machine::read()), vendor.features());
+    let before = std::mem::replace(&mut devices.machine, machine.clone());
+
+    let listed: Vec<_> = vendor.devices().into_iter().map(|handle| Listed::ask(vendor, handle)).collect();
+    let mut passed_over = Vec::new();
+    if listed.is_empty() {
+        let known: Vec<_> = devices.all.iter().map(|device| &device.facts).collect();
+        let discovery = synthesize(&machine, features, &known, vendor);
+        discovery.found.into_iter().for_each(|facts| _ = devices.push(vendor, facts));
+        passed_over = discovery.passed_over;
+        let denied = machine.with_role(Role::Gpu).filter(|gpu| !gpu.may_open());
+        devices.denied =
+            denied.flat_map(Hardware::nodes).filter(|it| !it.may_open).map(|it| it.path.clone()).collect();
+    }
+    let is_alone = listed.iter().filter(|listed| !listed.is_software()).count() == 1;
+    for facts in listed.into_iter().map(|listed| Facts::listed(listed, features, &machine, is_alone)) {
+        if devices.same_as(&facts).is_none() {
+            devices.push(vendor, facts);
+        }
+    }
+    if trace::is_on() {
+        story::passed_over(&devices, passed_over, &before);
+    }
+    devices.publish()
+}
+
+impl Devices {
+    fn is_fresh(&self) -> bool {
+        self.stamp == Some(Stamp::now()) && !self.denied.iter().any(|node| crate::os::may_open(node))
+    }
+
+    /// The listed device that `facts` describe.
+    pub fn same_as(&self, facts: &Facts) -> Option<&'static Device> {
+        self.all.iter().copied().find(|device| match &facts.listed {
+            Some(listed) => device.handle() == listed.handle,
+            None => device.facts.identity == facts.identity,
+        })
+    }
+
+    /// The device that the value of `EGL_DEVICE_EXT` names, among those that the program may have.
+    pub fn named(&self, value: Attrib) -> Option<&'static Device> {
+        let shown = || self.shown.iter().copied();
+        let by_handle = shown().find(|device| device.handle().0 == value as usize);
+        by_handle.or_else(|| shown().find(|device| device.has_short_name(value)))
+    }
+
+    /// The device for a display that names none: the user's first choice, or else the first.
+    pub fn first(&self) -> Result<&'static Device> {
+        let reason = || self.unmet.as_deref().unwrap_or("the driver has no device that works");
+        self.shown.first().copied().ok_or_else(|| BAD_DEVICE_EXT.because(reason()))
+    }
+
+    fn push(&mut self, vendor: &'static Vendor, facts: Facts) -> &'static Device {
+        let (hash, uuid) =
+            identity::assign(&facts.identity, |hash| self.all.iter().any(|it| it.hash == hash));
+        let device: &Device = Box::leak(Box::new(Device {
+            index: self.all.len(),
+            hash,
+            uuid: facts.listed.as_ref().and_then(|listed| listed.uuid).unwrap_or(uuid),
+            facts,
+            vendor,
+            probed: Once::new(),
+            gbm_nodes: Once::new(),
+            model: Once::new(),
+            seen_renderer: Once::new(),
+            strings: Once::new(),
+        }));
+        self.all.push(device);
+        if trace::is_on() {
+            story::found(device);
+        }
+        device
+    }
+
+    fn publish(mut self) -> Arc<Self> {
+        match &settings().device {
+            None => self.shown.clone_from(&self.all),
+            Some(selectors) => self.select(selectors),
+        }
+        let devices = Arc::new(self);
+        CURRENT.with(|current| current.replace(devices.clone()));
+        devices
+    }
+
+    fn select(&mut self, selectors: &str) {
+        let mut chosen = match selection::chosen(selectors, &self.all) {
+            Ok(chosen) => chosen,
+            Err(message) => {
+                if self.shown.is_empty() && self.unmet.is_none() {
+                    warn(format_args!("{message}"));
+                    events::unmet(selectors, &message);
+                    self.unmet = Some(message);
+                }
+                return;
+            }
+        };
+        let mode = settings().select;
+        if mode == Select::Pin {
+            chosen = vec![*self.shown.first().unwrap_or(&chosen[0])];
+        }
+        for device in chosen.into_iter().filter(|device| !self.shown.contains(device)).collect::<Vec<_>>() {
+            events::selected(&device.label(), selectors);
+            self.shown.push(device);
+        }
+        match mode {
+            Select::Only => {}
+            Select::First => {
+                let others: Vec<_> = self.all.iter().filter(|device| !self.shown.contains(device)).collect();
+                self.shown.extend(others);
+            }
+            Select::Pin => self.shown.resize(self.all.len(), self.shown[0]),
+        }
+    }
+}

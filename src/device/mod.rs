@@ -1,0 +1,123 @@
+//! The device list: where devices come from, what they are called, and which of them the program gets.
+
+mod choose;
+mod discover;
+mod identity;
+pub mod list;
+mod probe;
+mod selection;
+mod selector;
+mod sources;
+mod story;
+mod strings;
+
+use std::path::PathBuf;
+
+pub use identity::Uuid;
+pub use sources::{Facts, Home, Listed};
+
+use crate::drm::{Hardware, names};
+use crate::egl::{Attrib, DeviceHandle, Extensions, Int};
+use crate::os::sync::{Once, in_turn};
+use crate::trace::{Hash, Label};
+use crate::vendor::{Renderer, Vendor};
+
+/// An `EGLDeviceEXT`. It lives as long as the process.
+pub struct Device {
+    /// Its place in the list, before any selection.
+    pub index: usize,
+    pub hash: Hash,
+    pub uuid: Uuid,
+    pub facts: Facts,
+    vendor: &'static Vendor,
+    probed: Once<Option<Renderer>>,
+    gbm_nodes: Once<Vec<PathBuf>>,
+    model: Once<Option<String>>,
+    /// What a context of the program's reported. Only the trace uses it.
+    seen_renderer: Once<String>,
+    strings: Once<strings::Strings>,
+}
+
+impl PartialEq for Device {
+    fn eq(&self, other: &Self) -> bool {
+        self.index == other.index
+    }
+}
+
+impl Device {
+    /// The driver's own handle if it has one, so that functions the shim has never heard of accept it.
+    pub fn handle(&self) -> DeviceHandle {
+        self.facts.listed.as_ref().map_or(DeviceHandle(self as *const Self as usize), |listed| listed.handle)
+    }
+
+    /// Whether an `EGLint` stands for this device, as its hash or as its handle cut to 32 bits.
+    fn has_short_name(&self, value: Attrib) -> bool {
+        let is_short = Int::try_from(value).is_ok() || u32::try_from(value).is_ok();
+        is_short && [self.hash.0, self.handle().0 as u32].contains(&(value as u32))
+    }
+
+    /// The extensions that the driver itself names for it.
+    pub fn vendor_extensions(&self) -> Option<&Extensions> {
+        match &self.facts.listed {
+            Some(listed) => Some(&listed.extensions),
+            None => self.renderer().map(|renderer| &renderer.device_extensions),
+        }
+    }
+
+    /// What renders on it. The first call may initialise the driver.
+    fn renderer(&self) -> Option<&Renderer> {
+        let probe = || probe::device(self.vendor, self).ok();
+        let probed = || self.probed.get().unwrap_or_else(|| in_turn(|| self.probed.get_or_init(probe)));
+        self.facts.renderer.as_ref().or_else(|| probed().as_ref())
+    }
+
+    pub fn is_software(&self) -> bool {
+        self.facts.is_software.unwrap_or_else(|| self.renderer().is_some_and(|renderer| renderer.is_software))
+    }
+
+    pub fn hardware(&self) -> Option<&Hardware> {
+        self.facts.hardware.as_ref().filter(|_| !self.is_software())
+    }
+
+    /// The nodes to try for a `gbm_device`, best first. The first call may initialise the driver.
+    pub fn gbm_nodes(&self) -> &[PathBuf] {
+        match &self.facts.home {
+            Home::Gbm(nodes) if !nodes.is_empty() => nodes,
+            _ => self.gbm_nodes.get_or_init(|| {
+                let reached =
+                    self.facts.hardware.as_ref().map(|hardware| discover::reach(hardware, self.vendor));
+                reached.and_then(Result::ok).map(|(nodes, _)| nodes).unwrap_or_default()
+            }),
+        }
+    }
+
+    /// The best name that is known without initialising anything.
+    fn name(&self) -> String {
+        let renderer = self.facts.renderer.as_ref().or(self.probed.get().and_then(Option::as_ref));
+        let renderer = renderer.filter(|renderer| !renderer.name.is_empty());
+        // A GPU that falls back to the CPU is still called after the GPU.
+        let is_fallback = self.facts.is_software == Some(false) && renderer.is_some_and(|it| it.is_software);
+        let model = || self.model.get_or_init(|| self.facts.hardware.as_ref().map(names::model)).clone();
+        (self.facts.listed.as_ref().and_then(|listed| listed.name.clone()))
+            .or_else(|| renderer.filter(|_| !is_fallback).map(|renderer| renderer.name.clone()))
+            .or_else(model)
+            .unwrap_or_else(|| self.facts.plain_name().into())
+    }
+
+    /// Tracing must not change what the driver does, so this initialises nothing.
+    pub fn label(&self) -> Label {
+        let name = self.name();
+        let is_nameless = self.facts.listed.is_none() && name == self.facts.plain_name();
+        let node = self.facts.hardware.as_ref().and_then(Hardware::main_node);
+        Label {
+            index: self.index,
+            hash: self.hash,
+            name: self.seen_renderer.get().filter(|_| is_nameless).cloned().unwrap_or(name),
+            node: node.map(|node| node.path.display().to_string()),
+        }
+    }
+
+    pub fn note_renderer(&self, name: &str) {
+        self.seen_renderer.get_or_init(|| name.into());
+    }
+}

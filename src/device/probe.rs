@@ -1,0 +1,56 @@
+//! Initialises a display for a moment, to see what renders there. Nothing stays open.
+
+use std::path::Path;
+
+use super::discover::{Probe, must_not_probe};
+use super::{Device, Home};
+use crate::drm;
+use crate::egl::tokens::*;
+use crate::egl::{Attribs, Display, Native, Token};
+use crate::vendor::{Renderer, Vendor, gbm};
+
+impl Home {
+    /// The platform and the native display to ask the driver for, where no more than that is needed.
+    pub fn request(&self) -> Option<(Option<Token>, Native)> {
+        match self {
+            Self::Platform(handle) => Some((Some(PLATFORM_DEVICE_EXT), Native(handle.0))),
+            Self::Surfaceless => Some((Some(PLATFORM_SURFACELESS_MESA), Native::NONE)),
+            Self::Default => Some((None, Native::NONE)),
+            Self::Gbm(_) | Self::Display(_) => None,
+        }
+    }
+}
+
+fn open(vendor: &Vendor, request: Option<(Option<Token>, Native)>) -> Result<Display, String> {
+    let (platform, native) = request.ok_or("it has no display to probe")?;
+    vendor.get_display(platform, native, &Attribs::default()).map_err(|error| error.to_string())
+}
+
+impl Probe for Vendor {
+    fn node(&self, path: &Path) -> Result<Renderer, String> {
+        let device = gbm::Device::open(self, path)?;
+        let display = open(self, Some((Some(PLATFORM_GBM_KHR), device.native)))?;
+        self.visit(display, || self.renderer(display)).map_err(|error| error.to_string())
+    }
+
+    fn shared(&self, home: &Home) -> Result<(Renderer, Vec<u64>), String> {
+        let display = open(self, home.request())?;
+        let look = || (self.renderer(display), drm::open_device_numbers());
+        self.visit(display, look).map_err(|error| error.to_string())
+    }
+
+    fn has(&self, home: &Home) -> bool {
+        open(self, home.request()).is_ok()
+    }
+}
+
+/// What renders on a device that was listed without a probe.
+pub fn device(vendor: &Vendor, device: &Device) -> Result<Renderer, String> {
+    match &device.facts.home {
+        _ if must_not_probe(vendor.features(), device.facts.hardware.as_ref()) => {
+            Err("it is not safe".into())
+        }
+        Home::Gbm(_) => vendor.node(device.gbm_nodes().first().ok_or("no node works")?),
+        home => vendor.shared(home).map(|(renderer, _)| renderer),
+    }
+}

@@ -1,0 +1,170 @@
+//! The language of `EGL_SHIM_DEVICE`.
+
+use crate::drm::PciAddress;
+
+/// The most bytes in the variable, and the most selectors.
+const BYTES_LIMIT: usize = 16384;
+const COUNT_LIMIT: usize = 256;
+/// Larger numbers are models, such as 4090.
+const INDEX_LIMIT: usize = 256;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Selector {
+    Index(usize),
+    /// A path, or a name in `/dev/dri` or its `by-path`, as typed.
+    Node(String),
+    Pci(PciAddress),
+    /// A platform or USB address, as `egl-shim list` prints it.
+    Address(String),
+    Ids {
+        vendor: u16,
+        device: u16,
+    },
+    Hash(u32),
+    /// Hex digits: all 32, or the first few, as CUDA allows after `GPU-`.
+    Uuid(String),
+    Name(String),
+    Software,
+    Hardware,
+    Rank,
+    Cuda,
+    CudaIndex(usize),
+    CudaRank,
+}
+
+/// Each selector of a list, with the text that it came from.
+pub fn parse_list(list: &str) -> Result<Vec<(&str, Selector)>, String> {
+    if list.len() > BYTES_LIMIT {
+        return Err(format!("it is longer than {BYTES_LIMIT} bytes"));
+    }
+    let items: Vec<&str> = list.split(',').map(str::trim).filter(|item| !item.is_empty()).collect();
+    if items.len() > COUNT_LIMIT {
+        return Err(format!("it has more than {COUNT_LIMIT} selectors"));
+    }
+    Ok(items.into_iter().map(|item| (item, parse(item))).collect())
+}
+
+/// Lower case, without spaces.
+pub fn fold(text: &str) -> String {
+    text.chars().filter(|character| !character.is_whitespace()).map(|it| it.to_ascii_lowercase()).collect()
+}
+
+fn number(digits: &str) -> Option<usize> {
+    digits.parse().ok().filter(|_| !digits.starts_with('+'))
+}
+
+fn hex(digits: &str, most: usize) -> Option<u32> {
+    u32::from_str_radix(digits, 16).ok().filter(|_| digits.len() <= most && !digits.starts_with('+'))
+}
+
+fn parse(item: &str) -> Selector {
+    let folded = fold(item);
+    // `DRI_PRIME` takes a final `!`, and `lspci -nn` puts ids in brackets.
+    let word = folded.trim_end_matches('!');
+    let word = word.strip_prefix('[').and_then(|word| word.strip_suffix(']')).unwrap_or(word);
+
+    let keyword = || match word {
+        "software" => Some(Selector::Software),
+        "hardware" => Some(Selector::Hardware),
+        "rank" => Some(Selector::Rank),
+        "cuda" => Some(Selector::Cuda),
+        "cuda:rank" => Some(Selector::CudaRank),
+        _ => number(word.strip_prefix("cuda:")?).map(Selector::CudaIndex),
+    };
+    let index =
+        || number(word.trim_start_matches('#')).filter(|&index| index < INDEX_LIMIT).map(Selector::Index);
+    let node = || {
+        let is_numbered =
+            ["card", "renderd"].iter().any(|kind| word.strip_prefix(kind).and_then(number).is_some());
+        let is_link = word.ends_with("-card") || word.ends_with("-render");
+        let is_path = word.starts_with(['/', '.']) || word.starts_with("by-path/");
+        (is_numbered || is_link || is_path).then(|| Selector::Node(item.into()))
+    };
+    let pci = || PciAddress::parse(word.strip_prefix("pci-").unwrap_or(word)).map(Selector::Pci);
+    let address = || {
+        (word.starts_with("platform-") || word.starts_with("usb-")).then(|| Selector::Address(word.into()))
+    };
+    let ids = || {
+        let id = |digits: &str| hex(digits.trim_start_matches("0x"), 4).map(|id| id as u16);
+        let (vendor, device) = word.split_once(':')?;
+        Some(Selector::Ids { vendor: id(vendor)?, device: id(device)? })
+    };
+    let hash = || hex(word.strip_prefix("0x")?, 8).map(Selector::Hash);
+    let uuid = || {
+        let digits = word.strip_prefix("gpu-").unwrap_or(word).replace('-', "");
+        let fewest = if word.starts_with("gpu-") { 1 } else { 32 };
+        let is_uuid =
+            (fewest..=32).contains(&digits.len()) && digits.bytes().all(|it| it.is_ascii_hexdigit());
+        is_uuid.then_some(Selector::Uuid(digits))
+    };
+    let known = keyword().or_else(index).or_else(node).or_else(pci).or_else(address);
+    known.or_else(ids).or_else(hash).or_else(uuid).unwrap_or(Selector::Name(folded.clone()))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    /// A selector in one of its spellings, and what it means.
+    fn spelled() -> impl Strategy<Value = (String, Selector)> {
+        let pci =
+            (0..3u32, any::<u8>(), 0..32u8, 0..8u8, 0..4).prop_map(|(domain, bus, slot, function, style)| {
+                let domain = if style == 0 { 0 } else { domain };
+                let plain = format!("{domain:04x}:{bus:02x}:{slot:02x}.{function}");
+                let text = match style {
+                    0 => plain[5..].to_string(),
+                    1 => format!("0000{plain}"),
+                    2 => format!("pci-{domain:04x}_{bus:02x}_{slot:02x}_{function}"),
+                    _ => plain.clone(),
+                };
+                (text, Selector::Pci(PciAddress::parse(&plain).unwrap()))
+            });
+        let uuid = (any::<[u8; 16]>(), "(GPU-)?").prop_map(|(bytes, prefix)| {
+            let digits = format!("{:032x}", u128::from_be_bytes(bytes));
+            (format!("{prefix}{}", crate::device::Uuid(bytes)), Selector::Uuid(digits))
+        });
+        prop_oneof![
+            pci,
+            uuid,
+            (0..INDEX_LIMIT).prop_map(|index| (index.to_string(), Selector::Index(index))),
+            (0..64usize).prop_map(|index| (format!("cuda: {index}"), Selector::CudaIndex(index))),
+            any::<u32>().prop_map(|hash| (format!("{hash:#010x}"), Selector::Hash(hash))),
+            any::<(u16, u16)>().prop_map(|(vendor, device)| (
+                format!("{vendor:04x}:{device:04x}"),
+                Selector::Ids { vendor, device }
+            )),
+            "rtx [1-5]0[6-9]0|[1-5]0[6-9]0|mali-g[0-9]{2}"
+                .prop_map(|name| (name.clone(), Selector::Name(name.replace(' ', "")))),
+            Just(("software".into(), Selector::Software)),
+            Just(("hardware".into(), Selector::Hardware)),
+            Just(("cuda:rank".into(), Selector::CudaRank)),
+        ]
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn case_spaces_and_commas_do_not_matter(
+            items in prop::collection::vec((spelled(), any::<bool>(), "[ \t]{0,2}"), 1..6),
+            end in "[, ]{0,3}",
+        ) {
+            let typed = items.iter().map(|((text, _), shout, gap)| {
+                format!("{gap}{}{gap}", if *shout { text.to_uppercase() } else { text.clone() })
+            });
+            let list = typed.collect::<Vec<_>>().join(",") + &end;
+            let parsed: Vec<_> = parse_list(&list).unwrap().into_iter().map(|item| item.1).collect();
+            prop_assert_eq!(parsed, items.into_iter().map(|item| item.0.1).collect::<Vec<_>>());
+        }
+
+        #[test]
+        fn no_item_of_any_text_is_lost(list in "(\\PC{0,8}|[0-9a-fx:._!\\[\\]-]{0,12}|,){0,8}") {
+            let expected: Vec<_> = list.split(',').map(str::trim).filter(|item| !item.is_empty()).collect();
+            let parsed = parse_list(&list).unwrap();
+            prop_assert_eq!(parsed.iter().map(|item| item.0).collect::<Vec<_>>(), expected);
+            prop_assert!(parsed.iter().all(|item| item.1 != Selector::Name(String::new())));
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! Tells the trace what became of each piece of hardware.
+
+use super::Device;
+use super::list::Devices;
+use crate::drm::{Machine, Node, Role};
+use crate::trace::events;
+
+pub fn found(device: &Device) {
+    let hardware = device.facts.hardware.as_ref();
+    let path = |node: &Node| node.path.display().to_string();
+    let details = events::Details {
+        is_vendors: device.facts.listed.is_some(),
+        reason: &device.facts.reason,
+        uuid: &device.uuid,
+        bus: hardware.map(|hardware| hardware.bus.to_string()),
+        card: hardware.and_then(|hardware| hardware.card.as_ref()).map(path),
+        render_node: hardware.and_then(|hardware| hardware.render.as_ref()).map(path),
+    };
+    events::device(&device.label(), details);
+}
+
+/// Accounts for what was `tried` in vain, and for all else that has appeared since `before` and is no device.
+pub fn passed_over(devices: &Devices, mut tried: Vec<(String, String)>, before: &Machine) {
+    let machine = &devices.machine;
+    let unreadable = machine.unreadable.iter().filter(|entry| !before.unreadable.contains(entry));
+    tried.extend(unreadable.map(|(path, reason)| (path.display().to_string(), reason.to_string())));
+    for hardware in machine.hardware.iter().filter(|hardware| !before.hardware.contains(hardware)) {
+        let (node, driver) = (hardware.to_string(), &hardware.driver);
+        if devices.all.iter().filter_map(|it| it.facts.hardware.as_ref()).any(|it| it.bus == hardware.bus) {
+            tried.retain(|tried| tried.0 != node);
+        } else if !tried.iter().any(|tried| tried.0 == node) {
+            let reason = match hardware.role {
+                Role::Gpu => format!("the EGL driver does not drive this GPU ({driver})"),
+                Role::Display => format!("it is a display controller ({driver}), not a GPU"),
+                Role::Other => format!("it is not a GPU ({driver})"),
+            };
+            tried.push((node, reason));
+        }
+    }
+    for (node, reason) in tried {
+        let is_gpu = machine.with_role(Role::Gpu).any(|gpu| gpu.to_string() == node);
+        events::passed_over(&node, is_gpu, &reason);
+    }
+}
