@@ -28,6 +28,7 @@
 compile_error!("the shim needs Linux and glibc's loader");
 
 mod device;
+mod display;
 mod drm;
 mod egl;
 mod os;

@@ -1,0 +1,210 @@
+//! Serves a request for a display: finds the device that is meant, and carries out the plan.
+
+use std::collections::BTreeMap;
+
+use super::plan::{Plan, Target, is_headless, plan};
+use super::{Record, Request, record, steer, update};
+use crate::device::{Device, Home, list};
+use crate::egl::tokens::*;
+use crate::egl::*;
+use crate::os::sync::{Shared, in_turn};
+use crate::settings::settings;
+use crate::trace::{self, events};
+use crate::vendor::{Vendor, gbm, native};
+
+/// Makes the program's own call, if the driver has that function.
+pub type Unchanged<'a> = Option<&'a dyn Fn() -> Result<Display>>;
+
+/// `unchanged` is used whenever there is nothing to translate.
+pub fn open(vendor: &'static Vendor, request: Request, unchanged: Unchanged<'_>) -> Result<Display> {
+    let mut rest = request.clone();
+    let device = device_meant(vendor, &mut rest);
+    let asked = device.as_ref().ok().copied().flatten();
+    let opened = device.and_then(|device| match device {
+        Some(device) => on_device(vendor, &rest, device).map(|(display, plan)| (display, Some(plan))),
+        None => as_driver_likes(vendor, &rest, unchanged.filter(|_| rest == request)).map(|it| (it, None)),
+    });
+    if trace::is_on() {
+        let asked = asked.map(Device::label);
+        match &opened {
+            Ok((Display::NONE, _)) => {
+                events::display_refused(&request, None, "the driver has no such display")
+            }
+            Ok((display, None)) => events::display_opened(*display, &request, None, &"left to the driver"),
+            Ok((display, Some(plan))) => events::display_opened(*display, &request, asked.as_ref(), plan),
+            Err(error) => events::display_refused(&request, asked.as_ref(), &error.to_string()),
+        }
+    }
+    opened.map(|(display, _)| display)
+}
+
+/// The device that the program or the user named, if any. This takes the name out of the request.
+fn device_meant(vendor: &'static Vendor, request: &mut Request) -> Result<Option<&'static Device>> {
+    let explicit = request.attribs.take(DEVICE_EXT)?;
+    let handle = DeviceHandle(request.native.0);
+    if request.platform.is_none() && list::known(handle).is_some() {
+        request.platform = Some(PLATFORM_DEVICE_EXT);
+    }
+    let is_selecting = settings().device.is_some();
+    let has = |platform: Token| vendor.features().has_platform(platform);
+
+    match (request.platform, explicit.filter(|&value| value != 0)) {
+        (Some(PLATFORM_DEVICE_EXT), _) if explicit.is_some() => {
+            Err(BAD_ATTRIBUTE.because("the device platform takes no EGL_DEVICE_EXT"))
+        }
+        (Some(PLATFORM_DEVICE_EXT), _) => {
+            match list::get(vendor).shown.iter().find(|device| device.handle() == handle) {
+                Some(device) => Ok(Some(device)),
+                // The driver may have devices that it does not list, as from `eglCreateDeviceANGLE`.
+                None if has(PLATFORM_DEVICE_EXT) && !is_selecting => Ok(None),
+                None => Err(BAD_PARAMETER.because("the native display is not a device")),
+            }
+        }
+        (Some(PLATFORM_SURFACELESS_MESA), _) if request.native != Native::NONE => {
+            Err(BAD_PARAMETER.because("the surfaceless platform takes only the default native display"))
+        }
+        (_, Some(value)) => match list::get(vendor).named(value) {
+            Some(device) => Ok(Some(device)),
+            None => {
+                Err(BAD_DEVICE_EXT.because(format!("EGL_DEVICE_EXT is {value:#x}, which is not a device")))
+            }
+        },
+        (Some(PLATFORM_SURFACELESS_MESA), None) if !has(PLATFORM_SURFACELESS_MESA) => {
+            list::get(vendor).first().map(Some)
+        }
+        (_, None) => is_selecting.then(|| list::get(vendor).first()).transpose(),
+    }
+}
+
+fn as_driver_likes(vendor: &Vendor, request: &Request, unchanged: Unchanged<'_>) -> Result<Display> {
+    let mut display = match unchanged {
+        Some(call) => call()?,
+        None => vendor.get_display(request.platform, request.native, &request.attribs)?,
+    };
+    if display == Display::NONE {
+        return Ok(display);
+    }
+    if record(display).is_steered && request.attribs.is_empty() && request.platform.is_some() {
+        // That spelling of an empty list belongs to an explicit device: see `steer::spellings`.
+        display = vendor.get_display(request.platform, request.native, &Attribs::default())?;
+    }
+    update(display, |record| {
+        (record.platform, record.native) = (request.platform, request.native);
+        record.note_use(is_headless(request.platform));
+    });
+    Ok(display)
+}
+
+impl Record {
+    fn note_use(&mut self, is_headless: bool) {
+        self.is_headless |= is_headless;
+        self.has_windows |= !is_headless;
+    }
+}
+
+fn on_device(vendor: &'static Vendor, request: &Request, device: &'static Device) -> Result<(Display, Plan)> {
+    let attempt = |platform: Option<Token>, is_headless: bool| {
+        let request = Request { platform, ..request.clone() };
+        let plan = plan(&request, &target(vendor, &request, device), vendor.features())?;
+        let display = carry_out(vendor, &plan, device)?;
+        update(display, |record| record.note_use(is_headless));
+        Ok((display, plan))
+    };
+    // A board with no window system may still have windows on its default display, as with fbdev.
+    let headless = || attempt(Some(PLATFORM_DEVICE_EXT), device.facts.home != Home::Default);
+    let meant =
+        || native::platform(request.native).filter(|&platform| vendor.features().has_platform(platform));
+    let is_shared = Home::shared(vendor.features()).contains(&device.facts.home);
+
+    let opened: Result<_> = match (request.platform, request.native) {
+        (Some(_), _) => attempt(request.platform, is_headless(request.platform)),
+        // The default display of ANGLE, for one, has windows on a platform that it does not name.
+        (None, Native::NONE)
+            if is_shared && meant().is_none() && native::platform(Native::NONE).is_some() =>
+        {
+            attempt(None, false)
+        }
+        (None, Native::NONE) => match meant().map(|platform| attempt(Some(platform), false)) {
+            // A server that is named but does not answer is no window system either.
+            None | Some(Err(Error { code: NOT_INITIALIZED, .. })) => headless(),
+            Some(opened) => opened,
+        },
+        (None, _) => attempt(meant(), false),
+    };
+    opened.map_err(|error| match error.code {
+        // libglvnd up to 1.7 loses the vendor's error on the device platform.
+        SUCCESS if !request.attribs.is_empty() => BAD_ATTRIBUTE.because(error.reason),
+        SUCCESS | NOT_INITIALIZED => BAD_MATCH.because(error.reason),
+        _ => error,
+    })
+}
+
+fn target(vendor: &'static Vendor, request: &Request, device: &'static Device) -> Target<'static> {
+    let master = request.attribs.get(DRM_MASTER_FD_EXT);
+    let is_gbm = request.platform == Some(PLATFORM_GBM_KHR) && device.facts.hardware.is_some();
+    Target {
+        facts: &device.facts,
+        has_card: master.is_some() && device.has_card(),
+        is_only_device: list::get(vendor).all.len() == 1,
+        given_node: if is_gbm {
+            vendor.gbm_node(request.native)
+        } else {
+            master.and_then(|fd| crate::os::device_number(fd.try_into().ok()?))
+        },
+    }
+}
+
+fn carry_out(vendor: &'static Vendor, plan: &Plan, device: &'static Device) -> Result<Display> {
+    match plan {
+        Plan::Ask(request) => ask(vendor, request, device),
+        Plan::Steer(request) => steer::open(vendor, request, device),
+        Plan::Existing(display) => Ok(*display),
+        Plan::OwnGbm { is_headless, master, attribs } => {
+            let gbm = own_gbm(vendor, device, *is_headless, *master)?;
+            let request =
+                Request { platform: Some(PLATFORM_GBM_KHR), native: gbm.native, attribs: attribs.clone() };
+            let display = ask(vendor, &request, device)?;
+            // The driver may remember the handle from a `gbm_device` that once had the same address.
+            update(display, |record| (record.gbm, record.has_windows) = (is_headless.then_some(gbm), false));
+            Ok(display)
+        }
+    }
+}
+
+fn ask(vendor: &Vendor, request: &Request, device: &'static Device) -> Result<Display> {
+    let display = vendor.get_display(request.platform, request.native, &request.attribs)?;
+    // The address of a `gbm_device` that the program has freed can come back, on another node.
+    let may_be_new =
+        request.platform == Some(PLATFORM_GBM_KHR) && vendor.require_initialized(display).is_err();
+    update(display, |record| {
+        let is_reused = may_be_new && record.native == request.native;
+        if record.claimed.is_some_and(|other| other != device) && !is_reused {
+            return Err(BAD_MATCH.because("the driver has one display for this, and another device has it"));
+        }
+        (record.platform, record.native, record.claimed) = (request.platform, request.native, Some(device));
+        Ok(display)
+    })
+}
+
+/// Displays last for good, so these do too. The same request gets the same one.
+fn own_gbm(
+    vendor: &Vendor,
+    device: &Device,
+    is_headless: bool,
+    master: Option<Attrib>,
+) -> Result<&'static gbm::Device> {
+    type Key = (usize, bool, Option<Attrib>);
+    static OPEN: Shared<BTreeMap<Key, &'static gbm::Device>> = Shared::new(BTreeMap::new());
+    let key = (device.index, is_headless, master);
+    in_turn(|| {
+        if let Some(gbm) = OPEN.with(|open| open.get(&key).copied()) {
+            return Ok(gbm);
+        }
+        let mut gbm = Err("the driver renders on none of the device's nodes".into());
+        for node in device.gbm_nodes() {
+            gbm = gbm.or_else(|_| gbm::Device::open(vendor, node));
+        }
+        let gbm = Box::leak(Box::new(gbm.map_err(|reason: String| BAD_MATCH.because(reason))?));
+        Ok(OPEN.with(|open| *open.entry(key).or_insert(gbm)))
+    })
+}
