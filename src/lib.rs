@@ -31,6 +31,7 @@ mod device;
 mod display;
 mod drm;
 mod egl;
+mod entry;
 mod os;
 mod settings;
 mod trace;
