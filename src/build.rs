@@ -1,9 +1,38 @@
-//! Sets how the library is linked.
+//! Sets how the library is linked, and builds the copy of it that the command carries.
+
+use std::env;
+use std::path::PathBuf;
+use std::process::Command;
 
 fn main() {
-    println!("cargo::rerun-if-changed=src/build.rs");
     // The address of an export must be ours, even when an earlier preload has the same name.
     println!("cargo::rustc-link-arg-cdylib=-Wl,-Bsymbolic");
     // Programs keep our handles, strings and function pointers for good.
     println!("cargo::rustc-link-arg-cdylib=-Wl,-z,nodelete");
+    for input in ["src", "Cargo.toml", "Cargo.lock"] {
+        println!("cargo::rerun-if-changed={input}");
+    }
+    if env::var_os("CARGO_FEATURE_COMMAND").is_some() {
+        println!("cargo::rustc-env=EMBEDDED_LIBRARY={}", build_library().display());
+    }
+}
+
+/// `cargo install` installs only commands, and a stable cargo cannot make one depend on a `cdylib`. So the
+/// library is built once more, without the command.
+fn build_library() -> PathBuf {
+    let variable = |name: &str| env::var(name).expect("cargo sets this for build scripts");
+    let (target, folder) = (variable("TARGET"), PathBuf::from(variable("OUT_DIR")).join("library"));
+    let profile = variable("PROFILE");
+    let status = Command::new(variable("CARGO"))
+        .args(["build", "--lib", "--no-default-features", "--offline", "--target", &target])
+        .args((profile == "release").then_some("--release"))
+        // The outer build holds the lock on its own folders, wherever they are set to be.
+        .env("CARGO_TARGET_DIR", &folder)
+        .env("CARGO_BUILD_BUILD_DIR", &folder)
+        .env_remove("CARGO_FEATURE_COMMAND")
+        .env_remove("RUSTC_WORKSPACE_WRAPPER")
+        .status()
+        .expect("cargo can be run");
+    assert!(status.success(), "the library did not build");
+    folder.join(target).join(profile).join("libegl_device_shim.so")
 }

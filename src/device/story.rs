@@ -13,6 +13,7 @@ pub fn found(device: &Device) {
         reason: &device.facts.reason,
         uuid: &device.uuid,
         bus: hardware.map(|hardware| hardware.bus.to_string()),
+        driver: hardware.map(|hardware| hardware.driver.as_str()),
         card: hardware.and_then(|hardware| hardware.card.as_ref()).map(path),
         render_node: hardware.and_then(|hardware| hardware.render.as_ref()).map(path),
     };

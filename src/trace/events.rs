@@ -53,15 +53,16 @@ pub struct Details<'a> {
     pub reason: &'a str,
     pub uuid: &'a dyn Show,
     pub bus: Option<String>,
+    pub driver: Option<&'a str>,
     pub card: Option<String>,
     pub render_node: Option<String>,
 }
 
 pub fn device(device: &Label, details: Details<'_>) {
-    let Details { is_vendors, reason, uuid, bus, card, render_node } = details;
+    let Details { is_vendors, reason, uuid, bus, driver, card, render_node } = details;
     let origin = if is_vendors { "vendor" } else { "synthesized" };
     let message = format!("{device}{}: {reason}", clause(" at ", bus.as_ref()));
-    story!("device", Some(device), origin, reason, %uuid, bus, card, render_node, message);
+    story!("device", Some(device), origin, reason, %uuid, bus, driver, card, render_node, message);
 }
 
 pub fn passed_over(node: &str, is_gpu: bool, reason: &str) {

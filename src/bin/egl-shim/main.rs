@@ -1,0 +1,62 @@
+//! `egl-shim`: runs a program under the library, and explains what the library sees.
+//!
+//! The command links none of the library's code. It learns what it shows by preloading the library into
+//! children of its own and reading their traces, so it sees what any program would.
+
+mod arguments;
+mod child;
+mod doctor;
+mod library;
+mod list;
+mod output;
+mod program;
+mod report;
+mod run;
+mod survey;
+mod system;
+mod trace;
+mod vendors;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use arguments::{Arguments, Command};
+
+fn main() -> ExitCode {
+    let outcome = match Arguments::parse().command {
+        Command::Run(options) => run::run(&options),
+        Command::List { json, driver } => list::list(&driver, json),
+        Command::Doctor { driver } => doctor::doctor(&driver),
+        Command::Report { traces } => report::report(&traces),
+        Command::Path => library::path().and_then(|path| output::print(format!("{}\n", path.display()))),
+        Command::Generate { shell } => generate(shell),
+        Command::Child { task } => child::perform(&task),
+    };
+    outcome.unwrap_or_else(|error| {
+        output::complain(&format!("{error:#}"));
+        ExitCode::FAILURE
+    })
+}
+
+/// Prints a shell's completions, or with no shell, the man page.
+fn generate(shell: Option<clap_complete::Shell>) -> anyhow::Result<ExitCode> {
+    let mut command = Arguments::command();
+    let mut text = Vec::new();
+    if let Some(shell) = shell {
+        clap_complete::generate(shell, &mut command, "egl-shim", &mut text);
+        return output::print(text);
+    }
+    let page = clap_mangen::Man::new(command.clone());
+    page.render_title(&mut text)?;
+    page.render_name_section(&mut text)?;
+    page.render_description_section(&mut text)?;
+    for subcommand in command.get_subcommands_mut().filter(|subcommand| !subcommand.is_hide_set()) {
+        let name = subcommand.get_name().to_string();
+        let help = subcommand.clone().bin_name(format!("egl-shim {name}")).render_long_help();
+        let help = help.to_string().replace('\\', "\\e").replace('-', "\\-");
+        text.extend(format!(".SH {}\n.nf\n{help}.fi\n", name.to_uppercase()).bytes());
+    }
+    text.extend(b".SH SEE ALSO\nThe manual, which has the variables: /usr/share/doc/egl\\-device\\-shim/LD_PRELOAD.md\n");
+    output::print(text)
+}

@@ -1,0 +1,69 @@
+//! Tables, colour, and text that came from elsewhere.
+
+use std::io::{ErrorKind, IsTerminal, Write, stderr, stdout};
+use std::process::ExitCode;
+
+use anyhow::Context;
+
+#[derive(Clone, Copy)]
+pub enum Style {
+    Plain,
+    Bold,
+    Good,
+    Warning,
+    Bad,
+}
+
+/// Shows control characters instead of letting the terminal obey them.
+pub fn printable(text: &str) -> String {
+    let is_active =
+        |character: char| character.is_control() || ('\u{2028}'..='\u{202e}').contains(&character);
+    text.chars().map(|it| if is_active(it) { it.escape_default().to_string() } else { it.into() }).collect()
+}
+
+pub fn paint(style: Style, text: &str) -> String {
+    let is_set = |name: &str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+    let code = match style {
+        _ if !stdout().is_terminal() || is_set("NO_COLOR") => None,
+        Style::Plain => None,
+        Style::Bold => Some(1),
+        Style::Bad => Some(31),
+        Style::Good => Some(32),
+        Style::Warning => Some(33),
+    };
+    let text = printable(text);
+    code.map_or(text.clone(), |code| format!("\x1b[{code}m{text}\x1b[0m"))
+}
+
+/// A row's style is that of its last cell.
+pub fn table<const N: usize>(
+    headings: [&str; N],
+    rows: impl IntoIterator<Item = ([String; N], Style)>,
+) -> String {
+    let body = rows.into_iter().map(|(cells, style)| (cells.map(|cell| printable(&cell)), style));
+    let rows: Vec<_> = [(headings.map(String::from), Style::Bold)].into_iter().chain(body).collect();
+    let width = |column: usize| rows.iter().map(|row| row.0[column].chars().count()).max().unwrap_or(0);
+    let widths: [usize; N] = std::array::from_fn(width);
+
+    let mut text = String::new();
+    for (number, (cells, style)) in rows.iter().enumerate() {
+        let padded = cells[..N - 1].iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));
+        let start = paint(if number == 0 { Style::Bold } else { Style::Plain }, &padded.collect::<String>());
+        text += (start + &paint(*style, &cells[N - 1])).trim_end();
+        text.push('\n');
+    }
+    text
+}
+
+/// A reader that has seen enough, as `head` does, is no failure.
+pub fn print(text: impl AsRef<[u8]>) -> anyhow::Result<ExitCode> {
+    match stdout().write_all(text.as_ref()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error).context("cannot write the output"),
+        _ => Ok(ExitCode::SUCCESS),
+    }
+}
+
+pub fn complain(message: &str) {
+    // There is nowhere left to report a failure.
+    let _ = writeln!(stderr(), "egl-shim: {}", printable(message));
+}

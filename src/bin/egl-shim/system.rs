@@ -1,0 +1,64 @@
+//! The few calls to libc that `std` does not make.
+#![allow(unsafe_code)]
+
+use std::ffi::{CStr, CString, OsStr, c_void};
+use std::mem::zeroed;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+fn c_string(text: impl AsRef<OsStr>) -> CString {
+    CString::new(text.as_ref().as_bytes()).unwrap_or_default()
+}
+
+pub fn user() -> u32 {
+    // SAFETY: it takes no arguments and cannot fail.
+    unsafe { libc::geteuid() }
+}
+
+/// `mode` is as for `access`.
+pub fn may(path: &Path, mode: i32) -> bool {
+    // SAFETY: the path is terminated.
+    unsafe { libc::access(c_string(path).as_ptr(), mode) == 0 }
+}
+
+pub fn group_name(id: u32) -> String {
+    // SAFETY: the result is NULL or a record with a terminated name, and the command has one thread.
+    let name = unsafe { libc::getgrgid(id).as_ref().map(|group| CStr::from_ptr(group.gr_name)) };
+    name.map_or(id.to_string(), |name| name.to_string_lossy().into_owned())
+}
+
+pub fn has_capabilities(path: &Path) -> bool {
+    // SAFETY: both strings are terminated, and a size of 0 only asks whether the attribute is there.
+    unsafe {
+        libc::getxattr(c_string(path).as_ptr(), c"security.capability".as_ptr(), std::ptr::null_mut(), 0) > 0
+    }
+}
+
+pub fn is_mounted_noexec(path: &Path) -> bool {
+    // SAFETY: the path is terminated, and all zeroes is a valid `statvfs`.
+    unsafe {
+        let mut status: libc::statvfs64 = zeroed();
+        libc::statvfs64(c_string(path).as_ptr(), &mut status) == 0 && status.f_flag & libc::ST_NOEXEC != 0
+    }
+}
+
+/// Leaves without running the driver's destructors.
+pub fn exit_at_once() -> ! {
+    // SAFETY: it is always allowed.
+    unsafe { libc::_exit(0) }
+}
+
+/// Loads a library into the global scope. The error is the loader's.
+pub fn load(library: impl AsRef<OsStr>) -> Result<(), String> {
+    // SAFETY: the name is terminated, and so is the message that a failure leaves.
+    unsafe {
+        let is_loaded =
+            !libc::dlopen(c_string(library).as_ptr(), libc::RTLD_LAZY | libc::RTLD_GLOBAL).is_null();
+        if is_loaded { Ok(()) } else { Err(CStr::from_ptr(libc::dlerror()).to_string_lossy().into_owned()) }
+    }
+}
+
+pub fn symbol(name: &CStr) -> *mut c_void {
+    // SAFETY: the name is terminated.
+    unsafe { libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()) }
+}

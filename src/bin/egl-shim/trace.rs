@@ -1,0 +1,87 @@
+//! Reads JSON traces, in constant memory, out of whatever else is in the file.
+
+use std::io::{self, BufRead, BufReader, Read};
+
+use serde::Deserialize;
+
+/// The newest format that this release reads.
+pub const VERSION: u32 = 1;
+/// Twice the longest line that the library writes.
+const LONGEST: usize = 8192;
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default)]
+pub struct Device {
+    pub index: usize,
+    pub hash: String,
+    pub name: String,
+    pub node: Option<String>,
+}
+
+/// The fields of all events. Those that an event lacks are empty.
+#[derive(Clone, Default, Deserialize)]
+#[serde(default)]
+pub struct Event {
+    pub v: u32,
+    pub pid: u32,
+    pub event: String,
+    pub device: Option<Device>,
+    pub program: String,
+    pub path: String,
+    pub reason: String,
+    pub added: String,
+    pub origin: String,
+    pub uuid: String,
+    pub bus: Option<String>,
+    pub driver: Option<String>,
+    pub card: Option<String>,
+    pub render_node: Option<String>,
+    pub node: String,
+    pub gpu: bool,
+    pub renderer: String,
+    pub software: bool,
+    pub error: String,
+    pub frames: u64,
+}
+
+/// Lines that held no event.
+#[derive(Default)]
+pub struct Skipped {
+    pub lines: u64,
+    pub has_text_trace: bool,
+}
+
+pub fn read(input: impl Read, mut each: impl FnMut(Event)) -> io::Result<Skipped> {
+    // This follows a byte-order mark, as on a file that has been through PowerShell.
+    let mut input = BufReader::new(encoding_rs_io::DecodeReaderBytes::new(input));
+    let (mut line, mut skipped) = (Vec::new(), Skipped::default());
+    loop {
+        let is_over = input.by_ref().take(LONGEST as u64).read_until(b'\n', &mut line)? == 0;
+        if !is_over && !line.ends_with(b"\n") {
+            // An event can only be at the end of an overlong line, after output with no newline.
+            line.drain(..line.len().saturating_sub(LONGEST));
+            continue;
+        }
+        let text = String::from_utf8_lossy(&line);
+        let mut found = 0;
+        for event in events(&text) {
+            each(event);
+            found += 1;
+        }
+        if found == 0 && !text.trim().is_empty() {
+            skipped.lines += 1;
+            skipped.has_text_trace |= text.contains("egl-shim[");
+        }
+        if is_over {
+            return Ok(skipped);
+        }
+        line.clear();
+    }
+}
+
+fn events(line: &str) -> impl Iterator<Item = Event> {
+    let first = line.find('{');
+    let others = line.match_indices(r#"{"v":"#).map(|(at, _)| at).filter(move |&at| Some(at) != first);
+    let parse = |at: usize| serde_json::Deserializer::from_str(&line[at..]).into_iter::<Event>().next()?.ok();
+    first.into_iter().chain(others).filter_map(parse).filter(|event| event.v > 0 && !event.event.is_empty())
+}

@@ -1,0 +1,118 @@
+//! `EGL_EXT_device_enumeration`, `EGL_EXT_device_query`'s device half, and the device extensions.
+
+use std::cell::Cell;
+
+use super::dispatch::Call;
+use crate::device::{Device, list};
+use crate::display::locate;
+use crate::egl::tokens::*;
+use crate::egl::*;
+
+pub fn required<T>(place: Out<'_, T>) -> Result<&Cell<T>> {
+    place.ok_or_else(|| BAD_PARAMETER.because("the pointer for the result is NULL"))
+}
+
+/// Copies as many of `items` as there is `room` for, or with no array, only counts them.
+fn deliver<T: Copy>(items: &[T], room: Int, array: *mut T, count: &Cell<Int>) -> Result<Boolean> {
+    let mut length = items.len();
+    if !array.is_null() {
+        length = length.min(room.try_into().map_err(|_| BAD_PARAMETER.because("the size is negative"))?);
+        // SAFETY: the program promises `room` elements at `array`.
+        unsafe { array.copy_from_nonoverlapping(items.as_ptr(), length) };
+    }
+    count.set(length as Int);
+    Ok(TRUE)
+}
+
+pub fn list(
+    call: &Call<'_, Boolean>,
+    room: Int,
+    array: *mut DeviceHandle,
+    count: Out<'_, Int>,
+) -> Result<Boolean> {
+    let count = required(count)?;
+    if room <= 0 && !array.is_null() {
+        return Err(BAD_PARAMETER.because("max_devices is not positive"));
+    }
+    // Every initialised display's device belongs in the list, whether or not the program has asked for it.
+    for display in call.vendor.initialized_displays() {
+        locate::device_of(call.vendor, display);
+    }
+    let handles: Vec<_> = list::get(call.vendor).shown.iter().map(|device| device.handle()).collect();
+    deliver(&handles, room, array, count)
+}
+
+/// Finds a device and has `answer` deal with it. A handle that the shim does not know may still be the
+/// driver's, from a function that the shim has never heard of.
+fn with_device<R>(
+    call: &Call<'_, R>,
+    handle: DeviceHandle,
+    answer: impl FnOnce(&'static Device) -> Result<R>,
+) -> Result<R> {
+    match list::known(handle) {
+        Some(device) => answer(device),
+        None if call.vendor.device_string(handle, EXTENSIONS).is_ok() && call.vendor_has_it() => {
+            call.forward()
+        }
+        None => Err(BAD_DEVICE_EXT.because("it is not a device")),
+    }
+}
+
+pub fn attrib(
+    call: &Call<'_, Boolean>,
+    handle: DeviceHandle,
+    name: Token,
+    value: Out<'_, Attrib>,
+) -> Result<Boolean> {
+    with_device(call, handle, |device| {
+        let answer = if name == DEVICE_HASH_MESA {
+            device.hash.0 as Attrib
+        } else {
+            let unknown = || BAD_ATTRIBUTE.because(format!("the device has no attribute {name}"));
+            let drivers = locate::vendor_handle(call.vendor, device).ok_or_else(unknown)?;
+            if drivers == handle && value.is_some() && call.vendor_has_it() {
+                return call.forward();
+            }
+            call.vendor.device_attrib(drivers, name).map_err(|_| unknown())?
+        };
+        required(value)?.set(answer);
+        Ok(TRUE)
+    })
+}
+
+pub fn string(call: &Call<'_, Text<'static>>, handle: DeviceHandle, name: Token) -> Result<Text<'static>> {
+    with_device(call, handle, |device| {
+        if device.is_vendors_to_answer(name) {
+            return call.forward();
+        }
+        if let Some(ours) = device.string(name) {
+            return Ok(ours.map_or(Text::NULL, Text::from));
+        }
+        let drivers =
+            locate::vendor_handle(call.vendor, device).map(|it| call.vendor.device_string(it, name));
+        match drivers {
+            Some(Ok(text)) => Ok(text),
+            Some(Err(Error { code: SUCCESS, .. })) => Ok(Text::NULL),
+            _ => Err(BAD_PARAMETER.because(format!("the device has no string {name}"))),
+        }
+    })
+}
+
+pub fn binary(
+    call: &Call<'_, Boolean>,
+    handle: DeviceHandle,
+    name: Token,
+    room: Int,
+    bytes: *mut u8,
+    size: Out<'_, Int>,
+) -> Result<Boolean> {
+    with_device(call, handle, |device| {
+        let size = required(size)?;
+        if device.is_vendors_to_answer(DEVICE_UUID_EXT) && call.vendor_has_it() {
+            return call.forward();
+        }
+        let uuid =
+            device.binary(name).ok_or_else(|| BAD_ATTRIBUTE.because(format!("the device has no {name}")))?;
+        deliver(&uuid.0, room, bytes, size)
+    })
+}

@@ -1,0 +1,166 @@
+//! The one way through the shim, from C arguments to a C value and an error.
+//!
+//! Most calls take a shortcut: two loads and a jump to the driver. A function gets its shortcut at its
+//! first call, unless it is served or traced. All shortcuts are closed while something needs attention.
+
+use std::cell::Cell;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
+
+use super::show::{self, Argument, Show};
+use super::{debug, error};
+use crate::egl::tokens::{BAD_ALLOC, NOT_INITIALIZED, SUCCESS};
+use crate::egl::*;
+use crate::os::loader::Address;
+use crate::os::sync::Once;
+use crate::os::{self, output::warn};
+use crate::settings::{Trace, settings};
+use crate::vendor::Vendor;
+use crate::vendor::thread::{Actor, acting_as, actor};
+
+static SHORTCUTS: [AtomicUsize; Function::COUNT] = [const { AtomicUsize::new(0) }; Function::COUNT];
+
+/// How many reasons there are to see every call: one for each thread with an unread error of ours, which
+/// its next call must drop, and one if the shim supplies pbuffers.
+pub static ATTENTION: AtomicUsize = AtomicUsize::new(0);
+
+#[inline(always)]
+pub fn shortcut(function: Function) -> Option<Address> {
+    Address::new(SHORTCUTS[function as usize].load(Relaxed)).filter(|_| ATTENTION.load(Relaxed) == 0)
+}
+
+/// A row of the function table, with the arguments of one call.
+pub struct Route<'a, R> {
+    pub function: Function,
+    pub is_served: bool,
+    pub arguments: &'a [Argument<'a>],
+    pub raw: &'a dyn Fn(&Vendor) -> Option<R>,
+    pub handler: &'a dyn Fn(&Call<'_, R>) -> Result<R>,
+}
+
+/// What a handler gets. It checks its arguments in the specification's order, and returns a `Result`.
+pub struct Call<'a, R> {
+    pub vendor: &'static Vendor,
+    pub function: Function,
+    /// The error of ours that the thread's previous call left.
+    pub earlier: Option<error::Unread>,
+    raw: &'a dyn Fn(&Vendor) -> Option<R>,
+    errno: &'a Cell<i32>,
+    is_forwarded: Cell<bool>,
+}
+
+impl<R> Call<'_, R> {
+    /// Makes the program's call unchanged. If the driver fails it, the result is `Ok` with the failure value,
+    /// and the error stays in the driver. The handler must then call the driver no more.
+    pub fn forward(&self) -> Result<R> {
+        self.forward_as(self.raw)
+    }
+
+    /// As `forward`, with other arguments.
+    pub fn forward_as(&self, raw: impl FnOnce(&Vendor) -> Option<R>) -> Result<R> {
+        os::set_errno(self.errno.get());
+        let value = acting_as(Actor::Driver, || raw(self.vendor));
+        self.errno.set(os::errno());
+        self.is_forwarded.set(true);
+        value.ok_or_else(|| Error::missing(self.function))
+    }
+
+    pub fn vendor_has_it(&self) -> bool {
+        self.vendor.has(self.function)
+    }
+}
+
+/// Runs the shim's own code inside the program. `None` if it panicked.
+pub fn contained<T>(work: impl FnOnce() -> T) -> Option<T> {
+    static HOOK: Once<()> = Once::new();
+    let guarded = || {
+        // The library has its own copy of `std`, so this is not the program's hook.
+        HOOK.get_or_announce(
+            || (),
+            |()| panic::set_hook(Box::new(|panic| warn(format_args!("a bug: {panic}")))),
+        );
+        acting_as(Actor::Shim, work)
+    };
+    os::uncancellable(|| panic::catch_unwind(AssertUnwindSafe(guarded)).ok())
+}
+
+pub fn serve<R: Return + Show>(route: &Route<'_, R>) -> R {
+    let errno = Cell::new(os::errno());
+    let is_nested = actor() != Actor::Program;
+    let value = contained(|| if is_nested { pass(route) } else { attend(route, &errno) });
+    os::set_errno(errno.get());
+    value.unwrap_or_else(|| {
+        error::leave(error::Unread { code: BAD_ALLOC, planted: SUCCESS });
+        R::FAILURE
+    })
+}
+
+/// The driver has called one of its own exports, and that landed here.
+fn pass<R: Return>(route: &Route<'_, R>) -> R {
+    (route.raw)(super::vendor(None)).unwrap_or(R::FAILURE)
+}
+
+fn attend<R: Return + Show>(route: &Route<'_, R>, errno: &Cell<i32>) -> R {
+    let (function, settings) = (route.function, settings());
+    let vendor = super::vendor(None);
+    let earlier = error::take();
+    if earlier.is_some() && function != Function::eglGetError {
+        vendor.take_error();
+    }
+
+    let call = Call { vendor, function, earlier, raw: route.raw, errno, is_forwarded: Cell::new(false) };
+    let is_left_alone = settings.disabled && function != Function::eglGetProcAddress;
+    let shortcut = &SHORTCUTS[function as usize];
+    if (is_left_alone || !route.is_served) && settings.trace.is_none() && shortcut.load(Relaxed) == 0 {
+        shortcut.store(vendor.address(function).map_or(0, Address::get), Relaxed);
+    }
+    let start = (settings.trace == Some(Trace::Calls)).then(Instant::now);
+    let result = match &vendor.library {
+        // With no driver, a program needs these two in order to find that out.
+        Err(cause) if !matches!(function, Function::eglGetError | Function::eglGetProcAddress) => {
+            Err(NOT_INITIALIZED.because(cause))
+        }
+        _ if is_left_alone => call.forward(),
+        _ => (route.handler)(&call),
+    };
+    let duration = start.map(|start| start.elapsed());
+
+    let value = *result.as_ref().unwrap_or(&R::FAILURE);
+    let code = match &result {
+        Err(error) => {
+            debug::report(vendor, function, error, route.arguments);
+            error.code
+        }
+        Ok(_) if !call.is_forwarded.get() => {
+            vendor.take_error();
+            SUCCESS
+        }
+        // Reading the driver's error clears it, so the shim has to take it over.
+        Ok(_) if settings.trace.is_some() && value == R::FAILURE => vendor.take_error(),
+        Ok(_) => SUCCESS,
+    };
+    if code != SUCCESS {
+        error::leave(error::Unread { code, planted: vendor.plant_error() });
+    }
+    if settings.trace.is_some() {
+        let reason = result.as_ref().err().map(|error| error.reason.as_str());
+        show::trace(function, route.arguments, &value, code, reason, duration);
+    }
+    value
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_becomes_an_error() {
+        let route =
+            |function, handler| Route { function, is_served: true, arguments: &[], raw: &|_| None, handler };
+        let panics: &dyn Fn(&Call<'_, Token>) -> Result<Token> = &|_| panic!("on purpose");
+        assert_eq!(serve(&route(Function::eglGetProcAddress, panics)), Token::FAILURE);
+        assert_eq!(serve(&route(Function::eglGetError, &error::get)), BAD_ALLOC);
+        assert_eq!(serve(&route(Function::eglGetError, &error::get)), SUCCESS);
+    }
+}

@@ -1,0 +1,125 @@
+//! The `dlsym` hook. Most programs open libEGL and look functions up on its handle, which preloading alone
+//! does not touch.
+//!
+//! The loader reads the return address to resolve `RTLD_NEXT` and `RTLD_DEFAULT`. So the hook calls
+//! `route` only to learn where to go, and then jumps there with the program's return address in place.
+
+use std::arch::naked_asm;
+use std::ffi::{CStr, c_char};
+use std::hint::black_box;
+
+use super::{VENDOR, dispatch, exports};
+use crate::egl::Function;
+use crate::os::loader::{self, Address, Dlsym, Handle, Object};
+use crate::os::{errno, set_errno};
+use crate::settings::settings;
+use crate::vendor::library::is_wrapped;
+use crate::vendor::thread::{Actor, actor};
+
+// SAFETY: each version keeps the stack aligned for the call, and puts both arguments, the stack and the
+// return address back before it jumps.
+#[unsafe(no_mangle)]
+#[unsafe(naked)]
+unsafe extern "C" fn dlsym(handle: Handle, name: *const c_char) -> usize {
+    #[cfg(target_arch = "x86_64")]
+    naked_asm!(
+        "mov rdx, [rsp]",
+        "push rdi",
+        "push rsi",
+        "push rdx",
+        "call {route}",
+        "pop rdx",
+        "pop rsi",
+        "pop rdi",
+        "jmp rax",
+        route = sym route,
+    );
+    #[cfg(target_arch = "aarch64")]
+    naked_asm!(
+        "stp x29, x30, [sp, #-32]!",
+        "stp x0, x1, [sp, #16]",
+        "mov x2, x30",
+        "bl {route}",
+        "mov x16, x0",
+        "ldp x0, x1, [sp, #16]",
+        "ldp x29, x30, [sp], #32",
+        "br x16",
+        route = sym route,
+    );
+    #[cfg(target_arch = "arm")]
+    naked_asm!(
+        "push {{r0, r1, r4, lr}}",
+        "mov r2, lr",
+        "bl {route}",
+        "mov r12, r0",
+        "pop {{r0, r1, r4, lr}}",
+        "bx r12",
+        route = sym route,
+    );
+}
+
+/// Allocators and sanitizers come here before libc works, so other names get no further than three bytes.
+unsafe extern "C" fn route(handle: Handle, name: *const c_char, caller: Address) -> Dlsym {
+    // SAFETY: the name is terminated, and the comparison stops at the first byte that differs.
+    let is_egl =
+        !name.is_null() && (0..3).all(|index| unsafe { *name.cast::<u8>().add(index) } == b"egl"[index]);
+    // SAFETY: the name is terminated.
+    let ours = is_egl.then(|| route_egl(handle, unsafe { CStr::from_ptr(name) }, caller)).flatten();
+    ours.unwrap_or_else(loader::next_dlsym)
+}
+
+#[cold]
+#[inline(never)]
+fn route_egl(handle: Handle, name: &CStr, caller: Address) -> Option<Dlsym> {
+    let function = Function::named(name).filter(|_| actor() == Actor::Program)?;
+    let saved = errno();
+    let target = dispatch::contained(|| {
+        if settings().disabled {
+            finds_only_the_shim(handle, name, caller).then_some(past_the_shim as Dlsym)
+        } else if should_substitute(handle, function, caller) {
+            // Settle on this library now: the program may close its handle.
+            super::vendor(Some(handle));
+            Some(substitute as Dlsym)
+        } else {
+            None
+        }
+    });
+    set_errno(saved);
+    target.flatten()
+}
+
+fn should_substitute(handle: Handle, function: Function, caller: Address) -> bool {
+    // The two pseudo-handles find the exports unaided.
+    let is_handle = handle != Handle::DEFAULT && handle != Handle::NEXT;
+    let name = function.symbol();
+    is_handle
+        && (function.is_exported() || handle.symbol(name).is_some())
+        && is_wrapped(handle, VENDOR.get().and_then(|vendor| vendor.library.as_ref().ok()))
+        && !is_beneath_the_shim(caller, name)
+}
+
+/// A wrapper that the shim itself calls looks up the function that it wraps. Ours would lead back to it.
+fn is_beneath_the_shim(caller: Address, name: &CStr) -> bool {
+    Object::containing(caller).is_some_and(|caller| {
+        let defines = |scope: Handle| scope.symbol(name).is_some_and(|address| caller.contains(address));
+        caller.handle().is_some_and(defines) && !defines(Handle::DEFAULT)
+    })
+}
+
+/// Whether a lookup would end at one of the shim's exports, and the global scope alone can better it.
+fn finds_only_the_shim(handle: Handle, name: &CStr, caller: Address) -> bool {
+    let is_local = || Object::containing(caller).and_then(|caller| caller.handle()?.symbol(name)).is_some();
+    handle != Handle::NEXT
+        && handle.symbol(name).is_some_and(loader::is_in_shim)
+        && (Handle::NEXT.symbol(name).is_some() || !is_local())
+}
+
+unsafe extern "C" fn substitute(_: Handle, name: *const c_char) -> usize {
+    // SAFETY: `route` has read this name.
+    Function::named(unsafe { CStr::from_ptr(name) }).map_or(0, exports::address)
+}
+
+unsafe extern "C" fn past_the_shim(_: Handle, name: *const c_char) -> usize {
+    // SAFETY: `route` has read this name. `black_box` keeps this a call from the shim, and not a jump.
+    black_box(unsafe { loader::glibc_dlsym()(Handle::NEXT, name) })
+}

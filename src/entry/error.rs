@@ -1,0 +1,35 @@
+//! The thread's error, which its last call decides, whoever served that call.
+//!
+//! The shim does not see calls to extensions that it has never heard of. So with each error of its own it
+//! also plants one in the driver. If the planted one is gone when the program asks, a later call has
+//! reached the driver, and the driver's answer stands.
+
+use std::cell::Cell;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::dispatch::{ATTENTION, Call};
+use crate::egl::tokens::SUCCESS;
+use crate::egl::{Result, Token};
+
+#[derive(Clone, Copy)]
+pub struct Unread {
+    pub code: Token,
+    pub planted: Token,
+}
+
+thread_local!(static UNREAD: Cell<Option<Unread>> = const { Cell::new(None) });
+
+pub fn leave(error: Unread) {
+    if UNREAD.replace(Some(error)).is_none() {
+        ATTENTION.fetch_add(1, Relaxed);
+    }
+}
+
+pub fn take() -> Option<Unread> {
+    UNREAD.take().inspect(|_| _ = ATTENTION.fetch_sub(1, Relaxed))
+}
+
+pub fn get(call: &Call<'_, Token>) -> Result<Token> {
+    let drivers = call.forward().unwrap_or(SUCCESS);
+    Ok(call.earlier.filter(|ours| ours.planted == drivers).map_or(drivers, |ours| ours.code))
+}

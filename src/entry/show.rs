@@ -1,0 +1,223 @@
+//! Calls as the trace shows them: tokens by name, and devices by label.
+
+use std::fmt::{self, Formatter, Write};
+use std::time::Duration;
+
+use crate::device::{Device, list};
+use crate::display::record;
+use crate::egl::attribs::Element;
+use crate::egl::tokens::*;
+use crate::egl::*;
+use crate::trace::events;
+
+/// A parameter's name and its value.
+pub type Argument<'a> = (&'static str, &'a dyn Show);
+
+/// What the rest of the call says about an argument.
+#[derive(Clone, Copy)]
+pub struct Setting {
+    /// Whether the call succeeded, and so has filled in its results.
+    is_filled: bool,
+    /// The attribute that the call is about.
+    attribute: Token,
+}
+
+pub trait Show {
+    fn show(&self, f: &mut Formatter<'_>, setting: Setting) -> fmt::Result;
+
+    fn token(&self) -> Option<Token> {
+        None
+    }
+
+    fn display(&self) -> Option<Display> {
+        None
+    }
+
+    fn device(&self) -> Option<&'static Device> {
+        record(self.display()?).device()
+    }
+}
+
+macro_rules! shown_as_they_are {
+    ($($type:ty),*) => {$(
+        impl Show for $type {
+            fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+                fmt::Display::fmt(self, f)
+            }
+        }
+    )*};
+}
+shown_as_they_are!(Config, Context, Image, Pointer, Surface, Sync, Time);
+
+impl Show for Display {
+    fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+
+    fn display(&self) -> Option<Display> {
+        Some(*self)
+    }
+}
+
+impl Show for Token {
+    fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+
+    fn token(&self) -> Option<Token> {
+        Some(*self)
+    }
+}
+
+impl Show for Boolean {
+    fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+        f.write_str(if *self == FALSE { "EGL_FALSE" } else { "EGL_TRUE" })
+    }
+}
+
+macro_rules! shown_as_devices {
+    ($($type:ty),*) => {$(
+        impl Show for $type {
+            fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+                match self.device() {
+                    Some(device) => write!(f, "{}", device.label()),
+                    None => fmt::Display::fmt(self, f),
+                }
+            }
+
+            fn device(&self) -> Option<&'static Device> {
+                list::known(DeviceHandle(self.0))
+            }
+        }
+    )*};
+}
+shown_as_devices!(DeviceHandle, Native);
+
+impl Show for Text<'_> {
+    fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+        match self.get() {
+            Some(text) => write!(f, "{:?}", text.to_string_lossy()),
+            None => f.write_str("NULL"),
+        }
+    }
+}
+
+impl<T> Show for *mut T {
+    fn show(&self, f: &mut Formatter<'_>, setting: Setting) -> fmt::Result {
+        Pointer(*self as usize).show(f, setting)
+    }
+}
+
+impl Show for Option<DebugCallback> {
+    fn show(&self, f: &mut Formatter<'_>, setting: Setting) -> fmt::Result {
+        Pointer(self.map_or(0, |callback| callback as usize)).show(f, setting)
+    }
+}
+
+impl Show for Int {
+    fn show(&self, f: &mut Formatter<'_>, setting: Setting) -> fmt::Result {
+        value(f, setting.attribute, self.widen())
+    }
+}
+
+impl<T: Element> Show for Out<'_, T> {
+    fn show(&self, f: &mut Formatter<'_>, setting: Setting) -> fmt::Result {
+        match self {
+            None => f.write_str("NULL"),
+            Some(_) if !setting.is_filled => f.write_str("[]"),
+            Some(place) => {
+                f.write_char('[')?;
+                value(f, setting.attribute, place.get().widen())?;
+                f.write_char(']')
+            }
+        }
+    }
+}
+
+impl<T: Element> Show for List<'_, T> {
+    fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+        let Ok(attribs) = self.read() else { return f.write_str("{too long}") };
+        if !attribs.is_spelled_out {
+            return f.write_str("NULL");
+        }
+        f.write_char('{')?;
+        for (index, (name, given)) in attribs.iter().enumerate() {
+            write!(f, "{}{name}=", if index == 0 { "" } else { ", " })?;
+            value(f, name, given)?;
+        }
+        f.write_char('}')
+    }
+}
+
+/// The value of an attribute, in the form that the attribute gives it.
+fn value(f: &mut Formatter<'_>, attribute: Token, value: Attrib) -> fmt::Result {
+    let is_number = matches!(attribute, NONE | WIDTH | HEIGHT | MAX_PBUFFER_WIDTH | MAX_PBUFFER_HEIGHT);
+    let name = Int::try_from(value).ok().filter(|_| !is_number).and_then(|value| Token(value).name());
+    match (attribute, value, name) {
+        (DEVICE_EXT, ..) => match list::so_far().and_then(|devices| devices.named(value)) {
+            Some(device) => write!(f, "{}", device.label()),
+            None => write!(f, "{}", DeviceHandle(value as usize)),
+        },
+        (DEVICE_HASH_MESA, ..) => write!(f, "{value:#010x}"),
+        (_, 1.., _) if !attribute.bit_names().is_empty() => mask(f, attribute.bit_names(), value),
+        (_, _, Some(name)) => f.write_str(name),
+        _ => write!(f, "{value}"),
+    }
+}
+
+fn mask(f: &mut Formatter<'_>, names: &[&str], mut rest: Attrib) -> fmt::Result {
+    for (bit, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+        if rest & (1 << bit) != 0 {
+            rest &= !(1 << bit);
+            write!(f, "EGL_{name}_BIT{}", if rest == 0 { "" } else { "|" })?;
+        }
+    }
+    if rest == 0 { Ok(()) } else { write!(f, "{rest:#x}") }
+}
+
+struct Arguments<'a>(&'a [Argument<'a>], bool);
+
+impl fmt::Display for Arguments<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let mut setting = Setting { is_filled: self.1, attribute: NONE };
+        for (index, (name, argument)) in self.0.iter().enumerate() {
+            [if index == 0 { "" } else { ", " }, name, "="]
+                .into_iter()
+                .try_for_each(|text| f.write_str(text))?;
+            argument.show(f, setting)?;
+            setting.attribute = argument.token().unwrap_or(NONE);
+        }
+        Ok(())
+    }
+}
+
+struct Returned<'a>(&'a dyn Show);
+
+impl fmt::Display for Returned<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        self.0.show(f, Setting { is_filled: true, attribute: NONE })
+    }
+}
+
+/// Traces a call that has returned. It has a `duration` when every call is wanted.
+pub fn trace(
+    function: Function,
+    arguments: &[Argument<'_>],
+    result: &dyn Show,
+    error: Token,
+    reason: Option<&str>,
+    duration: Option<Duration>,
+) {
+    let (shown, result) = (&Arguments(arguments, error == SUCCESS), &Returned(result));
+    let call =
+        events::Call { function, arguments: shown, result, error, duration: duration.unwrap_or_default() };
+    let device = || arguments.iter().find_map(|argument| argument.1.device()).map(Device::label);
+    if error != SUCCESS {
+        events::failure(&call, device().as_ref(), reason);
+    } else if function.is_device_query() {
+        events::query(&call, device().as_ref());
+    }
+    if duration.is_some() {
+        events::call(&call);
+    }
+}

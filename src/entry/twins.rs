@@ -1,0 +1,94 @@
+//! EGL 1.5's syncs and images on an older driver, served by the extensions that they came from.
+
+use std::cell::Cell;
+
+use super::devices::required;
+use super::dispatch::Call;
+use crate::egl::*;
+use crate::vendor::Vendor;
+
+/// The driver's own function if it has one, and else its twin.
+fn own_or<R>(call: &Call<'_, R>, twin: impl FnOnce(&Vendor) -> Option<R>) -> Result<R> {
+    if call.vendor_has_it() { call.forward() } else { call.forward_as(twin) }
+}
+
+pub fn create_sync(
+    call: &Call<'_, Sync>,
+    display: Display,
+    kind: Token,
+    wide: List<'_, Attrib>,
+) -> Result<Sync> {
+    if call.vendor_has_it() {
+        return call.forward();
+    }
+    let attribs = wide.read()?;
+    if attribs.get(tokens::CL_EVENT_HANDLE).is_some() {
+        // SAFETY: these are the program's arguments. `EGL_KHR_cl_event2` takes the list as it is.
+        return call.forward_as(|vendor| unsafe { vendor.eglCreateSync64KHR(display, kind, wide) });
+    }
+    // SAFETY: these are the program's arguments, with an equal list.
+    attribs.pass(|list| call.forward_as(|vendor| unsafe { vendor.eglCreateSyncKHR(display, kind, list) }))
+}
+
+pub fn destroy_sync(call: &Call<'_, Boolean>, display: Display, sync: Sync) -> Result<Boolean> {
+    // SAFETY: these are the program's arguments.
+    own_or(call, |vendor| unsafe { vendor.eglDestroySyncKHR(display, sync) })
+}
+
+pub fn client_wait_sync(
+    call: &Call<'_, Token>,
+    display: Display,
+    sync: Sync,
+    flags: Int,
+    timeout: Time,
+) -> Result<Token> {
+    // SAFETY: these are the program's arguments.
+    own_or(call, |vendor| unsafe { vendor.eglClientWaitSyncKHR(display, sync, flags, timeout) })
+}
+
+pub fn wait_sync(call: &Call<'_, Boolean>, display: Display, sync: Sync, flags: Int) -> Result<Boolean> {
+    // SAFETY: these are the program's arguments.
+    own_or(call, |vendor| unsafe { vendor.eglWaitSyncKHR(display, sync, flags) })
+}
+
+pub fn get_sync_attrib(
+    call: &Call<'_, Boolean>,
+    display: Display,
+    sync: Sync,
+    name: Token,
+    value: Out<'_, Attrib>,
+) -> Result<Boolean> {
+    if call.vendor_has_it() {
+        return call.forward();
+    }
+    let (value, narrow) = (required(value)?, Cell::new(0));
+    // SAFETY: these are the program's arguments, with a place of the width that the twin writes.
+    let result =
+        call.forward_as(|vendor| unsafe { vendor.eglGetSyncAttribKHR(display, sync, name, Some(&narrow)) })?;
+    if result != FALSE {
+        value.set(narrow.get() as Attrib);
+    }
+    Ok(result)
+}
+
+pub fn create_image(
+    call: &Call<'_, Image>,
+    display: Display,
+    context: Context,
+    target: Token,
+    buffer: Pointer,
+    attribs: List<'_, Attrib>,
+) -> Result<Image> {
+    if call.vendor_has_it() {
+        return call.forward();
+    }
+    attribs.read()?.pass(|list| {
+        // SAFETY: these are the program's arguments, with an equal list.
+        call.forward_as(|vendor| unsafe { vendor.eglCreateImageKHR(display, context, target, buffer, list) })
+    })
+}
+
+pub fn destroy_image(call: &Call<'_, Boolean>, display: Display, image: Image) -> Result<Boolean> {
+    // SAFETY: these are the program's arguments.
+    own_or(call, |vendor| unsafe { vendor.eglDestroyImageKHR(display, image) })
+}
