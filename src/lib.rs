@@ -19,7 +19,7 @@
 //! ```
 //!
 //! Imports run down this list and never up: `entry`, `display`, `device`, `vendor`, `drm`, `trace`, `egl`,
-//! `settings`, `os`. Start with `egl::functions`, the table that every function comes from.
+//! `settings`, `os`, `map`. Start with `egl::functions`, the table that every function comes from.
 //!
 //! The decisions are functions of plain data: `device::discover` (which devices exist), `device::choose`
 //! (which the user means) and `display::plan` (how a request is translated).
@@ -32,6 +32,7 @@ mod display;
 mod drm;
 mod egl;
 mod entry;
+mod map;
 mod os;
 mod settings;
 mod trace;

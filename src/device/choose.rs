@@ -4,6 +4,7 @@ use super::Uuid;
 use super::selector::{Selector, fold};
 use crate::drm::{Bus, Hardware, Role};
 use crate::egl::Attrib;
+use crate::map::Map;
 use crate::trace::Hash;
 
 pub struct Candidate<'a> {
@@ -60,9 +61,11 @@ pub fn matches(
         found.iter().copied().filter(|&index| !has_better_twin(index)).collect::<Vec<usize>>()
     };
     let cuda = || {
-        let mut found = each_once(&|device| device.cuda_ordinal.is_some());
-        found.sort_by_key(|&index| all[index].cuda_ordinal);
-        found
+        let mut by_ordinal = Map::new();
+        for index in each_once(&|device| device.cuda_ordinal.is_some()) {
+            by_ordinal.entry(all[index].cuda_ordinal, index);
+        }
+        by_ordinal.into_values()
     };
     let by_rank = |among: Vec<usize>| -> Result<Vec<usize>, String> {
         Ok(around.rank.clone()?.checked_rem(among.len()).map(|place| among[place]).into_iter().collect())

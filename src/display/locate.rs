@@ -46,11 +46,10 @@ pub fn vendor_handle(vendor: &'static Vendor, device: &Device) -> Option<DeviceH
     if device.facts.listed.is_some() {
         return Some(device.handle());
     }
-    let mut displays = vendor.initialized_displays();
+    let displays = vendor.initialized_displays();
     let last = LAST_ASKED.with(|last| *last);
-    displays.sort_by_key(|&display| display != last);
-    let mut with_handles =
-        displays.into_iter().filter_map(|display| Some((display, vendor.display_device(display)?)));
+    let displays = displays.iter().filter(|display| **display == last).chain(&displays);
+    let mut with_handles = displays.filter_map(|&display| Some((display, vendor.display_device(display)?)));
     with_handles.find(|&(display, _)| device_of(vendor, display) == device).map(|(_, handle)| handle)
 }
 

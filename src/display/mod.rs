@@ -7,11 +7,11 @@ pub mod pbuffers;
 mod plan;
 pub mod steer;
 
-use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::device::Device;
 use crate::egl::{Attribs, Display, Native, Pointer, Token};
+use crate::map::Map;
 use crate::os::sync::Shared;
 use crate::vendor::gbm;
 
@@ -64,14 +64,14 @@ impl Record {
     }
 }
 
-static RECORDS: Shared<BTreeMap<Display, Record>> = Shared::new(BTreeMap::new());
+static RECORDS: Shared<Map<Display, Record>> = Shared::new(Map::new());
 
 pub fn record(display: Display) -> Record {
     RECORDS.with(|records| records.get(&display).copied().unwrap_or_default())
 }
 
 pub fn update<T>(display: Display, change: impl FnOnce(&mut Record) -> T) -> T {
-    RECORDS.with(|records| change(records.entry(display).or_default()))
+    RECORDS.with(|records| change(records.entry(display, Record::default())))
 }
 
 /// Forgets what held only while the display was initialised.

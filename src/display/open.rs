@@ -1,12 +1,11 @@
 //! Serves a request for a display: finds the device that is meant, and carries out the plan.
 
-use std::collections::BTreeMap;
-
 use super::plan::{Plan, Target, is_headless, plan};
 use super::{Record, Request, record, steer, update};
 use crate::device::{Device, Home, list};
 use crate::egl::tokens::*;
 use crate::egl::*;
+use crate::map::Map;
 use crate::os::sync::{Shared, in_turn};
 use crate::settings::settings;
 use crate::trace::{self, events};
@@ -194,7 +193,7 @@ fn own_gbm(
     master: Option<Attrib>,
 ) -> Result<&'static gbm::Device> {
     type Key = (usize, bool, Option<Attrib>);
-    static OPEN: Shared<BTreeMap<Key, &'static gbm::Device>> = Shared::new(BTreeMap::new());
+    static OPEN: Shared<Map<Key, &'static gbm::Device>> = Shared::new(Map::new());
     let key = (device.index, is_headless, master);
     in_turn(|| {
         if let Some(gbm) = OPEN.with(|open| open.get(&key).copied()) {
@@ -205,6 +204,6 @@ fn own_gbm(
             gbm = gbm.or_else(|_| gbm::Device::open(vendor, node));
         }
         let gbm = Box::leak(Box::new(gbm.map_err(|reason: String| BAD_MATCH.because(reason))?));
-        Ok(OPEN.with(|open| *open.entry(key).or_insert(gbm)))
+        Ok(OPEN.with(|open| *open.entry(key, gbm)))
     })
 }

@@ -4,13 +4,13 @@
 //! window config counts as a pbuffer config.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use super::{record, update};
 use crate::egl::tokens::*;
 use crate::egl::*;
+use crate::map::Map;
 use crate::os::sync::Shared;
 use crate::vendor::{Vendor, gbm};
 
@@ -33,7 +33,7 @@ impl Pbuffer {
 /// The draw and the read surface.
 type Bound = [Option<Arc<Pbuffer>>; 2];
 
-static PBUFFERS: Shared<BTreeMap<(Display, Surface), Arc<Pbuffer>>> = Shared::new(BTreeMap::new());
+static PBUFFERS: Shared<Map<(Display, Surface), Arc<Pbuffer>>> = Shared::new(Map::new());
 
 thread_local! {
     /// A surface that is destroyed while it is current lives on, so its window must.
@@ -119,7 +119,8 @@ pub fn create(vendor: &Vendor, display: Display, config: Config, given: &Attribs
     let surface = window.surface(vendor, display, config, &windows)?;
     let pbuffer = Arc::new(Pbuffer { _window: window, attribs: own.with(WIDTH, width).with(HEIGHT, height) });
     // Dropping calls libgbm, so here and below it happens outside the lock.
-    drop(PBUFFERS.with(|pbuffers| pbuffers.insert((display, surface), pbuffer)));
+    drop(take(display, surface));
+    PBUFFERS.with(|pbuffers| _ = pbuffers.entry((display, surface), pbuffer));
     Ok(surface)
 }
 
@@ -129,9 +130,7 @@ pub fn take(display: Display, surface: Surface) -> Option<Arc<Pbuffer>> {
 }
 
 pub(super) fn forget_all(display: Display) {
-    let range = (display, Surface::NONE)..=(display, Surface(usize::MAX));
-    let surfaces: Vec<_> = PBUFFERS.with(|pbuffers| pbuffers.range(range).map(|(key, _)| key.1).collect());
-    surfaces.into_iter().for_each(|surface| drop(take(display, surface)));
+    drop(PBUFFERS.with(|pbuffers| pbuffers.extract(|key| key.0 == display)));
 }
 
 /// This thread's draw and read surfaces have changed.

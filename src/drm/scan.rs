@@ -1,12 +1,12 @@
 //! Reads `/dev`, `/sys` and `/proc`. Whatever is missing, denied or odd costs only its own entry.
 
-use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use super::bus::field;
 use super::{Bus, Hardware, Machine, Node, PciAddress, Role, roles};
+use crate::map::Map;
 use crate::os;
 
 const DRI: &str = "/dev/dri";
@@ -38,10 +38,7 @@ pub fn nvidia_address(uuid: &str) -> Option<Bus> {
 }
 
 fn entries(folder: &str) -> Vec<PathBuf> {
-    let mut paths: Vec<_> =
-        fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
-    paths.sort();
-    paths
+    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect()
 }
 
 fn read(path: &Path) -> String {
@@ -92,7 +89,7 @@ fn describe(number: u64) -> Result<Description, &'static str> {
 
 impl Machine {
     pub fn read() -> Self {
-        let mut found = BTreeMap::new();
+        let mut found = Map::new();
         let mut unreadable = Vec::new();
         for node in entries(DRI).iter().filter_map(|path| node(path)) {
             let Description { bus, driver, name: kernels, is_render } = match describe(node.number) {
@@ -102,15 +99,16 @@ impl Machine {
                     continue;
                 }
             };
-            let unit = found.entry(bus.identity()).or_insert(Hardware::new(bus, driver, Role::Other));
+            let unit = found.entry(bus.identity(), Hardware::new(bus, driver, Role::Other));
             let slot = if is_render { &mut unit.render } else { &mut unit.card };
             // Of several names for one node, the kernel's is the one that other programs print.
-            if slot.is_none() || name(&node.path) == kernels {
+            let rank = |node: &Node| (name(&node.path) != kernels, name(&node.path));
+            if slot.as_ref().is_none_or(|other| rank(&node) < rank(other)) {
                 *slot = Some(node);
             }
             unit.role = roles::role(&unit.bus, &unit.driver, unit.render.is_some());
         }
-        let mut hardware = found.into_values().collect();
+        let mut hardware = found.into_values();
         let outside = OUTSIDE.iter().find_map(|&(path, driver)| Some((node(Path::new(path))?, driver)));
         roles::join_board(&mut hardware, outside);
         Self { hardware, unreadable }

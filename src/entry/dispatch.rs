@@ -35,8 +35,23 @@ pub struct Route<'a, R> {
     pub function: Function,
     pub is_served: bool,
     pub arguments: &'a [Argument<'a>],
-    pub raw: &'a dyn Fn(&Vendor) -> Option<R>,
-    pub handler: &'a dyn Fn(&Call<'_, R>) -> Result<R>,
+    pub ways: &'a dyn Ways<R>,
+}
+
+/// The two things that can be done with a call's arguments. One vtable is smaller than two of `dyn Fn`.
+pub trait Ways<R> {
+    fn raw(&self, vendor: &Vendor) -> Option<R>;
+    fn handle(&self, call: &Call<'_, R>) -> Result<R>;
+}
+
+impl<R, Raw: Fn(&Vendor) -> Option<R>, Handler: Fn(&Call<'_, R>) -> Result<R>> Ways<R> for (Raw, Handler) {
+    fn raw(&self, vendor: &Vendor) -> Option<R> {
+        self.0(vendor)
+    }
+
+    fn handle(&self, call: &Call<'_, R>) -> Result<R> {
+        self.1(call)
+    }
 }
 
 /// What a handler gets. It checks its arguments in the specification's order, and returns a `Result`.
@@ -45,7 +60,7 @@ pub struct Call<'a, R> {
     pub function: Function,
     /// The error of ours that the thread's previous call left.
     pub earlier: Option<error::Unread>,
-    raw: &'a dyn Fn(&Vendor) -> Option<R>,
+    ways: &'a dyn Ways<R>,
     errno: &'a Cell<i32>,
     is_forwarded: Cell<bool>,
 }
@@ -53,8 +68,9 @@ pub struct Call<'a, R> {
 impl<R> Call<'_, R> {
     /// Makes the program's call unchanged. If the driver fails it, the result is `Ok` with the failure value,
     /// and the error stays in the driver. The handler must then call the driver no more.
+    #[inline(never)]
     pub fn forward(&self) -> Result<R> {
-        self.forward_as(self.raw)
+        self.forward_as(|vendor| self.ways.raw(vendor))
     }
 
     /// As `forward`, with other arguments.
@@ -98,7 +114,7 @@ pub fn serve<R: Return + Show>(route: &Route<'_, R>) -> R {
 
 /// The driver has called one of its own exports, and that landed here.
 fn pass<R: Return>(route: &Route<'_, R>) -> R {
-    (route.raw)(super::vendor(None)).unwrap_or(R::FAILURE)
+    route.ways.raw(super::vendor(None)).unwrap_or(R::FAILURE)
 }
 
 fn attend<R: Return + Show>(route: &Route<'_, R>, errno: &Cell<i32>) -> R {
@@ -109,7 +125,7 @@ fn attend<R: Return + Show>(route: &Route<'_, R>, errno: &Cell<i32>) -> R {
         vendor.take_error();
     }
 
-    let call = Call { vendor, function, earlier, raw: route.raw, errno, is_forwarded: Cell::new(false) };
+    let call = Call { vendor, function, earlier, ways: route.ways, errno, is_forwarded: Cell::new(false) };
     let is_left_alone = settings.disabled && function != Function::eglGetProcAddress;
     let shortcut = &SHORTCUTS[function as usize];
     if (is_left_alone || !route.is_served) && settings.trace.is_none() && shortcut.load(Relaxed) == 0 {
@@ -122,7 +138,7 @@ fn attend<R: Return + Show>(route: &Route<'_, R>, errno: &Cell<i32>) -> R {
             Err(NOT_INITIALIZED.because(cause))
         }
         _ if is_left_alone => call.forward(),
-        _ => (route.handler)(&call),
+        _ => route.ways.handle(&call),
     };
     let duration = start.map(|start| start.elapsed());
 
@@ -156,11 +172,11 @@ mod tests {
 
     #[test]
     fn a_panic_becomes_an_error() {
-        let route =
-            |function, handler| Route { function, is_served: true, arguments: &[], raw: &|_| None, handler };
-        let panics: &dyn Fn(&Call<'_, Token>) -> Result<Token> = &|_| panic!("on purpose");
-        assert_eq!(serve(&route(Function::eglGetProcAddress, panics)), Token::FAILURE);
-        assert_eq!(serve(&route(Function::eglGetError, &error::get)), BAD_ALLOC);
-        assert_eq!(serve(&route(Function::eglGetError, &error::get)), SUCCESS);
+        let call = |function, handler: fn(&Call<'_, Token>) -> Result<Token>| {
+            serve(&Route { function, is_served: true, arguments: &[], ways: &(|_: &Vendor| None, handler) })
+        };
+        assert_eq!(call(Function::eglGetProcAddress, |_| panic!("on purpose")), Token::FAILURE);
+        assert_eq!(call(Function::eglGetError, error::get), BAD_ALLOC);
+        assert_eq!(call(Function::eglGetError, error::get), SUCCESS);
     }
 }

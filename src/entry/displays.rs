@@ -82,7 +82,7 @@ pub fn initialize(
             client_string(vendor);
             let device = locate::device_of(vendor, display);
             events::initialized(display, &device.label());
-            tally::count(device, |usage| _ = usage.displays.insert(display));
+            tally::count(device, |usage| _ = usage.displays.entry(display, ()));
         }
         Ok(result)
     })

@@ -7,6 +7,7 @@ use super::{contexts, debug, devices, displays, error, lookup, pbuffers, twins, 
 use crate::egl::functions::function_table;
 use crate::egl::*;
 use crate::os::loader::Address;
+use crate::vendor::Vendor;
 
 /// Gives a function the linkage of its scope.
 macro_rules! scoped {
@@ -58,9 +59,11 @@ macro_rules! exports {
                         function: Function::$name,
                         is_served: row!(is_served $($when)?),
                         arguments: &[$((stringify!($argument), &$argument)),*],
-                        // SAFETY: these are the program's arguments, which it vouches for.
-                        raw: &|vendor| unsafe { vendor.$name($($argument),*) },
-                        handler: &|call: &Call<'_, $returns>| row!(call($($argument),*) $($handler)?),
+                        ways: &(
+                            // SAFETY: these are the program's arguments, which it vouches for.
+                            |vendor: &Vendor| unsafe { vendor.$name($($argument),*) },
+                            |call: &Call<'_, $returns>| row!(call($($argument),*) $($handler)?),
+                        ),
                     })
                 }
 

@@ -6,14 +6,16 @@ pub mod loader;
 pub mod output;
 pub mod sync;
 
-use std::ffi::{CString, c_int};
+use std::ffi::{CString, c_int, c_void};
 use std::fs::File;
 use std::io;
 use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
+use std::ptr::null_mut;
 
 // The unwinder is linked in. Loading libgcc_s for it would slow the start of every process.
 #[link(name = "gcc_eh", kind = "static", modifiers = "-bundle")]
@@ -43,6 +45,23 @@ pub fn uncancellable<T>(work: impl FnOnce() -> T) -> T {
     // SAFETY: as above.
     unsafe { pthread_setcancelstate(previous, &mut 0) };
     result
+}
+
+/// Runs `work` on a new thread and waits for it. If no thread can be had, or it panics, its work is lost.
+pub fn on_own_thread(mut work: &mut (dyn FnMut() + Send)) {
+    extern "C" fn run(work: *mut c_void) -> *mut c_void {
+        // SAFETY: it is the reference below, whose owner waits until this thread has ended.
+        let work = unsafe { &mut *work.cast::<&mut (dyn FnMut() + Send)>() };
+        drop(catch_unwind(AssertUnwindSafe(work)));
+        null_mut()
+    }
+    let mut thread = 0;
+    // SAFETY: `run` gets the type that it expects, and only a thread that was created is joined.
+    unsafe {
+        if libc::pthread_create(&mut thread, null_mut(), run, (&raw mut work).cast()) == 0 {
+            libc::pthread_join(thread, null_mut());
+        }
+    }
 }
 
 pub fn thread_id() -> u32 {

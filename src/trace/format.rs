@@ -52,7 +52,16 @@ fn text(event: &Event<'_>, line: &mut Line) -> fmt::Result {
 
 struct Message<'a>(&'a mut Line);
 
+/// No event has a float, and the default would link in the code that prints them.
+macro_rules! no_floats {
+    () => {
+        fn record_f64(&mut self, _: &Field, _: f64) {}
+    };
+}
+
 impl Visit for Message<'_> {
+    no_floats!();
+
     fn record_str(&mut self, field: &Field, value: &str) {
         self.record_debug(field, &format_args!("{value}"));
     }
@@ -101,6 +110,8 @@ impl Members<'_> {
 }
 
 impl Visit for Members<'_> {
+    no_floats!();
+
     fn record_u64(&mut self, field: &Field, value: u64) {
         let _ = write!(self.key(field).text, "{value}");
     }

@@ -7,6 +7,7 @@ mod sink;
 use std::fmt;
 
 use tracing::level_filters::LevelFilter;
+use tracing::{Event, Metadata, Subscriber, span};
 use tracing_subscriber::layer::SubscriberExt;
 
 use crate::os::output::Output;
@@ -33,10 +34,29 @@ pub fn start() {
         if !std::mem::replace(started, true) {
             let sink = sink::Sink::new(settings.trace_file.as_deref());
             let lines = format::Lines { json: settings.trace_json, sink };
-            let subscriber = tracing_subscriber::registry().with(lines).with(level);
+            let subscriber = Spanless.with(lines).with(level);
             tracing::subscriber::set_global_default(subscriber).expect("this is the only caller");
         }
     });
+}
+
+/// What the layers stand on. There are no spans, so `Registry` and its store for them are not needed.
+struct Spanless;
+
+impl Subscriber for Spanless {
+    fn enabled(&self, metadata: &Metadata<'_>) -> bool {
+        metadata.is_event()
+    }
+
+    fn new_span(&self, _: &span::Attributes<'_>) -> span::Id {
+        span::Id::from_u64(1)
+    }
+
+    fn record(&self, _: &span::Id, _: &span::Record<'_>) {}
+    fn record_follows_from(&self, _: &span::Id, _: &span::Id) {}
+    fn event(&self, _: &Event<'_>) {}
+    fn enter(&self, _: &span::Id) {}
+    fn exit(&self, _: &span::Id) {}
 }
 
 /// How a device appears wherever people read about it.
