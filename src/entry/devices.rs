@@ -83,7 +83,8 @@ pub fn attrib(
 pub fn string(call: &Call<'_, Text<'static>>, handle: DeviceHandle, name: Token) -> Result<Text<'static>> {
     with_device(call, handle, |device| {
         if device.is_vendors_to_answer(name) {
-            return call.forward();
+            // NULL is an answer here. Mesa gives it without resetting an earlier error.
+            return Ok(call.vendor.device_string(handle, name).unwrap_or(Text::NULL));
         }
         if let Some(ours) = device.string(name) {
             return Ok(ours.map_or(Text::NULL, Text::from));

@@ -8,7 +8,7 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::dispatch::{ATTENTION, Call};
-use crate::egl::tokens::SUCCESS;
+use crate::egl::tokens::{BAD_CONFIG, NOT_INITIALIZED, SUCCESS};
 use crate::egl::{Result, Token};
 
 #[derive(Clone, Copy)]
@@ -31,5 +31,8 @@ pub fn take() -> Option<Unread> {
 
 pub fn get(call: &Call<'_, Token>) -> Result<Token> {
     let drivers = call.forward().unwrap_or(SUCCESS);
-    Ok(call.earlier.filter(|ours| ours.planted == drivers).map_or(drivers, |ours| ours.code))
+    // Another thread may have terminated the display just as the error was planted on it.
+    let is_planted =
+        |planted: Token| planted == drivers || (planted, drivers) == (BAD_CONFIG, NOT_INITIALIZED);
+    Ok(call.earlier.filter(|ours| is_planted(ours.planted)).map_or(drivers, |ours| ours.code))
 }
