@@ -6,7 +6,7 @@ use std::process::Command;
 
 fn main() {
     // The address of an export must be ours, even when an earlier preload has the same name.
-    println!("cargo::rustc-link-arg-cdylib=-Wl,-Bsymbolic-functions");
+    println!("cargo::rustc-link-arg-cdylib=-Wl,-Bsymbolic");
     // Programs keep our handles, strings and function pointers for good.
     println!("cargo::rustc-link-arg-cdylib=-Wl,-z,nodelete");
     for input in ["src", "Cargo.toml", "Cargo.lock"] {

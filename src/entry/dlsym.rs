@@ -102,7 +102,7 @@ fn should_substitute(handle: Handle, function: Function, caller: Address) -> boo
 fn is_beneath_the_shim(caller: Address, name: &CStr) -> bool {
     Object::containing(caller).is_some_and(|caller| {
         let defines = |scope: Handle| scope.symbol(name).is_some_and(|address| caller.contains(address));
-        caller.handle().is_some_and(defines) && !defines(Handle::DEFAULT)
+        caller.handle().is_some_and(defines) && !defines(Handle::global())
     })
 }
 

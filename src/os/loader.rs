@@ -77,6 +77,11 @@ impl Handle {
     /// The global scope after the shim.
     pub const NEXT: Self = Self(usize::MAX);
 
+    /// The global scope. `DEFAULT` would start at the shim, which is linked `-Bsymbolic`.
+    pub fn global() -> Self {
+        Self::loaded(c"").unwrap_or(Self::DEFAULT)
+    }
+
     pub fn open(name: &CStr, flags: c_int) -> Result<Self, String> {
         let address = unhooked(c"dlopen").unwrap_or(libc::dlopen as *const () as usize);
         // SAFETY: it is the address of a `dlopen`, and the name is terminated. Running the library's

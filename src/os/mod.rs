@@ -107,6 +107,7 @@ pub fn device_number(fd: RawFd) -> Option<u64> {
 /// wild address cannot fault.
 pub fn peek(address: usize) -> Option<usize> {
     const SIZE: usize = size_of::<usize>();
+    let address = std::num::NonZeroUsize::new(address)?.get();
     let mut pipe = [0; 2];
     let mut word = 0usize;
     // SAFETY: the kernel checks `address`. `pipe` and `word` are locals of the sizes given, and the two

@@ -42,6 +42,14 @@ pub fn is_mounted_noexec(path: &Path) -> bool {
     }
 }
 
+/// Rust's handlers for these would let a driver that raises one carry on.
+pub fn die_of_faults() {
+    for signal in [libc::SIGSEGV, libc::SIGBUS] {
+        // SAFETY: the default action is always valid.
+        unsafe { libc::signal(signal, libc::SIG_DFL) };
+    }
+}
+
 /// Leaves without running the driver's destructors.
 pub fn exit_at_once() -> ! {
     // SAFETY: it is always allowed.
