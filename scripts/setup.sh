@@ -146,3 +146,40 @@ unpack_kernel() {
     mv "package/boot/vmlinuz-$version" vmlinuz
     rm -rf package
 }
+
+# Runs the ARM test programs under qemu-user.
+unpack_arm_libc() { unpack_debs amd64 libc6-arm64-cross libc6-armhf-cross; }
+
+# Zig links against any glibc version, for any architecture.
+unpack_zig() {
+    need_pip
+    PIP_ROOT_USER_ACTION=ignore python3 -m pip install --quiet --no-deps --target . ziglang==0.14.1 cargo-zigbuild==0.24.1
+}
+
+# Debian's Rust with the standard libraries for ARM, for machines where rustup has none.
+unpack_cross_rust() {
+    local arch std llvm libraries
+    needs() { debian amd64 apt-cache depends "$1" | awk -v pattern="$2" '$1 == "Depends:" && $2 ~ pattern { print $2 }'; }
+    std=$(needs libstd-rust-web-dev '^libstd-rust')
+    llvm=$(needs "$std" '^libllvm')
+    mapfile -t libraries < <(needs "$llvm" '^lib(edit|ffi|xml|z3)')
+    need_packages "${libraries[@]}"
+    unpack_debs amd64 rustc-web libstd-rust-web-dev "$std" "$llvm"
+    for arch in arm64 armhf; do unpack_debs $arch libstd-rust-web-dev; done
+    cat >rustc <<'END'
+#!/bin/sh
+here=$(dirname "$0")
+LD_LIBRARY_PATH=$here/usr/lib/x86_64-linux-gnu exec "$here/usr/bin/rustc" --sysroot "$here/usr" "$@"
+END
+    chmod +x rustc
+}
+
+# What the tests and the benchmarks both run on.
+need_test_bed() {
+    [ "$(uname -m)" = x86_64 ] || die "the test beds need an x86_64 machine"
+    need_rust
+    need_packages make binutils bubblewrap apitrace qemu-system-x86 libegl-dev libgles-dev libegl-mesa0 libgl1-mesa-dri \
+        libgl1 libopengl0 libgbm1 libx11-dev libxcb1-dev libwayland-dev
+    fetch swiftshader
+    fetch kernel
+}

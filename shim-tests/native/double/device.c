@@ -1,0 +1,111 @@
+/* The devices that the double lists. */
+#include "double.h"
+
+static struct device devices[80];
+static int device_count;
+
+__attribute__((constructor)) static void parse(void)
+{
+    static char text[16384];
+    char *rest = strncpy(text, getenv("DOUBLE_DEVICES") ?: "", sizeof text - 1);
+    for (char *entry; (entry = strsep(&rest, ";")) && *entry;) {
+        struct device *it = &devices[device_count++];
+        char **fields[] = {&it->extensions, &it->card, &it->render, &it->uuid, &it->cuda, &it->fault};
+        for (int i = 0; i < 6; i++)
+            *fields[i] = strsep(&entry, ",") ?: "";
+    }
+}
+
+struct device *first_device(void) { return devices; }
+
+struct device *as_device(void *handle)
+{
+    for (int i = 0; i < device_count; i++)
+        if (handle == &devices[i])
+            return handle;
+    FAIL_NULL(EGL_BAD_DEVICE_EXT);
+}
+
+static EGLBoolean list(EGLint room, EGLDeviceEXT *out, EGLint *count)
+{
+    if (!count || (out && room <= 0))
+        FAIL(EGL_BAD_PARAMETER);
+    *count = out && room < device_count ? room : device_count;
+    for (int i = 0; out && i < *count; i++)
+        out[i] = &devices[i];
+    SUCCEED(EGL_TRUE);
+}
+
+static const char *string(EGLDeviceEXT handle, EGLint name)
+{
+    struct device *device = as_device(handle);
+    if (!device)
+        return NULL;
+    if (name == EGL_EXTENSIONS)
+        SUCCEED(device->extensions);
+    if (name == EGL_DRM_DEVICE_FILE_EXT && *device->card)
+        SUCCEED(device->card);
+    if (name == EGL_DRM_RENDER_NODE_FILE_EXT && strstr(device->extensions, "render_node"))
+        SUCCEED(*device->render ? device->render : NULL);
+    if ((name == EGL_VENDOR || name == EGL_RENDERER_EXT) && strstr(device->extensions, "query_name"))
+        SUCCEED(getenv("DOUBLE_RENDERER"));
+    if (name == EGL_DRIVER_NAME_EXT && *device->uuid)
+        SUCCEED("nvidia");
+    FAIL_NULL(EGL_BAD_PARAMETER);
+}
+
+static EGLBoolean attrib(EGLDeviceEXT handle, EGLint name, EGLAttrib *value)
+{
+    struct device *device = as_device(handle);
+    if (!device)
+        return EGL_FALSE;
+    if (name == EGL_CUDA_DEVICE_NV)
+        note("cuda");
+    if (name != EGL_CUDA_DEVICE_NV || !*device->cuda)
+        FAIL(EGL_BAD_ATTRIBUTE);
+    *value = atoi(device->cuda);
+    SUCCEED(EGL_TRUE);
+}
+
+static EGLBoolean binary(EGLDeviceEXT handle, EGLint name, EGLint room, void *value, EGLint *size)
+{
+    struct device *device = as_device(handle);
+    if (!device)
+        return EGL_FALSE;
+    if (!*device->uuid || (name != EGL_DEVICE_UUID_EXT && name != EGL_DRIVER_UUID_EXT))
+        FAIL(EGL_BAD_ATTRIBUTE);
+    *size = value && room < 16 ? room : 16;
+    if (value)
+        memset(value, strtol(device->uuid, NULL, 16), *size);
+    SUCCEED(EGL_TRUE);
+}
+
+static EGLBoolean display_attrib(EGLDisplay handle, EGLint name, EGLAttrib *value)
+{
+    struct display *display = initialized(handle);
+    if (!display)
+        return EGL_FALSE;
+    if (!display->device && (has_trait("displays-have-no-device") || !device_count))
+        FAIL(EGL_BAD_DISPLAY);
+    if (name != EGL_DEVICE_EXT)
+        FAIL(EGL_BAD_ATTRIBUTE);
+    *value = (EGLAttrib)(display->device ?: devices);
+    SUCCEED(EGL_TRUE);
+}
+
+static void must_not_be_called(void) { abort(); }
+
+void *device_function(const char *name)
+{
+    if (has_trait("unnamed-device-functions") && strstr(name, "eglQueryD"))
+        return must_not_be_called;
+    if (names("device_") || has_trait("libglvnd"))
+        OFFER("eglQueryDevicesEXT", list);
+    if (!names("device_"))
+        return NULL;
+    OFFER("eglQueryDeviceStringEXT", string);
+    OFFER("eglQueryDeviceAttribEXT", attrib);
+    OFFER("eglQueryDeviceBinaryEXT", binary);
+    OFFER("eglQueryDisplayAttribEXT", display_attrib);
+    return NULL;
+}

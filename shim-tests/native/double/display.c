@@ -1,0 +1,251 @@
+/* The double's displays, strings and lookup. */
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include "../core.h"
+#include "double.h"
+
+__thread EGLint last_error = EGL_SUCCESS;
+static struct display displays[512];
+static _Atomic int display_count;
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+static bool has_word(const char *variable, const char *word)
+{
+    const char *list = getenv(variable);
+    size_t length = strlen(word);
+    for (const char *at = list; at && (at = strstr(at, word)); at += length)
+        if ((at == list || at[-1] == ' ') && (!at[length] || at[length] == ' '))
+            return true;
+    return false;
+}
+
+bool has_trait(const char *trait) { return has_word("DOUBLE_TRAITS", trait); }
+bool names(const char *extension) { return strstr(getenv("DOUBLE_CLIENT") ?: "", extension); }
+
+void note(const char *what)
+{
+    FILE *log = getenv("DOUBLE_LOG") ? fopen(getenv("DOUBLE_LOG"), "ae") : NULL;
+    if (log) {
+        fprintf(log, "%s\n", what);
+        fclose(log);
+    }
+}
+
+static void take_lock(void) { pthread_mutex_lock(&lock); }
+static void drop_lock(void) { pthread_mutex_unlock(&lock); }
+
+__attribute__((constructor)) static void load(void)
+{
+    pthread_atfork(take_lock, drop_lock, drop_lock);
+    if (has_trait("calls-itself")) {
+        eglQueryString(EGL_NO_DISPLAY, EGL_EXTENSIONS);
+        eglGetError();
+    }
+}
+
+/* Handles count from 1, as Broadcom's one display does. */
+struct display *as_display(EGLDisplay handle)
+{
+    size_t index = (size_t)handle - 1;
+    if (index >= (size_t)display_count)
+        FAIL_NULL(EGL_BAD_DISPLAY);
+    return &displays[index];
+}
+
+struct display *initialized(EGLDisplay handle)
+{
+    struct display *display = as_display(handle);
+    if (display && !display->is_initialized)
+        FAIL_NULL(EGL_NOT_INITIALIZED);
+    return display;
+}
+
+static EGLDisplay find_display(EGLenum platform, void *native, struct device *device, EGLAttrib master)
+{
+    if (has_trait("exits-without-vchiq") && access("/dev/vchiq", W_OK))
+        exit(255);
+    if (has_trait("no-displays"))
+        FAIL_NULL(EGL_BAD_PARAMETER);
+    take_lock();
+    int index = 0;
+    for (struct display *it = displays; index < display_count; it++, index++)
+        if (it->platform == platform && it->native == native && it->device == device && it->master == master)
+            break;
+    if (index == sizeof displays / sizeof *displays)
+        abort();
+    if (index == display_count) {
+        displays[index] = (struct display){.platform = platform, .native = native, .device = device, .master = master};
+        display_count++;
+    }
+    drop_lock();
+    if (has_trait("first-platform-wins") && displays[0].platform != platform)
+        FAIL_NULL(EGL_BAD_PARAMETER);
+    SUCCEED((EGLDisplay)(size_t)(index + 1));
+}
+
+EGLDisplay eglGetDisplay(EGLNativeDisplayType native)
+{
+    if (native || has_trait("no-default-display"))
+        SUCCEED(EGL_NO_DISPLAY);
+    return find_display(0, NULL, NULL, -1);
+}
+
+EGLDisplay get_platform_display(EGLenum platform, void *native, const EGLAttrib *attribs)
+{
+    const char *name = platform == EGL_PLATFORM_GBM_KHR            ? "platform_gbm"
+                       : platform == EGL_PLATFORM_WAYLAND_KHR      ? "platform_wayland"
+                       : platform == EGL_PLATFORM_X11_KHR          ? "platform_x11"
+                       : platform == EGL_PLATFORM_SURFACELESS_MESA ? "platform_surfaceless"
+                       : platform == EGL_PLATFORM_DEVICE_EXT       ? "platform_device"
+                                                                   : "nothing";
+    bool is_device = platform == EGL_PLATFORM_DEVICE_EXT;
+    struct device *device = is_device ? as_device(native) : NULL;
+    if (!names(name) || (is_device && !device) || (platform == EGL_PLATFORM_GBM_KHR && !native))
+        FAIL_NULL(EGL_BAD_PARAMETER);
+    EGLAttrib master = -1;
+    for (; attribs && *attribs != EGL_NONE && !has_trait("ignores-attributes"); attribs += 2) {
+        if (*attribs == EGL_DEVICE_EXT && !is_device && names("explicit_device"))
+            device = as_device((void *)attribs[1]);
+        else if (*attribs == EGL_DRM_MASTER_FD_EXT && is_device && *device->card)
+            master = attribs[1];
+        else
+            FAIL_NULL(is_device && has_trait("loses-device-errors") ? EGL_SUCCESS : EGL_BAD_ATTRIBUTE);
+    }
+    if (has_trait("calls-itself") && eglQueryString(EGL_NO_DISPLAY, EGL_EXTENSIONS) != getenv("DOUBLE_CLIENT"))
+        abort();
+    return find_display(platform, native, device, master);
+}
+
+static EGLDisplay get_platform_display_ext(EGLenum platform, void *native, const EGLint *attribs)
+{
+    EGLAttrib wide[65] = {EGL_NONE};
+    for (int i = 0; attribs && attribs[i] != EGL_NONE && i < 62; i += 2)
+        wide[i] = attribs[i], wide[i + 1] = attribs[i + 1], wide[i + 2] = EGL_NONE;
+    return get_platform_display(platform, native, wide);
+}
+
+#ifdef VERSION_1_5
+EGLDisplay eglGetPlatformDisplay(EGLenum platform, void *native, const EGLAttrib *attribs)
+{
+    return get_platform_display(platform, native, attribs);
+}
+#endif
+
+/* Whether it drives the node's kernel driver. `place` gets the kernel's name for the device. */
+static bool drives(struct gbm_device *gbm, char *place, size_t size)
+{
+    struct stat status;
+    char path[64], uevent[256] = "", driver[64] = "";
+    if (gbm->magic != GBM_MAGIC || fstat(gbm->fd, &status))
+        abort();
+    int length = sprintf(path, "/sys/dev/char/%u:%u/device", major(status.st_rdev), minor(status.st_rdev));
+    char *folder = realpath(path, NULL);
+    snprintf(place, size, " on %s", folder ? strrchr(folder, '/') + 1 : "?");
+    free(folder);
+    strcpy(path + length, "/uevent");
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    bool is_read = read(fd, uevent, sizeof uevent - 1) > 0 && sscanf(uevent, "DRIVER=%63s", driver) == 1;
+    close(fd);
+    return is_read && has_word("DOUBLE_DRIVES", driver);
+}
+
+static void misbehave(const char *fault)
+{
+    if (!strcmp(fault, "crash"))
+        raise(SIGSEGV);
+    if (!strcmp(fault, "exit"))
+        exit(0);
+    if (!strcmp(fault, "print"))
+        dprintf(1, "noise }\n"), dprintf(2, "noise\n");
+    while (!strcmp(fault, "hang"))
+        pause();
+}
+
+EGLBoolean eglInitialize(EGLDisplay handle, EGLint *major, EGLint *minor)
+{
+    static int greetings;
+    struct display *display = as_display(handle);
+    if (!display)
+        return EGL_FALSE;
+    if (!display->is_initialized) {
+        note("initialize");
+        if (has_trait("banner") && !greetings++)
+            puts("# arm_release_ver: double");
+        char place[96] = "";
+        struct device *device = display->device;
+        if (device) {
+            misbehave(device->fault);
+            sprintf(place, " on device %d", (int)(device - first_device()));
+        }
+        if (device ? !strcmp(device->fault, "fail") || (*device->render && access(device->render, W_OK))
+            : display->platform == EGL_PLATFORM_GBM_KHR ? !drives(display->native, place, sizeof place)
+                                                        : !display->platform && has_trait("default-display-fails"))
+            FAIL(EGL_NOT_INITIALIZED);
+        bool is_software = device && strstr(device->extensions, "software");
+        const char *renderer = is_software ? "llvmpipe" : getenv("DOUBLE_RENDERER") ?: "Double";
+        snprintf(display->renderer, sizeof display->renderer, "%s%s", renderer, place);
+        display->is_initialized = true;
+    }
+    if (major && minor)
+        *major = 1, *minor = 4;
+    SUCCEED(EGL_TRUE);
+}
+
+EGLBoolean eglTerminate(EGLDisplay handle)
+{
+    struct display *display = as_display(handle);
+    if (!display)
+        return EGL_FALSE;
+    note("terminate");
+    display->is_initialized = false;
+    SUCCEED(EGL_TRUE);
+}
+
+const char *eglQueryString(EGLDisplay handle, EGLint name)
+{
+    if (!handle && name == EGL_EXTENSIONS && getenv("DOUBLE_CLIENT"))
+        SUCCEED(getenv("DOUBLE_CLIENT"));
+    if (!handle && name == EGL_VERSION && has_trait("libglvnd"))
+        SUCCEED("1.5 libglvnd");
+    if (!initialized(handle))
+        return NULL;
+    switch (name) {
+    case EGL_VENDOR: SUCCEED("Doubles");
+    case EGL_VERSION: SUCCEED("1.4 double");
+    case EGL_CLIENT_APIS: SUCCEED("OpenGL_ES");
+    case EGL_EXTENSIONS: SUCCEED("EGL_KHR_fence_sync EGL_KHR_wait_sync EGL_KHR_image_base");
+    }
+    FAIL_NULL(EGL_BAD_PARAMETER);
+}
+
+EGLint eglGetError(void)
+{
+    EGLint error = last_error;
+    SUCCEED(error);
+}
+
+static void *function(const char *name)
+{
+    if (has_trait("looks-up-globally") && dlsym(RTLD_DEFAULT, name))
+        return dlsym(RTLD_DEFAULT, name);
+    /* Unless it is linked with -Bsymbolic, these addresses are those of a preload. */
+#define X(function, _) if (!has_trait("no-core-lookup")) OFFER("egl" #function, egl##function);
+    EGL_1_4(X)
+#undef X
+    if (names("platform_"))
+        OFFER("eglGetPlatformDisplayEXT", get_platform_display_ext);
+    return device_function(name) ?: surface_function(name);
+}
+
+__eglMustCastToProperFunctionPointerType eglGetProcAddress(const char *name)
+{
+    void *address = function(name);
+    SUCCEED(address);
+}

@@ -1,0 +1,56 @@
+/* A driver double. It clears and reads back one colour, and otherwise is what these variables say:
+ *
+ *   DOUBLE_CLIENT    The client string. Unset: NULL and EGL_BAD_DISPLAY.
+ *   DOUBLE_TRAITS    Words; search for has_trait.
+ *   DOUBLE_DRIVES    Kernel drivers on whose nodes GBM initialises.
+ *   DOUBLE_RENDERER  GL_RENDERER. The node or the device follows it.
+ *   DOUBLE_DEVICES   The devices that it lists: `extensions,card,render node,UUID byte,CUDA ordinal,fault;...`
+ *   DOUBLE_LOG       A file that gets a line for each call with a side effect.
+ */
+#pragma once
+
+#define EGL_EGLEXT_PROTOTYPES
+#include <EGL/egl.h>
+#include <EGL/eglext.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define GBM_MAGIC 0x67626d
+
+struct gbm_device {
+    void *first_word;
+    int magic, fd;
+};
+
+struct device {
+    char *extensions, *card, *render, *uuid, *cuda, *fault;
+};
+
+struct display {
+    EGLenum platform;
+    void *native;
+    struct device *device;
+    EGLAttrib master;
+    _Atomic bool is_initialized;
+    char renderer[8192];
+};
+
+#pragma GCC visibility push(hidden)
+extern __thread EGLint last_error;
+bool has_trait(const char *trait);
+bool names(const char *extension);
+void note(const char *what);
+struct display *as_display(EGLDisplay handle);
+struct display *initialized(EGLDisplay handle);
+struct device *as_device(void *handle);
+struct device *first_device(void);
+void *device_function(const char *name);
+void *surface_function(const char *name);
+EGLDisplay get_platform_display(EGLenum platform, void *native, const EGLAttrib *attribs);
+#pragma GCC visibility pop
+
+#define FAIL(error) return last_error = (error), (long)0
+#define FAIL_NULL(error) return last_error = (error), NULL
+#define SUCCEED(value) return last_error = EGL_SUCCESS, (value)
+#define OFFER(symbol, function) if (!strcmp(name, symbol)) return (void *)function

@@ -1,0 +1,116 @@
+//! The test beds: real processes under the real loader, on a driver and a machine of the test's choosing.
+
+mod drivers;
+mod machine;
+mod run;
+mod servers;
+mod vm;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::OnceLock;
+
+pub use drivers::Driver;
+pub use machine::{Hardware, Machine, systems};
+pub use run::{Output, Row, Run};
+pub use servers::Server;
+pub use vm::Vm;
+
+pub const APITRACE: &str = "/usr/lib/x86_64-linux-gnu/apitrace/wrappers/egltrace.so";
+
+pub fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("the crate is in the workspace")
+}
+
+/// A file that the scripts leave under `target`. One that is missing is a failure, never a skip.
+pub fn built(path: &str) -> String {
+    let path = root().join("target").join(path);
+    assert!(path.exists(), "{} is missing: run scripts/test", path.display());
+    text(path)
+}
+
+pub fn text(path: impl Into<PathBuf>) -> String {
+    path.into().into_os_string().into_string().expect("test paths are UTF-8")
+}
+
+pub fn scratch() -> tempfile::TempDir {
+    tempfile::tempdir().expect("a temporary folder can be made")
+}
+
+/// Copies in another process. A fork on another test's thread would inherit a descriptor of ours, and a file
+/// that is open for writing cannot be run.
+pub fn copy(from: &str, to: &str) {
+    assert!(
+        Command::new("cp").args([from, to]).status().is_ok_and(|status| status.success()),
+        "cannot copy {from}"
+    );
+}
+
+/// Brings the release build and the native helpers up to date, so that no test runs an old one.
+fn build() {
+    static BUILT: OnceLock<()> = OnceLock::new();
+    BUILT.get_or_init(|| {
+        let out = format!("OUT={}", root().join("target/bed/native/x86_64").display());
+        let steps: [&[&str]; 2] = [
+            &[env!("CARGO"), "build", "--quiet", "--release", "--target-dir=target"],
+            &["make", "-s", "-j2", "-Cshim-tests/native", &out, "host"],
+        ];
+        for step in steps {
+            let mut command = Command::new(step[0]);
+            // Cargo sets these for the tests, and build scripts that watch them would run again.
+            for (name, _) in std::env::vars()
+                .filter(|(name, _)| name.starts_with("CARGO_PKG") || name.starts_with("CARGO_MANIFEST"))
+            {
+                command.env_remove(name);
+            }
+            let status = command.args(&step[1..]).current_dir(root()).status();
+            assert!(status.is_ok_and(|status| status.success()), "{step:?} failed");
+        }
+    });
+}
+
+pub fn egl_shim() -> String {
+    build();
+    built("release/egl-shim")
+}
+
+/// Whose code a run executes. The two ARMs run the packaged library under qemu-user.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Arch {
+    Host,
+    Aarch64,
+    Armhf,
+}
+
+impl Arch {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Host => "x86_64",
+            Self::Aarch64 => "aarch64",
+            Self::Armhf => "armhf",
+        }
+    }
+
+    pub fn shim(self) -> String {
+        if self == Self::Host {
+            build();
+            built("release/libegl_device_shim.so")
+        } else {
+            built(&format!("package/{}/lib/libegl_device_shim.so", self.name()))
+        }
+    }
+
+    /// Something built from `shim-tests/native`.
+    pub fn native(self, name: &str) -> String {
+        build();
+        built(&format!("bed/native/{}/{name}", self.name()))
+    }
+}
+
+pub fn shim() -> String {
+    Arch::Host.shim()
+}
+
+pub fn native(name: &str) -> String {
+    Arch::Host.native(name)
+}

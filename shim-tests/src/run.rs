@@ -1,0 +1,230 @@
+//! Runs one program, in a clean environment, and reads what it printed.
+
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+
+use crate::{Arch, Driver, Machine, Vm, built, egl_shim, systems};
+
+#[derive(Clone, Copy)]
+enum Place<'a> {
+    /// A machine with no GPU, whatever this one has.
+    Bare,
+    Fixture(&'a Machine),
+    Vm(&'a Vm),
+    Unconfined,
+}
+
+#[derive(Clone)]
+pub struct Run<'a> {
+    arch: Arch,
+    place: Place<'a>,
+    line: Vec<OsString>,
+    variables: BTreeMap<String, OsString>,
+}
+
+impl<'a> Run<'a> {
+    /// A program with the shim preloaded, on Mesa.
+    pub fn new(line: &[&str]) -> Self {
+        Self::on_arch(Arch::Host, line.iter().map(OsString::from).collect())
+    }
+
+    pub fn on_arch(arch: Arch, line: Vec<OsString>) -> Self {
+        let run = Self { arch, place: Place::Bare, line, variables: BTreeMap::new() };
+        run.env("LD_PRELOAD", arch.shim())
+            .env("MESA_SHADER_CACHE_DISABLE", "true")
+            .env("PATH", "/usr/bin:/bin")
+    }
+
+    /// One of the builds of `native/client`. `case` has its arguments, separated by spaces.
+    pub fn client_on(arch: Arch, build: &str, case: &str) -> Self {
+        let words = case.split_whitespace().map(OsString::from);
+        Self::on_arch(arch, [arch.native(build).into()].into_iter().chain(words).collect())
+    }
+
+    pub fn client(build: &str, case: &str) -> Self {
+        Self::client_on(Arch::Host, build, case)
+    }
+
+    pub fn case(case: &str) -> Self {
+        Self::client("dlopen", case)
+    }
+
+    /// The `egl-shim` command.
+    pub fn command(arguments: &[&str]) -> Self {
+        Self::new(&[&[egl_shim().as_str()], arguments].concat()).without_shim()
+    }
+
+    pub fn arg(mut self, argument: impl AsRef<OsStr>) -> Self {
+        self.line.push(argument.as_ref().into());
+        self
+    }
+
+    pub fn env(mut self, name: &str, value: impl AsRef<OsStr>) -> Self {
+        self.variables.insert(name.into(), value.as_ref().into());
+        self
+    }
+
+    pub fn without_shim(mut self) -> Self {
+        self.variables.remove("LD_PRELOAD");
+        self
+    }
+
+    pub fn select(self, selectors: &str) -> Self {
+        self.env("EGL_SHIM_DEVICE", selectors)
+    }
+
+    /// Traces as JSON, to standard error unless a file is set.
+    pub fn traced(self, level: &str) -> Self {
+        self.env("EGL_SHIM_TRACE", level).env("EGL_SHIM_TRACE_FORMAT", "json")
+    }
+
+    pub fn with(self, driver: &Driver) -> Self {
+        driver.environment(self.arch).fold(self, |run, (name, value)| run.env(name, value))
+    }
+
+    pub fn on(self, machine: &'a Machine) -> Self {
+        Self { place: Place::Fixture(machine), ..self }
+    }
+
+    pub fn in_vm(self, vm: &'a Vm) -> Self {
+        Self { place: Place::Vm(vm), ..self }
+    }
+
+    /// Outside the sandbox, with this user's full rights.
+    pub fn unconfined(self) -> Self {
+        Self { place: Place::Unconfined, ..self }
+    }
+
+    /// The program alone, for timing it.
+    pub fn plain_command(&self) -> Command {
+        let mut command = Command::new(&self.line[0]);
+        command.args(&self.line[1..]).env_clear().envs(&self.variables);
+        command
+    }
+
+    /// The command line, with the variables given to the program and to nothing before it.
+    fn full_line(&self) -> Vec<OsString> {
+        let settings =
+            self.variables.iter().map(|(name, value)| [name.as_ref(), value.as_os_str()].join("=".as_ref()));
+        let emulator = match self.arch {
+            Arch::Host => {
+                return ["env".into(), "-i".into()]
+                    .into_iter()
+                    .chain(settings)
+                    .chain(self.line.clone())
+                    .collect();
+            }
+            Arch::Aarch64 => ["/usr/bin/qemu-aarch64", "aarch64-linux-gnu"],
+            Arch::Armhf => ["/usr/bin/qemu-arm", "arm-linux-gnueabihf"],
+        };
+        // qemu splits its -E at commas, so only the loader's variables go that way.
+        let (loaders, others): (Vec<_>, Vec<_>) =
+            settings.partition(|it| it.as_encoded_bytes().starts_with(b"LD_"));
+        let sysroot = built(&format!("bed/arm_libc/usr/{}", emulator[1]));
+        let start = ["env".into(), "-i".into()].into_iter().chain(others).chain([
+            emulator[0].into(),
+            "-L".into(),
+            sysroot.into(),
+        ]);
+        start
+            .chain(loaders.into_iter().flat_map(|setting| ["-E".into(), setting]))
+            .chain(self.line.clone())
+            .collect()
+    }
+
+    pub fn output(&self) -> Output {
+        let bare = systems::bare();
+        let sandbox = match self.place {
+            Place::Vm(vm) => return vm.run(&self.full_line()),
+            Place::Bare => bare.sandbox(),
+            Place::Fixture(machine) => machine.sandbox(),
+            Place::Unconfined => Vec::new(),
+        };
+        let mut command = Command::new("timeout");
+        command.args(["--kill-after=5", "400"]).args(sandbox).args(self.full_line()).stdin(Stdio::null());
+        let output = command.output().expect("timeout can be run");
+        let code = output.status.code().or(output.status.signal().map(|signal| 128 + signal)).unwrap_or(-1);
+        Output::new(&self.full_line(), code, &output.stdout, &output.stderr)
+    }
+
+    /// The program must succeed.
+    #[track_caller]
+    pub fn ok(&self) -> Output {
+        self.output().exited(0)
+    }
+
+    #[track_caller]
+    pub fn rows(&self) -> Vec<Row> {
+        self.ok().rows()
+    }
+
+    /// One field of each row.
+    #[track_caller]
+    pub fn column(&self, key: &str) -> Vec<String> {
+        self.rows()
+            .iter()
+            .map(|row| row.get(key).cloned().unwrap_or_else(|| panic!("no {key} in {row:?}")))
+            .collect()
+    }
+
+    /// One field of the only row.
+    #[track_caller]
+    pub fn field(&self, key: &str) -> String {
+        let mut column = self.column(key);
+        assert_eq!(column.len(), 1, "{column:?}");
+        column.remove(0)
+    }
+}
+
+pub type Row = BTreeMap<String, String>;
+
+#[derive(Debug)]
+pub struct Output {
+    pub line: String,
+    pub code: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Output {
+    pub(crate) fn new(line: &[OsString], code: i32, stdout: &[u8], stderr: &[u8]) -> Self {
+        let [stdout, stderr] = [stdout, stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+        Self { line: line.join(" ".as_ref()).to_string_lossy().into_owned(), code, stdout, stderr }
+    }
+
+    #[track_caller]
+    pub fn exited(self, code: i32) -> Self {
+        assert_eq!(self.code, code, "{:.2000}\n{:.4000}\n{:.4000}", self.line, self.stdout, self.stderr);
+        self
+    }
+
+    /// The client's lines of `key=value` fields.
+    pub fn rows(&self) -> Vec<Row> {
+        let field = |field: &str| field.split_once('=').map(|(key, value)| (key.into(), value.trim().into()));
+        let rows = self.stdout.lines().map(|line| line.split('\t').filter_map(field).collect::<Row>());
+        rows.filter(|row| !row.is_empty()).collect()
+    }
+
+    /// The shim's warnings on standard error.
+    pub fn warnings(&self) -> Vec<&str> {
+        self.stderr.lines().filter(|line| line.starts_with("egl-shim: ")).collect()
+    }
+
+    /// The JSON events of this name on standard error.
+    pub fn events(&self, name: &str) -> Vec<Value> {
+        let lines = self.stderr.lines().filter(|line| line.starts_with('{'));
+        let events = lines.map(|line| {
+            serde_json::from_str::<Value>(line).unwrap_or_else(|error| panic!("{error}: {line}"))
+        });
+        events.filter(|event| event["event"] == name).collect()
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("{error}: {}", self.stdout))
+    }
+}

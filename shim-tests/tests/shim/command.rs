@@ -1,0 +1,171 @@
+//! `egl-shim`: `run`, `list`, and the command line.
+
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+
+use shim_tests::{Arch, Driver, Run, copy, egl_shim, native, scratch, shim, systems, text};
+
+#[test]
+fn help_has_examples_and_exit_codes_are_conventional() {
+    for subcommand in [None, Some("run"), Some("list"), Some("doctor"), Some("report"), Some("path")] {
+        let line: Vec<_> = subcommand.into_iter().chain(["--help"]).collect();
+        assert_has!(Run::command(&line).ok().stdout, "Example");
+    }
+    assert!(Run::command(&["--version"]).ok().stdout.starts_with("egl-shim 0."));
+    assert_has!(
+        Run::command(&["run", "--select", "all", "true"]).output().exited(2).stderr,
+        "only, first, pin"
+    );
+    assert_has!(Run::command(&["run", "no-such-program"]).output().exited(127).stderr, "no-such-program");
+    Run::command(&["run", "/etc/passwd"]).output().exited(126);
+    Run::command(&["run", "--", "sh", "-c", "exit 7"]).output().exited(7);
+    Run::command(&[]).output().exited(2);
+}
+
+#[test]
+fn run_turns_flags_into_variables_and_keeps_other_preloads() {
+    let line = "run --device 1,0 --select PIN --trace=calls --trace-file t.json --vendor lib/x.so -- env";
+    let run = Run::command(&line.split(' ').collect::<Vec<_>>());
+    let here = text(std::env::current_dir().unwrap());
+    assert_has!(
+        run.env("LD_PRELOAD", format!("libm.so.6 {}", shim())).ok().stdout,
+        format!("LD_PRELOAD={}:libm.so.6\n", shim()),
+        "EGL_SHIM_DEVICE=1,0\n",
+        "EGL_SHIM_SELECT=PIN\n",
+        "EGL_SHIM_TRACE=calls\n",
+        "EGL_SHIM_TRACE_FORMAT=json\n",
+        format!("EGL_SHIM_TRACE_FILE={here}/t.json\n"),
+        format!("EGL_SHIM_VENDOR={here}/lib/x.so\n"),
+    );
+    assert_has!(
+        Run::command(&["run", "--trace", "env"]).select("kept").ok().stdout,
+        "TRACE=devices\n",
+        "DEVICE=kept\n"
+    );
+}
+
+#[test]
+fn run_replaces_itself_with_the_program() {
+    let output = Run::new(&["sh", "-c", r#"echo $$; exec "$0" run -- sh -c 'echo $$'"#, &egl_shim()]).ok();
+    let ids: Vec<_> = output.stdout.lines().collect();
+    assert_eq!(ids[0], ids[1]);
+}
+
+#[test]
+fn run_warns_where_preloading_cannot_work() {
+    let folder = scratch();
+    let setuid = text(folder.path().join("setuid"));
+    copy("/bin/true", &setuid);
+    fs::set_permissions(&setuid, Permissions::from_mode(0o4755)).unwrap();
+    assert_has!(Run::command(&["run", &setuid]).ok().stderr, "setuid");
+    assert_has!(Run::command(&["run", &native("static")]).ok().stderr, "statically linked");
+    assert_has!(
+        Run::command(&["run", &Arch::Armhf.native("dlopen")]).output().stderr,
+        "another architecture"
+    );
+    assert_eq!(Run::command(&["run", "true"]).ok().stderr, "");
+}
+
+#[test]
+fn it_works_from_a_folder_with_a_space() {
+    let folder = scratch();
+    let home = text(folder.path().join("my files"));
+    fs::create_dir(&home).unwrap();
+    for file in [egl_shim(), shim()] {
+        copy(&file, &home);
+    }
+    let run = Run::new(&[&format!("{home}/egl-shim"), "run", &native("dlopen"), "count"]).without_shim();
+    let output = run.with(&Driver::swiftshader()).env("HOME", &home).env("TMPDIR", folder.path()).ok();
+    assert_eq!((&*output.stdout, &*output.stderr), ("count=1\n", ""));
+}
+
+#[test]
+fn the_library_is_written_out_only_where_no_one_else_can_write() {
+    let folder = scratch();
+    let place = |name: &str| text(folder.path().join(name));
+    copy(&egl_shim(), &place("egl-shim"));
+    fs::create_dir(place("open")).unwrap();
+    fs::set_permissions(place("open"), Permissions::from_mode(0o777)).unwrap();
+    let run = Run::new(&[&place("egl-shim"), "path"]).without_shim().unconfined();
+    let run = run.env("XDG_CACHE_HOME", place("open")).env("XDG_RUNTIME_DIR", place("own"));
+
+    let paths: Vec<String> = std::thread::scope(|scope| {
+        let commands: Vec<_> = (0..8).map(|_| run.plain_command()).collect();
+        let racers: Vec<_> =
+            commands.into_iter().map(|mut it| scope.spawn(move || it.output().unwrap().stdout)).collect();
+        racers
+            .into_iter()
+            .map(|racer| String::from_utf8(racer.join().unwrap()).unwrap().trim().into())
+            .collect()
+    });
+    assert!(paths.iter().all(|path| *path == paths[0] && path.starts_with(&place("own"))), "{paths:?}");
+    assert_eq!(fs::metadata(&paths[0]).unwrap().permissions().mode() & 0o777, 0o644);
+
+    let whole = fs::read(&paths[0]).unwrap();
+    fs::write(&paths[0], &whole[..1000]).unwrap();
+    run.ok();
+    assert!(fs::read(&paths[0]).unwrap() == whole);
+}
+
+#[test]
+fn list_shows_real_drivers() {
+    let list = Run::command(&["list", "--json", "--vendor", &Driver::swiftshader().library()]).ok().json();
+    let expected = serde_json::json!({ "devices": [{
+        "index": 0, "name": "Google SwiftShader", "card": null, "render_node": null, "bus": null, "kernel_driver": null,
+        "hash": "0x4f0bb744", "uuid": Run::case("devices").with(&Driver::swiftshader()).field("uuid"),
+        "origin": "synthesized", "software": true, "renders": true, "renderer": "Google SwiftShader", "error": null,
+    }]});
+    assert_eq!(list, expected);
+    assert_has!(Run::command(&["list"]).ok().stdout, "RENDERS\n0  ", "vendor  yes: llvmpipe");
+}
+
+#[test]
+fn list_has_every_device_whatever_is_selected() {
+    let machine = systems::hybrid_laptop();
+    let run = Run::command(&["list"]).with(&Driver::gbm()).on(&machine).select("1");
+    let table = run.env("DOUBLE_RENDERER", "\x1b[2J").ok().stdout;
+    assert_has!(
+        table.lines().nth(1).unwrap(),
+        "card0 renderD129  0000:00:02.0  0x",
+        r"synthesized  yes: \u{1b}[2J on"
+    );
+    assert_eq!(table.lines().count(), 3);
+}
+
+#[test]
+fn a_driver_that_misbehaves_costs_only_its_row() {
+    let devices = ["crash", "hang", "exit", "print", "fail", ""]
+        .map(|fault| format!("EGL_EXT_device_drm,,,,,{fault};"));
+    let list =
+        Run::command(&["list", "--json", "--timeout=3"]).with(&Driver::listing(&devices.concat())).ok();
+    assert_eq!(list.stderr, "");
+    let errors = [
+        "crashed with signal 11",
+        "hung for 3 s",
+        "exited the process",
+        "null",
+        "(EGL_NOT_INITIALIZED)",
+        "null",
+    ];
+    for (index, error) in errors.into_iter().enumerate() {
+        let device = &list.json()["devices"][index];
+        assert_has!(device["error"], error);
+        assert_eq!(device["renders"], error == "null");
+    }
+}
+
+#[test]
+fn list_fails_with_the_cause_when_there_is_no_driver() {
+    let output = Run::command(&["list", "--json", "--vendor", "/no/such.so"]).output().exited(1);
+    assert_eq!(output.json()["devices"], serde_json::json!([]));
+    assert_has!(output.stderr, "/no/such.so", "No such file");
+}
+
+#[test]
+fn colour_is_for_terminals() {
+    let on_terminal =
+        Run::new(&["script", "-qec", &format!("'{}' list", egl_shim()), "/dev/null"]).without_shim();
+    assert_has!(on_terminal.ok().stdout, "\x1b[1m");
+    assert!(!on_terminal.env("NO_COLOR", "1").ok().stdout.contains('\x1b'));
+    assert!(!Run::command(&["list"]).ok().stdout.contains('\x1b'));
+}

@@ -1,0 +1,42 @@
+//! Every test, in one binary. See shim-tests/README.md.
+
+/// Asserts that a text has each of some parts.
+macro_rules! assert_has {
+    ($text:expr, $($part:expr),+ $(,)?) => {{
+        let text = $text.to_string();
+        $(assert!(text.contains(&$part.to_string()), "{:?} is not in:\n{text}", $part);)+
+    }};
+}
+
+mod clients;
+mod command;
+mod company;
+mod devices;
+mod displays;
+mod doctor;
+mod emulated;
+mod extensions;
+mod install;
+mod loader;
+mod report;
+mod safety;
+mod selection;
+mod specification;
+mod trace;
+
+const BAD_MATCH: &str = "0x3009";
+const BAD_DEVICE: &str = "0x322b";
+
+/// The four real drivers.
+fn real_drivers() -> [shim_tests::Driver; 4] {
+    use shim_tests::Driver;
+    [Driver::swiftshader(), Driver::angle(), Driver::mesa(), Driver::mesa_without_devices()]
+}
+
+/// Runs a client with the double's log on, and returns the log's lines.
+fn logged(run: shim_tests::Run) -> Vec<String> {
+    let folder = shim_tests::scratch();
+    let log = folder.path().join("log");
+    run.env("DOUBLE_LOG", &log).ok();
+    std::fs::read_to_string(log).unwrap_or_default().lines().map(String::from).collect()
+}

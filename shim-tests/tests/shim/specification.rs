@@ -1,0 +1,102 @@
+//! The client's `spec_` cases, on every driver.
+
+use shim_tests::systems::*;
+use shim_tests::{Arch, Driver, Machine, Run};
+
+pub fn check(run: Run) {
+    let output = run.ok();
+    let cases = output.stdout.lines().filter(|line| line.starts_with("spec_")).count();
+    assert!(cases >= 28, "only {cases} cases ran");
+    assert_eq!(output.warnings(), [""; 0]);
+}
+
+fn check_both_ways(arch: Arch, driver: &Driver, machine: &Machine) {
+    // A program cannot link a driver that has no libEGL.so.1.
+    let is_linkable = !driver.library().contains("vivante");
+    for build in ["dlopen", "linked"].iter().take(1 + is_linkable as usize) {
+        check(Run::client_on(arch, build, "spec").with(driver).on(machine));
+    }
+}
+
+macro_rules! on_real_drivers {
+    ($($name:ident),*) => {$(
+        #[test]
+        fn $name() {
+            check_both_ways(Arch::Host, &Driver::$name(), &bare());
+        }
+    )*};
+}
+on_real_drivers!(swiftshader, angle, mesa, mesa_without_devices);
+
+macro_rules! on_the_double {
+    ($($name:ident: $driver:expr, $machine:expr;)*) => {$(
+        mod $name {
+            use super::*;
+
+            #[test]
+            fn x86_64() {
+                check_both_ways(Arch::Host, &$driver, &$machine);
+            }
+
+            #[test]
+            fn aarch64() {
+                check_both_ways(Arch::Aarch64, &$driver, &$machine);
+            }
+
+            #[test]
+            fn armhf() {
+                check_both_ways(Arch::Armhf, &$driver, &$machine);
+            }
+        }
+    )*};
+}
+on_the_double! {
+    mali: Driver::mali(), rk3588();
+    mali_fbdev: Driver::mali_fbdev(), only("mali");
+    vivante_6: Driver::vivante_6(), imx8();
+    vivante_4: Driver::vivante_4(), only("galcore");
+    powervr: Driver::powervr(), am335x();
+    powervr_mesa: Driver::powervr_mesa(), am335x();
+    broadcom: Driver::broadcom(), only("vchiq");
+    hybris: Driver::hybris(), only("kgsl-3d0");
+    adreno: Driver::adreno(), only("kgsl-3d0");
+    nvidia: Driver::nvidia(&["/dev/dri/card1,,11,1", ",,22,0", "drm-nvdc,,33,"]), hybrid_laptop();
+    two_gpus_through_gbm: Driver::gbm().traits("calls-itself no-gbm-pbuffers"), hybrid_laptop();
+}
+
+#[test]
+fn it_holds_while_tracing() {
+    for driver in crate::real_drivers() {
+        check(Run::case("spec").with(&driver).traced("calls").env("EGL_SHIM_TRACE_FILE", "/dev/null"));
+    }
+}
+
+#[test]
+fn it_holds_by_get_proc_address_alone() {
+    check(Run::case("spec").with(&Driver::swiftshader()).env("CLIENT_PROC", "1"));
+}
+
+#[test]
+fn it_does_not_hold_without_the_shim() {
+    for driver in crate::real_drivers() {
+        Run::case("spec").with(&driver).without_shim().output().exited(1);
+    }
+}
+
+#[test]
+fn libglvnd_with_no_vendor_is_given_nothing_that_cannot_work() {
+    let real = Driver::mesa().with("__EGL_VENDOR_LIBRARY_DIRS", "/nonexistent");
+    for driver in [real, Driver::libglvnd_alone()] {
+        assert_eq!(Run::case("client_string").with(&driver).field("names"), "");
+        assert_eq!(Run::case("count").with(&driver).field("count"), "0");
+        assert_eq!(Run::case("open surfaceless").with(&driver).field("error"), crate::BAD_DEVICE);
+    }
+}
+
+#[test]
+fn errors_reach_the_debug_callback_and_probes_do_not() {
+    for driver in [Driver::angle(), Driver::mesa(), Driver::mesa_without_devices()] {
+        Run::case("debug_callback").with(&driver).ok();
+        Run::case("debug_callback").with(&driver).traced("calls").ok();
+    }
+}
