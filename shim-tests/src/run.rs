@@ -91,7 +91,7 @@ impl<'a> Run<'a> {
     }
 
     pub fn in_vm(self, vm: &'a Vm) -> Self {
-        Self { place: Place::Vm(vm), ..self }
+        Self { place: Place::Vm(vm), ..self }.env("TMPDIR", "/run/tmp")
     }
 
     /// Outside the sandbox, with this user's full rights.

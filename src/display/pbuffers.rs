@@ -1,7 +1,6 @@
 //! Pbuffers for the shim's headless GBM displays, where the driver has none, as Mesa does not.
 //!
-//! Each is a window surface on a `gbm_surface` that is never swapped, so it keeps its pixels. Every
-//! window config counts as a pbuffer config.
+//! Each is a window surface on a `gbm_surface` that is never swapped, so it keeps its pixels.
 
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
@@ -43,7 +42,7 @@ thread_local! {
 /// Decides, for a display that has just been initialised, whether the shim supplies its pbuffers.
 pub fn start(vendor: &Vendor, display: Display) -> bool {
     let any_pbuffer = Attribs::of(&[(SURFACE_TYPE, PBUFFER_BIT), (RENDERABLE_TYPE, 0)]);
-    let is_needed = record(display).gbm.is_some() && vendor.first_config(display, &any_pbuffer).is_none();
+    let is_needed = record(display).gbm.is_some() && vendor.configs(display, &any_pbuffer) == Ok(Vec::new());
     update(display, |record| record.supplies_pbuffers = is_needed);
     is_needed
 }
@@ -56,20 +55,29 @@ pub fn get(display: Display, surface: Surface) -> Option<Arc<Pbuffer>> {
     PBUFFERS.with(|pbuffers| pbuffers.get(&(display, surface)).cloned())
 }
 
-/// What to ask the driver for, to get the configs that `wanted` describes.
-pub fn config_request(wanted: Attribs) -> Attribs {
-    match wanted.get(SURFACE_TYPE) {
-        Some(mask) if mask != DONT_CARE && mask & PBUFFER_BIT != 0 => {
-            wanted.without(SURFACE_TYPE).with(SURFACE_TYPE, mask & !PBUFFER_BIT | WINDOW_BIT)
-        }
-        _ => wanted,
-    }
+/// Software renderers draw into the kernel's dumb buffers, which are only sure to come in 32 bits a pixel.
+pub fn suits(vendor: &Vendor, display: Display, config: Config) -> Result<bool> {
+    let has_windows = vendor.config_attrib(display, config, SURFACE_TYPE)? as Attrib & WINDOW_BIT != 0;
+    Ok(has_windows && !matches!(vendor.config_attrib(display, config, BUFFER_SIZE)?, 1..=16 | 33..))
 }
 
-/// A config's attribute, given the driver's answer.
+/// `eglChooseConfig`. A program that leaves the surface type at its default, windows, can only mean pbuffers.
+pub fn choose(vendor: &Vendor, display: Display, wanted: Attribs) -> Result<Vec<Config>> {
+    let mask = wanted.get(SURFACE_TYPE).unwrap_or(WINDOW_BIT);
+    let is_by_id = wanted.get(CONFIG_ID).is_some_and(|id| id != DONT_CARE);
+    if is_by_id || mask == DONT_CARE || mask & (PBUFFER_BIT | WINDOW_BIT) == 0 {
+        return vendor.configs(display, &wanted);
+    }
+    let mut configs =
+        vendor.configs(display, &wanted.without(SURFACE_TYPE).with(SURFACE_TYPE, mask & !PBUFFER_BIT))?;
+    configs.retain(|&config| suits(vendor, display, config) == Ok(true));
+    Ok(configs)
+}
+
+/// An attribute of a config that suits, given the driver's answer.
 pub fn config_attrib(name: Token, drivers: Int) -> Int {
     match name {
-        SURFACE_TYPE if drivers as Attrib & WINDOW_BIT != 0 => drivers | PBUFFER_BIT as Int,
+        SURFACE_TYPE => drivers | PBUFFER_BIT as Int,
         MAX_PBUFFER_WIDTH | MAX_PBUFFER_HEIGHT if drivers == 0 => PROMISED_SIDE,
         MAX_PBUFFER_PIXELS if drivers == 0 => PROMISED_SIDE * PROMISED_SIDE,
         _ => drivers,
@@ -78,6 +86,9 @@ pub fn config_attrib(name: Token, drivers: Int) -> Int {
 
 pub fn create(vendor: &Vendor, display: Display, config: Config, given: &Attribs) -> Result<Surface> {
     let gbm = record(display).gbm.ok_or_else(|| BAD_DISPLAY.because("the display is not on GBM"))?;
+    if !suits(vendor, display, config)? {
+        return Err(BAD_MATCH.because("the config has no pbuffers"));
+    }
     let format = vendor.config_attrib(display, config, NATIVE_VISUAL_ID)?;
     let mut own = Attribs::of(&[
         (WIDTH, 0),

@@ -1,28 +1,11 @@
 //! `EGL_EXT_device_enumeration`, `EGL_EXT_device_query`'s device half, and the device extensions.
 
-use std::cell::Cell;
-
 use super::dispatch::Call;
+use super::results::{deliver, required};
 use crate::device::{Device, list};
 use crate::display::locate;
 use crate::egl::tokens::*;
 use crate::egl::*;
-
-pub fn required<T>(place: Out<'_, T>) -> Result<&Cell<T>> {
-    place.ok_or_else(|| BAD_PARAMETER.because("the pointer for the result is NULL"))
-}
-
-/// Copies as many of `items` as there is `room` for, or with no array, only counts them.
-fn deliver<T: Copy>(items: &[T], room: Int, array: *mut T, count: &Cell<Int>) -> Result<Boolean> {
-    let mut length = items.len();
-    if !array.is_null() {
-        length = length.min(room.try_into().map_err(|_| BAD_PARAMETER.because("the size is negative"))?);
-        // SAFETY: the program promises `room` elements at `array`.
-        unsafe { array.copy_from_nonoverlapping(items.as_ptr(), length) };
-    }
-    count.set(length as Int);
-    Ok(TRUE)
-}
 
 pub fn list(
     call: &Call<'_, Boolean>,

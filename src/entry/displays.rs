@@ -3,8 +3,8 @@
 use std::ffi::CString;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::devices::required;
 use super::dispatch::{ATTENTION, Call};
+use super::results::required;
 use super::tally;
 use crate::display::{self, Request, locate, open::open, pbuffers, steer};
 use crate::egl::attribs::Element;

@@ -13,6 +13,7 @@ mod error;
 mod exports;
 mod lookup;
 mod pbuffers;
+mod results;
 mod show;
 mod tally;
 mod twins;

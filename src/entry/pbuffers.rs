@@ -1,6 +1,7 @@
 //! Configs and surfaces, on the displays where the shim supplies pbuffers.
 
 use super::dispatch::Call;
+use super::results::{deliver, required};
 use crate::display::pbuffers;
 use crate::egl::tokens::BAD_MATCH;
 use crate::egl::*;
@@ -16,21 +17,20 @@ pub fn choose_config(
     if !pbuffers::are_supplied(display) {
         return call.forward();
     }
-    pbuffers::config_request(wanted.read()?).pass(|list| {
-        // SAFETY: these are the program's arguments, with another valid list.
-        call.forward_as(|vendor| unsafe { vendor.eglChooseConfig(display, list, configs, room, count) })
-    })
+    deliver(&pbuffers::choose(call.vendor, display, wanted.read()?)?, room.max(0), configs, required(count)?)
 }
 
 pub fn config_attrib(
     call: &Call<'_, Boolean>,
     display: Display,
-    _: Config,
+    config: Config,
     name: Token,
     value: Out<'_, Int>,
 ) -> Result<Boolean> {
     let result = call.forward()?;
-    if let Some(value) = value.filter(|_| result != FALSE && pbuffers::are_supplied(display)) {
+    let suits =
+        || pbuffers::are_supplied(display) && pbuffers::suits(call.vendor, display, config) == Ok(true);
+    if let Some(value) = value.filter(|_| result != FALSE && suits()) {
         value.set(pbuffers::config_attrib(name, value.get()));
     }
     Ok(result)

@@ -2,8 +2,8 @@
 
 use std::cell::Cell;
 
-use super::devices::required;
 use super::dispatch::Call;
+use super::results::required;
 use crate::egl::*;
 use crate::vendor::Vendor;
 

@@ -79,6 +79,16 @@ CASE(pbuffers)
     FAILS(EGL_BAD_PARAMETER, egl.CreatePbufferSurface(display, it.config, (EGLint[]){EGL_WIDTH, -1, EGL_NONE}));
     FAILS(EGL_BAD_CONFIG, egl.CreatePbufferSurface(display, NULL, NULL));
 
+    /* Each config has pbuffers exactly if it says so. */
+    EGLConfig configs[256];
+    EGLint count, size[] = {EGL_WIDTH, 2, EGL_HEIGHT, 2, EGL_NONE};
+    WORKS(egl.GetConfigs(display, configs, 256, &count));
+    for (int i = 0; i < count; i++) {
+        WORKS(egl.GetConfigAttrib(display, configs[i], EGL_SURFACE_TYPE, &value));
+        other = egl.CreatePbufferSurface(display, configs[i], size);
+        LEAVES(value & EGL_PBUFFER_BIT ? EGL_SUCCESS : EGL_BAD_MATCH, !other == !(value & EGL_PBUFFER_BIT));
+    }
+
     /* A surface that is destroyed while current lives on. */
     WORKS(egl.DestroySurface(display, it.surface));
     draw();

@@ -76,18 +76,29 @@ fn apitrace_records_and_the_shim_serves_in_either_order() {
     }
 }
 
+/// MangoHud finds libEGL past every hook, so it must come after the shim. Its launcher and ours see to that.
 #[test]
-fn mangohud_draws_and_the_shim_serves_in_either_order() {
+fn mangohud_runs_beside_the_shim_in_either_order() {
     let server = Server::xvfb();
-    let folder = "/usr/lib/x86_64-linux-gnu/mangohud";
-    let both = both_orders(&format!("{folder}/libMangoHud_dlsym.so:{folder}/libMangoHud.so"));
-    for preload in both {
-        for build in ["linked", "dlopen"] {
-            let run = server.serve(Run::client(build, "open device,on=0")).env("LD_PRELOAD", &preload);
-            let run = run.env("MANGOHUD", "1").env("MANGOHUD_DLSYM", "1").env("HOME", "/nonexistent");
-            let output = run.env("MANGOHUD_CONFIG", "no_such_option=1").output();
-            println!("{preload} {build} {output:?}");
+    let check = |run: Run| {
+        // It complains of this option at its first frame, which shows that it got the frame.
+        let output =
+            server.serve(run).env("MANGOHUD_CONFIG", "no_such_option=1").env("HOME", "/nonexistent").ok();
+        assert_has!(output.stderr, "no_such_option");
+        assert_has!(output.rows()[0]["renderer"], "llvmpipe");
+        output.rows().remove(0).remove("extensions").unwrap()
+    };
+    let (command, folder) = (egl_shim(), "/usr/lib/x86_64-linux-gnu/mangohud");
+    let [shim_first, shim_last] =
+        both_orders(&format!("{folder}/libMangoHud_dlsym.so:{folder}/libMangoHud.so"));
+    for build in ["linked", "dlopen"] {
+        let (ours, theirs) = ([&*command, "run", "--"], ["mangohud", "--dlsym"]);
+        for launchers in [[&ours[..], &theirs].concat(), [&theirs[..], &ours].concat()] {
+            let run = Run::new(&launchers).without_shim().arg(native(build)).arg("open").arg("device,on=0");
+            assert_has!(check(run), "EGL_MESA_device_hash");
         }
+        let run = Run::client(build, "open device,on=0").env("MANGOHUD", "1").env("MANGOHUD_DLSYM", "1");
+        assert_has!(check(run.clone().env("LD_PRELOAD", &shim_first)), "EGL_MESA_device_hash");
+        check(run.env("LD_PRELOAD", &shim_last));
     }
-    panic!();
 }

@@ -35,7 +35,8 @@ fn mesa_with_only_gbm_gets_a_device_for_each_gpu() {
     run("master_descriptors").ok();
     run("spec_workers_render_after_the_parent_has_listed").ok();
     for test in ["egl_ext_device_drm", "egl_ext_platform_device"] {
-        assert!(passes(&piglit(test).with(&driver).in_vm(&vm)), "{test}");
+        let run = piglit(test).with(&driver).in_vm(&vm);
+        assert!(passes(&run), "{:?}", run.traced("calls").output());
     }
 
     let rows =

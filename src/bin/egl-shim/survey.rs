@@ -98,7 +98,9 @@ impl<'a> Survey<'a> {
     }
 
     fn ask(&self, task: &[&OsStr], selectors: &OsStr) -> Result<Outcome> {
-        let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
+        // A container's root may be read-only.
+        let folder = tempfile::tempdir().or_else(|error| tempfile::tempdir_in("/dev/shm").map_err(|_| error));
+        let folder = folder.context("cannot make a temporary folder; set TMPDIR")?;
         let (answer, trace) = (folder.path().join("answer"), folder.path().join("trace"));
         let mut command = Command::new(std::env::current_exe()?);
         command.arg("child").args(task).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
