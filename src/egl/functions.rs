@@ -173,7 +173,8 @@ impl Function {
     pub const COUNT: usize = Self::ALL.len();
 
     pub fn name(self) -> &'static str {
-        self.terminated_name().trim_end_matches('\0')
+        let name = self.terminated_name();
+        &name[..name.len() - 1]
     }
 
     pub fn symbol(self) -> &'static CStr {
@@ -185,7 +186,8 @@ impl Function {
     }
 
     pub fn is_device_query(self) -> bool {
-        ["eglQueryDevice", "eglQueryDisplay"].iter().any(|start| self.terminated_name().starts_with(start))
+        let name = self.terminated_name();
+        name.starts_with("eglQueryDevice") || name.starts_with("eglQueryDisplay")
     }
 
     /// The function that the shim gives a program under this name.

@@ -87,8 +87,8 @@ impl<R> Call<'_, R> {
     }
 }
 
-/// Runs the shim's own code inside the program. `None` if it panicked.
-pub fn contained<T>(work: impl FnOnce() -> T) -> Option<T> {
+/// Runs the shim's own code inside the program. Returns whether it ended without a panic.
+pub fn contained(work: &mut dyn FnMut()) -> bool {
     static HOOK: Once<()> = Once::new();
     let guarded = || {
         // The library has its own copy of `std`, so this is not the program's hook.
@@ -96,74 +96,102 @@ pub fn contained<T>(work: impl FnOnce() -> T) -> Option<T> {
             || (),
             |()| panic::set_hook(Box::new(|panic| warn(format_args!("a bug: {panic}")))),
         );
-        acting_as(Actor::Shim, work)
+        acting_as(Actor::Shim, work);
     };
-    os::uncancellable(|| panic::catch_unwind(AssertUnwindSafe(guarded)).ok())
+    os::uncancellable(|| panic::catch_unwind(AssertUnwindSafe(guarded)).is_ok())
 }
 
 pub fn serve<R: Return + Show>(route: &Route<'_, R>) -> R {
     let errno = Cell::new(os::errno());
+    // A driver's call to one of its own exports lands here too.
     let is_nested = actor() != Actor::Program;
-    let value = contained(|| if is_nested { pass(route) } else { attend(route, &errno) });
-    os::set_errno(errno.get());
-    value.unwrap_or_else(|| {
+    let mut value = None;
+    let is_whole = contained(&mut || {
+        let vendor = super::vendor(None);
+        value = if is_nested { route.ways.raw(vendor) } else { Some(attend(vendor, route, &errno)) };
+    });
+    if !is_whole {
         error::leave(error::Unread { code: BAD_ALLOC, planted: SUCCESS });
-        R::FAILURE
-    })
-}
-
-/// The driver has called one of its own exports, and that landed here.
-fn pass<R: Return>(route: &Route<'_, R>) -> R {
-    route.ways.raw(super::vendor(None)).unwrap_or(R::FAILURE)
-}
-
-fn attend<R: Return + Show>(route: &Route<'_, R>, errno: &Cell<i32>) -> R {
-    let (function, settings) = (route.function, settings());
-    let vendor = super::vendor(None);
-    let earlier = error::take();
-    if earlier.is_some() && function != Function::eglGetError {
-        vendor.take_error();
     }
+    os::set_errno(errno.get());
+    value.unwrap_or(R::FAILURE)
+}
 
+fn attend<R: Return + Show>(vendor: &'static Vendor, route: &Route<'_, R>, errno: &Cell<i32>) -> R {
+    let function = route.function;
+    let is_left_alone = settings().disabled && function != Function::eglGetProcAddress;
+    let (earlier, start) = begin(vendor, function, is_left_alone || !route.is_served);
     let call = Call { vendor, function, earlier, ways: route.ways, errno, is_forwarded: Cell::new(false) };
-    let is_left_alone = settings.disabled && function != Function::eglGetProcAddress;
-    let shortcut = &SHORTCUTS[function as usize];
-    if (is_left_alone || !route.is_served) && settings.trace.is_none() && shortcut.load(Relaxed) == 0 {
-        shortcut.store(vendor.address(function).map_or(0, Address::get), Relaxed);
-    }
-    let start = (settings.trace == Some(Trace::Calls)).then(Instant::now);
-    let result = match &vendor.library {
-        // With no driver, a program needs these two in order to find that out.
+    let result = require_driver(vendor, function)
+        .and_then(|()| if is_left_alone { call.forward() } else { route.ways.handle(&call) });
+
+    let value = *result.as_ref().unwrap_or(&R::FAILURE);
+    let ending = match result {
+        Err(error) => Ending::Refused(error),
+        Ok(_) if !call.is_forwarded.get() => Ending::Served,
+        Ok(_) => Ending::Forwarded { has_failed: value == R::FAILURE },
+    };
+    end(vendor, function, route.arguments, &value, ending, start);
+    value
+}
+
+/// With no driver every call fails, except the two that a program needs in order to find that out.
+fn require_driver(vendor: &Vendor, function: Function) -> Result<()> {
+    match &vendor.library {
         Err(cause) if !matches!(function, Function::eglGetError | Function::eglGetProcAddress) => {
             Err(NOT_INITIALIZED.because(cause))
         }
-        _ if is_left_alone => call.forward(),
-        _ => route.ways.handle(&call),
-    };
-    let duration = start.map(|start| start.elapsed());
+        _ => Ok(()),
+    }
+}
 
-    let value = *result.as_ref().unwrap_or(&R::FAILURE);
-    let code = match &result {
-        Err(error) => {
-            debug::report(vendor, function, error, route.arguments);
-            error.code
-        }
-        Ok(_) if !call.is_forwarded.get() => {
+/// Drops the thread's earlier error, opens the shortcut, and starts the clock if every call is traced.
+fn begin(vendor: &Vendor, function: Function, may_jump: bool) -> (Option<error::Unread>, Option<Instant>) {
+    let (earlier, shortcut, trace) = (error::take(), &SHORTCUTS[function as usize], settings().trace);
+    if earlier.is_some() && function != Function::eglGetError {
+        vendor.take_error();
+    }
+    if may_jump && trace.is_none() && shortcut.load(Relaxed) == 0 {
+        shortcut.store(vendor.address(function).map_or(0, Address::get), Relaxed);
+    }
+    (earlier, (trace == Some(Trace::Calls)).then(Instant::now))
+}
+
+enum Ending {
+    Served,
+    Refused(Error),
+    Forwarded { has_failed: bool },
+}
+
+/// Sets the thread's error, and traces the call.
+fn end(
+    vendor: &Vendor,
+    function: Function,
+    arguments: &[Argument<'_>],
+    value: &dyn Show,
+    ending: Ending,
+    start: Option<Instant>,
+) {
+    let (duration, is_traced) = (start.map(|start| start.elapsed()), settings().trace.is_some());
+    let (code, reason) = match &ending {
+        Ending::Served => {
             vendor.take_error();
-            SUCCESS
+            (SUCCESS, None)
+        }
+        Ending::Refused(error) => {
+            debug::report(vendor, function, error, arguments);
+            (error.code, Some(error.reason.as_str()))
         }
         // Reading the driver's error clears it, so the shim has to take it over.
-        Ok(_) if settings.trace.is_some() && value == R::FAILURE => vendor.take_error(),
-        Ok(_) => SUCCESS,
+        Ending::Forwarded { has_failed: true } if is_traced => (vendor.take_error(), None),
+        Ending::Forwarded { .. } => (SUCCESS, None),
     };
     if code != SUCCESS {
         error::leave(error::Unread { code, planted: vendor.plant_error() });
     }
-    if settings.trace.is_some() {
-        let reason = result.as_ref().err().map(|error| error.reason.as_str());
-        show::trace(function, route.arguments, &value, code, reason, duration);
+    if is_traced {
+        show::trace(function, arguments, value, code, reason, duration);
     }
-    value
 }
 
 #[cfg(test)]

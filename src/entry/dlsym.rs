@@ -61,11 +61,12 @@ unsafe extern "C" fn dlsym(handle: Handle, name: *const c_char) -> usize {
 /// Allocators and sanitizers come here before libc works, so other names get no further than three bytes.
 unsafe extern "C" fn route(handle: Handle, name: *const c_char, caller: Address) -> Dlsym {
     // SAFETY: the name is terminated, and the comparison stops at the first byte that differs.
-    let is_egl =
-        !name.is_null() && (0..3).all(|index| unsafe { *name.cast::<u8>().add(index) } == b"egl"[index]);
-    // SAFETY: the name is terminated.
-    let ours = is_egl.then(|| route_egl(handle, unsafe { CStr::from_ptr(name) }, caller)).flatten();
-    ours.unwrap_or_else(loader::next_dlsym)
+    let has = |index: usize, byte: u8| unsafe { *name.cast::<u8>().add(index) } == byte;
+    if !name.is_null() && has(0, b'e') && has(1, b'g') && has(2, b'l') {
+        // SAFETY: the name is terminated.
+        return route_egl(handle, unsafe { CStr::from_ptr(name) }, caller).unwrap_or_else(loader::next_dlsym);
+    }
+    loader::next_dlsym()
 }
 
 #[cold]
@@ -73,8 +74,9 @@ unsafe extern "C" fn route(handle: Handle, name: *const c_char, caller: Address)
 fn route_egl(handle: Handle, name: &CStr, caller: Address) -> Option<Dlsym> {
     let function = Function::named(name).filter(|_| actor() == Actor::Program)?;
     let saved = errno();
-    let target = dispatch::contained(|| {
-        if settings().disabled {
+    let mut target = None;
+    dispatch::contained(&mut || {
+        target = if settings().disabled {
             finds_only_the_shim(handle, name, caller).then_some(past_the_shim as Dlsym)
         } else if should_substitute(handle, function, caller) {
             // Settle on this library now: the program may close its handle.
@@ -85,7 +87,7 @@ fn route_egl(handle: Handle, name: &CStr, caller: Address) -> Option<Dlsym> {
         }
     });
     set_errno(saved);
-    target.flatten()
+    target
 }
 
 fn should_substitute(handle: Handle, function: Function, caller: Address) -> bool {

@@ -58,7 +58,7 @@ macro_rules! exports {
                     dispatch::serve(&Route {
                         function: Function::$name,
                         is_served: row!(is_served $($when)?),
-                        arguments: &[$((stringify!($argument), &$argument)),*],
+                        arguments: &[$((concat!(", ", stringify!($argument), "="), &$argument)),*],
                         ways: &(
                             // SAFETY: these are the program's arguments, which it vouches for.
                             |vendor: &Vendor| unsafe { vendor.$name($($argument),*) },

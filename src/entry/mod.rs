@@ -47,7 +47,7 @@ extern "C" fn at_load() {
 /// Runs after the program's `atexit` handlers, and calls no driver.
 extern "C" fn at_exit() {
     if VENDOR.get().is_some() {
-        dispatch::contained(tally::summarize);
+        dispatch::contained(&mut tally::summarize);
     }
 }
 

@@ -10,7 +10,7 @@ use crate::egl::tokens::*;
 use crate::egl::*;
 use crate::trace::events;
 
-/// A parameter's name and its value.
+/// A parameter, as `, name=`, and its value.
 pub type Argument<'a> = (&'static str, &'a dyn Show);
 
 /// What the rest of the call says about an argument.
@@ -181,9 +181,7 @@ impl fmt::Display for Arguments<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let mut setting = Setting { is_filled: self.1, attribute: NONE };
         for (index, (name, argument)) in self.0.iter().enumerate() {
-            [if index == 0 { "" } else { ", " }, name, "="]
-                .into_iter()
-                .try_for_each(|text| f.write_str(text))?;
+            f.write_str(if index == 0 { &name[2..] } else { name })?;
             argument.show(f, setting)?;
             setting.attribute = argument.token().unwrap_or(NONE);
         }

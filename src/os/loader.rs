@@ -25,11 +25,14 @@ const VERSION: Option<&CStr> = if cfg!(target_arch = "x86_64") {
     None
 };
 
-fn cached(cache: &AtomicUsize, find: impl FnOnce() -> usize) -> usize {
-    if cache.load(Relaxed) == 0 {
+#[inline(always)]
+fn cached(cache: &AtomicUsize, find: fn() -> usize) -> usize {
+    #[cold]
+    fn fill(cache: &AtomicUsize, find: fn() -> usize) -> usize {
         cache.store(find(), Relaxed);
+        cache.load(Relaxed)
     }
-    cache.load(Relaxed)
+    Address::new(cache.load(Relaxed)).map_or_else(|| fill(cache, find), Address::get)
 }
 
 /// glibc's own `name`. Hooks have no symbol version, so asking for one passes over them.
@@ -53,6 +56,7 @@ pub fn glibc_dlsym() -> Dlsym {
 /// The `dlsym` that programs would reach without the shim: a later preload's hook, or glibc's.
 ///
 /// Allocators and sanitizers call `dlsym` before they work, so this allocates nothing.
+#[inline(always)]
 pub fn next_dlsym() -> Dlsym {
     static CACHE: AtomicUsize = AtomicUsize::new(0);
     let address =

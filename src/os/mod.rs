@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 pub mod environ;
+pub mod line;
 pub mod loader;
 pub mod output;
 pub mod sync;

@@ -9,6 +9,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::ptr::null_mut;
 
+use super::line::Line;
 use super::sync::Once;
 
 /// Our descriptors start here, so that the program's get the numbers that they would have had.
@@ -123,54 +124,10 @@ fn without_signals(write: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
     }
 }
 
-/// Builds a line in which text stays text, and which fits one atomic write.
-pub struct Line {
-    pub text: String,
-    /// Whether the text goes between JSON's quotes.
-    quoted: bool,
-}
-
-impl Line {
-    /// Text from outside ends here. The rest, up to `PIPE_BUF`, is for the names and numbers that follow.
-    const ROOM: usize = 3500;
-
-    pub fn new(quoted: bool) -> Self {
-        Self { text: String::with_capacity(512), quoted }
-    }
-
-    /// Appends text from outside: escaped, and cut with an ellipsis where the line is full.
-    pub fn push_escaped(&mut self, text: fmt::Arguments<'_>) {
-        if self.write_fmt(text).is_err() {
-            self.text.push('…');
-        }
-    }
-}
-
-impl Write for Line {
-    fn write_str(&mut self, text: &str) -> fmt::Result {
-        let is_plain = |byte: u8| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\';
-        if self.text.len() + text.len() <= Self::ROOM && text.bytes().all(is_plain) {
-            self.text.push_str(text);
-            return Ok(());
-        }
-        for character in text.chars() {
-            match character {
-                _ if self.text.len() >= Self::ROOM => return Err(fmt::Error),
-                '"' | '\\' if self.quoted => self.text.extend(['\\', character]),
-                '\0'..='\x1f' | '\x7f'..='\u{9f}' | '\u{2028}'..='\u{202e}' => {
-                    write!(self.text, "\\u{:04x}", u32::from(character))?;
-                }
-                _ => self.text.push(character),
-            }
-        }
-        Ok(())
-    }
-}
-
 /// Prints one line on standard error.
 pub fn warn(message: fmt::Arguments<'_>) {
     let mut line = Line::new(false);
-    line.push_escaped(format_args!("egl-shim: {message}"));
+    line.push_escaped(|text| write!(text, "egl-shim: {message}"));
     line.text.push('\n');
     if let Some(output) = Output::standard_error() {
         // There is nowhere left to report a failure.

@@ -6,7 +6,7 @@
 //!
 //! No thread-local in the shim has a destructor, since EGL may be called from other destructors.
 
-use std::cell::Cell;
+use std::cell::{Cell, UnsafeCell};
 use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
@@ -22,21 +22,25 @@ thread_local! {
     static MY_TURN: Cell<bool> = const { Cell::new(false) };
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock() -> MutexGuard<'static, ()> {
+    DATA.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Data that threads share.
-pub struct Shared<T>(Mutex<T>);
+pub struct Shared<T>(UnsafeCell<T>);
+
+// SAFETY: the value is reached only under `DATA`, as in a `Mutex`.
+unsafe impl<T: Send> Sync for Shared<T> {}
 
 impl<T> Shared<T> {
     pub const fn new(value: T) -> Self {
-        Self(Mutex::new(value))
+        Self(UnsafeCell::new(value))
     }
 
     pub fn with<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
-        let _data = lock(&DATA);
-        work(&mut lock(&self.0))
+        let _data = lock();
+        // SAFETY: the lock is held, and cannot be taken again until this reference is gone.
+        work(unsafe { &mut *self.0.get() })
     }
 }
 
@@ -63,7 +67,7 @@ impl<T> Once<T> {
             return value;
         }
         let mut ours = Some(compute());
-        let data = lock(&DATA);
+        let data = lock();
         let value = self.0.get_or_init(|| ours.take().expect("taken only here"));
         drop(data);
         if ours.is_none() {
@@ -84,7 +88,7 @@ pub fn in_turn<T>(work: impl FnOnce() -> T) -> T {
     struct Turn;
     impl Drop for Turn {
         fn drop(&mut self) {
-            let _data = lock(&DATA);
+            let _data = lock();
             MY_TURN.set(false);
             TURN_TAKEN.store(false, Relaxed);
             TURN_OVER.notify_all();
@@ -94,7 +98,7 @@ pub fn in_turn<T>(work: impl FnOnce() -> T) -> T {
     if MY_TURN.replace(true) {
         return work();
     }
-    let mut data = lock(&DATA);
+    let mut data = lock();
     while TURN_TAKEN.swap(true, Relaxed) {
         let wait;
         (data, wait) = TURN_OVER.wait_timeout(data, PATIENCE).unwrap_or_else(PoisonError::into_inner);
@@ -115,7 +119,7 @@ pub fn generation() -> u32 {
 /// Makes `fork` wait for the lock. Called once, at load.
 pub fn guard_forks() {
     extern "C" fn before() {
-        FORKING.set(Some(ManuallyDrop::new(lock(&DATA))));
+        FORKING.set(Some(ManuallyDrop::new(lock())));
     }
     extern "C" fn after() {
         drop(FORKING.take().map(ManuallyDrop::into_inner));

@@ -10,11 +10,11 @@ use tracing_subscriber::Layer;
 use tracing_subscriber::layer::Context;
 
 use super::sink::Sink;
-use crate::os::output::Line;
+use crate::os::line::Line;
 use crate::os::{self, sync};
 
 /// The `v` of every JSON line.
-const VERSION: u32 = 1;
+const VERSION: u64 = 1;
 
 pub struct Lines {
     pub json: bool,
@@ -24,8 +24,11 @@ pub struct Lines {
 impl<S: Subscriber> Layer<S> for Lines {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
         let mut line = Line::new(self.json);
-        // Writing to a `String` cannot fail.
-        let _ = if self.json { json(event, &mut line) } else { text(event, &mut line) };
+        if self.json {
+            json(event, &mut line)
+        } else {
+            text(event, &mut line)
+        }
         self.sink.write(&line.text);
     }
 }
@@ -40,14 +43,17 @@ fn ids() -> (u32, u32) {
     known.1
 }
 
-fn text(event: &Event<'_>, line: &mut Line) -> fmt::Result {
-    let name = event.metadata().name();
-    match ids() {
-        (pid, tid) if pid == tid => write!(line.text, "egl-shim[{pid}] {name}: ")?,
-        (pid, tid) => write!(line.text, "egl-shim[{pid}/{tid}] {name}: ")?,
+fn text(event: &Event<'_>, line: &mut Line) {
+    let (pid, tid) = ids();
+    line.text.push_str("egl-shim[");
+    line.push_number(pid.into(), 1);
+    if tid != pid {
+        line.text.push('/');
+        line.push_number(tid.into(), 1);
     }
+    line.text.extend(["] ", event.metadata().name(), ": "]);
     event.record(&mut Message(line));
-    line.text.write_char('\n')
+    line.text.push('\n');
 }
 
 struct Message<'a>(&'a mut Line);
@@ -68,26 +74,33 @@ impl Visit for Message<'_> {
 
     fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
         if field.name() == "message" {
-            self.0.push_escaped(format_args!("{value:?}"));
+            self.0.push_escaped(|text| write!(text, "{value:?}"));
         }
     }
 }
 
-fn json(event: &Event<'_>, line: &mut Line) -> fmt::Result {
-    let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
-    let (seconds, micros, (pid, tid), name) =
-        (now.as_secs(), now.subsec_micros(), ids(), event.metadata().name());
-    write!(
-        line.text,
-        r#"{{"v":{VERSION},"time":{seconds}.{micros:06},"pid":{pid},"tid":{tid},"event":"{name}""#
-    )?;
+fn json(event: &Event<'_>, line: &mut Line) {
+    let (now, (pid, tid)) =
+        (SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default(), ids());
+    let numbers = [
+        ("{\"v\":", VERSION, 1),
+        (",\"time\":", now.as_secs(), 1),
+        (".", now.subsec_micros().into(), 6),
+        (",\"pid\":", pid.into(), 1),
+        (",\"tid\":", tid.into(), 1),
+    ];
+    for &(before, number, width) in &numbers {
+        line.text.push_str(before);
+        line.push_number(number, width);
+    }
+    line.text.extend([",\"event\":\"", event.metadata().name(), "\""]);
     let mut members = Members { line, is_nested: false };
     event.record(&mut members);
     let end = if members.is_nested { "}}\n" } else { "}\n" };
-    line.text.write_str(end)
+    line.text.push_str(end);
 }
 
-/// Writes fields as members. A run of fields named `a.x`, `a.y` becomes an object `a`.
+/// Writes fields as members. The fields named `device.*` become an object.
 struct Members<'a> {
     line: &'a mut Line,
     is_nested: bool,
@@ -95,17 +108,25 @@ struct Members<'a> {
 
 impl Members<'_> {
     fn key(&mut self, field: &Field) -> &mut Line {
-        let dotted = field.name().split_once('.');
-        let text = &mut self.line.text;
-        match (dotted, self.is_nested) {
-            (None, false) => text.extend([",\"", field.name()]),
-            (None, true) => text.extend(["},\"", field.name()]),
-            (Some((object, key)), false) => text.extend([",\"", object, "\":{\"", key]),
-            (Some((_, key)), true) => text.extend([",\"", key]),
-        }
-        text.push_str("\":");
-        self.is_nested = dotted.is_some();
+        let inner = field.name().strip_prefix("device.");
+        self.line.text.push_str(match (self.is_nested, inner.is_some()) {
+            (true, false) => "},\"",
+            (false, true) => ",\"device\":{\"",
+            _ => ",\"",
+        });
+        self.line.text.push_str(inner.unwrap_or(field.name()));
+        self.line.text.push_str("\":");
+        self.is_nested = inner.is_some();
         self.line
+    }
+
+    fn string(&mut self, field: &Field, write: impl FnOnce(&mut String) -> fmt::Result) {
+        if field.name() != "message" {
+            let line = self.key(field);
+            line.text.push('"');
+            line.push_escaped(write);
+            line.text.push('"');
+        }
     }
 }
 
@@ -113,23 +134,18 @@ impl Visit for Members<'_> {
     no_floats!();
 
     fn record_u64(&mut self, field: &Field, value: u64) {
-        let _ = write!(self.key(field).text, "{value}");
+        self.key(field).push_number(value, 1);
     }
 
     fn record_bool(&mut self, field: &Field, value: bool) {
-        let _ = write!(self.key(field).text, "{value}");
+        self.key(field).text.push_str(if value { "true" } else { "false" });
     }
 
     fn record_str(&mut self, field: &Field, value: &str) {
-        self.record_debug(field, &format_args!("{value}"));
+        self.string(field, |text| text.write_str(value));
     }
 
     fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
-        if field.name() != "message" {
-            let line = self.key(field);
-            line.text.push('"');
-            line.push_escaped(format_args!("{value:?}"));
-            line.text.push('"');
-        }
+        self.string(field, |text| write!(text, "{value:?}"));
     }
 }
