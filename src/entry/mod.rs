@@ -34,7 +34,10 @@ fn vendor(opened: Option<Handle>) -> &'static Vendor {
         Vendor::new(Library::find(opened))
     };
     VENDOR.get_or_announce(start, |vendor| match &vendor.library {
-        Ok(library) => events::library(&library.path, library.reason),
+        Ok(library) => {
+            sync::guard_forks();
+            events::library(&library.path, library.reason);
+        }
         Err(cause) => warn(format_args!("{cause}")),
     })
 }

@@ -15,6 +15,8 @@ unsafe extern "C" {
     fn secure_getenv(name: *const c_char) -> *const c_char;
 }
 
+/// While an override is in force: the program's array, and the copy.
+static SWAPPED: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
 static COPIES: Shared<Vec<&'static [AtomicUsize]>> = Shared::new(Vec::new());
 static ENTRIES: Shared<Vec<&'static CStr>> = Shared::new(Vec::new());
 
@@ -42,6 +44,8 @@ pub fn overriding<T>(variables: &[(&str, Option<&str>)], work: impl FnOnce() -> 
     during.extend(variables.iter().filter_map(|(name, value)| Some(entry(name, (*value)?))));
     let copy = permanent_copy(&during);
 
+    SWAPPED[0].store(original, SeqCst);
+    SWAPPED[1].store(copy, SeqCst);
     environ.store(copy, SeqCst);
     let result = work();
     let mut after = entries();
@@ -53,7 +57,16 @@ pub fn overriding<T>(variables: &[(&str, Option<&str>)], work: impl FnOnce() -> 
         after.extend(displaced);
         environ.store(permanent_copy(&after), SeqCst);
     }
+    SWAPPED[1].store(0, SeqCst);
     result
+}
+
+/// A child that is forked during an override has no thread that would end it.
+pub(super) fn undo_in_child() {
+    let copy = SWAPPED[1].swap(0, SeqCst);
+    if copy != 0 && environ.load(SeqCst) == copy {
+        environ.store(SWAPPED[0].load(SeqCst), SeqCst);
+    }
 }
 
 fn entries() -> Vec<usize> {

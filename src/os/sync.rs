@@ -19,11 +19,13 @@ static TURN_OVER: Condvar = Condvar::new();
 
 thread_local! {
     static FORKING: Cell<Option<ManuallyDrop<MutexGuard<'static, ()>>>> = const { Cell::new(None) };
+    static FORK_DEPTH: Cell<u8> = const { Cell::new(0) };
     static MY_TURN: Cell<bool> = const { Cell::new(false) };
 }
 
-fn lock() -> MutexGuard<'static, ()> {
-    DATA.lock().unwrap_or_else(PoisonError::into_inner)
+/// `None` within `fork`, where this thread has the lock already and other handlers may call EGL.
+fn lock() -> Option<MutexGuard<'static, ()>> {
+    (FORK_DEPTH.get() == 0).then(|| DATA.lock().unwrap_or_else(PoisonError::into_inner))
 }
 
 /// Data that threads share.
@@ -95,10 +97,8 @@ pub fn in_turn<T>(work: impl FnOnce() -> T) -> T {
         }
     }
 
-    if MY_TURN.replace(true) {
-        return work();
-    }
-    let mut data = lock();
+    let Some(mut data) = (!MY_TURN.get()).then(lock).flatten() else { return work() };
+    MY_TURN.set(true);
     while TURN_TAKEN.swap(true, Relaxed) {
         let wait;
         (data, wait) = TURN_OVER.wait_timeout(data, PATIENCE).unwrap_or_else(PoisonError::into_inner);
@@ -116,18 +116,31 @@ pub fn generation() -> u32 {
     FORKS.load(Relaxed)
 }
 
-/// Makes `fork` wait for the lock. Called once, at load.
+/// Makes `fork` wait for the lock.
+///
+/// It is called at load, so that no fork is ever unguarded, and again at the first use of EGL. The last
+/// handler to be registered runs first, and ours must run before an allocator's: the lock's holder allocates.
 pub fn guard_forks() {
     extern "C" fn before() {
-        FORKING.set(Some(ManuallyDrop::new(lock())));
+        if let Some(data) = lock() {
+            FORKING.set(Some(ManuallyDrop::new(data)));
+        }
+        FORK_DEPTH.set(FORK_DEPTH.get() + 1);
     }
     extern "C" fn after() {
-        drop(FORKING.take().map(ManuallyDrop::into_inner));
+        FORK_DEPTH.set(FORK_DEPTH.get() - 1);
+        if FORK_DEPTH.get() == 0 {
+            drop(FORKING.take().map(ManuallyDrop::into_inner));
+        }
     }
     extern "C" fn in_child() {
         FORKS.fetch_add(1, Relaxed);
         TURN_TAKEN.store(MY_TURN.get(), Relaxed);
+        super::environ::undo_in_child();
         after();
+    }
+    if FORK_DEPTH.get() > 0 {
+        return;
     }
     // SAFETY: the handlers are plain functions of a library that is never unloaded.
     unsafe { libc::pthread_atfork(Some(before), Some(after), Some(in_child)) };

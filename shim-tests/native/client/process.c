@@ -81,6 +81,20 @@ BARE_CASE(race)
     join_threads(threads, 16);
 }
 
+static void list_in_handler(void) { device_at(0); }
+
+/* Its handlers are older than the shim's, so they run while the shim holds its lock. */
+BARE_CASE(fork_handlers)
+{
+    pthread_atfork(list_in_handler, list_in_handler, list_in_handler);
+    alarm(60);
+    load_egl();
+    pid_t child = fork();
+    if (!child)
+        _exit(0);
+    wait_for(child);
+}
+
 static void render_late(void) { printf("late=%s\n", render(device_display(device_at(0)), NULL)); }
 static void render_in_destructor(void *unused) { render_late(); }
 

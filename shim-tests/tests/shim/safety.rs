@@ -18,6 +18,11 @@ fn sixteen_threads_race_while_another_forks() {
     }
 }
 
+#[test]
+fn other_fork_handlers_may_call_egl() {
+    Run::case("fork_handlers").with(&Driver::swiftshader()).ok();
+}
+
 /// With no forks: a real driver's own locks do not survive one.
 #[test]
 fn sixteen_threads_race_on_real_drivers() {
