@@ -13,6 +13,8 @@ __attribute__((constructor)) static void load(void)
         list(0, NULL, &devices_at_load);
 }
 
+int finds_the_shim(void) { return dlsym(dlopen("libEGL.so.1", RTLD_NOW), "eglGetDisplay") == eglGetDisplay; }
+
 /* Only a loader that sees this library as the caller searches its local scope. */
 int finds_itself(void)
 {

@@ -103,14 +103,14 @@ fn should_substitute(handle: Handle, function: Function, caller: Address) -> boo
 /// A wrapper that the shim itself calls looks up the function that it wraps. Ours would lead back to it.
 fn is_beneath_the_shim(caller: Address, name: &CStr) -> bool {
     Object::containing(caller).is_some_and(|caller| {
-        let defines = |scope: Handle| scope.symbol(name).is_some_and(|address| caller.contains(address));
-        caller.handle().is_some_and(defines) && !defines(Handle::global())
+        let is_callers = |found: Option<Address>| found.is_some_and(|address| caller.contains(address));
+        is_callers(caller.symbol(name)) && !is_callers(Handle::global().symbol(name))
     })
 }
 
 /// Whether a lookup would end at one of the shim's exports, and the global scope alone can better it.
 fn finds_only_the_shim(handle: Handle, name: &CStr, caller: Address) -> bool {
-    let is_local = || Object::containing(caller).and_then(|caller| caller.handle()?.symbol(name)).is_some();
+    let is_local = || Object::containing(caller).and_then(|caller| caller.symbol(name)).is_some();
     handle != Handle::NEXT
         && handle.symbol(name).is_some_and(loader::is_in_shim)
         && (Handle::NEXT.symbol(name).is_some() || !is_local())

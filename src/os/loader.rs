@@ -1,6 +1,6 @@
 //! The dynamic loader itself, reached past every hook on `dlopen` and `dlsym`, ours included.
 //!
-//! Nothing here leaves a message for the program's `dlerror`, and no library is ever closed.
+//! Nothing here leaves a message for the program's `dlerror`.
 
 use std::ffi::{CStr, CString, OsStr, c_char, c_int, c_uint, c_void};
 use std::mem::{MaybeUninit, transmute};
@@ -156,8 +156,18 @@ impl Object {
         Path::new(OsStr::from_bytes(self.name.as_bytes()))
     }
 
+    /// This keeps it loaded for good.
     pub fn handle(&self) -> Option<Handle> {
         Handle::loaded(&self.name)
+    }
+
+    /// Looks in this library and those that it links, without keeping it loaded.
+    pub fn symbol(&self, name: &CStr) -> Option<Address> {
+        let handle = self.handle()?;
+        let address = handle.symbol(name);
+        // SAFETY: this gives back the reference just taken.
+        unsafe { libc::dlclose(handle.0 as *mut c_void) };
+        address
     }
 
     pub fn contains(&self, address: Address) -> bool {

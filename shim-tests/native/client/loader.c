@@ -62,6 +62,9 @@ BARE_CASE(plugin)
     void *plugin = dlopen(arguments[0], RTLD_NOW | RTLD_LOCAL);
     CHECK(plugin && ((int (*)(void))dlsym(plugin, "finds_itself"))());
     printf("count=%d\n", *(int *)dlsym(plugin, "devices_at_load"));
+    CHECK(((int (*)(void))dlsym(plugin, "finds_the_shim"))());
+    /* The shim must not have kept it loaded. */
+    CHECK(!dlclose(plugin) && (strstr(getenv("LD_PRELOAD"), arguments[0]) || !dlopen(arguments[0], RTLD_NOW | RTLD_NOLOAD)));
     /* From the program, the next definition is the shim's. */
     CHECK(dlsym(RTLD_NEXT, "eglQueryDevicesEXT") == dlsym(RTLD_DEFAULT, "eglQueryDevicesEXT"));
 }

@@ -136,7 +136,8 @@ CASE(probe_beside_a_context)
     WORKS(egl.Initialize(display, NULL, NULL));
     struct scene it = begin(display, NULL);
     int descriptors = open_descriptors();
-    puts(egl.QueryDeviceStringEXT(device_at(0), EGL_RENDERER_EXT));
+    EACH_DEVICE(device)
+        puts(egl.QueryDeviceStringEXT(device, EGL_RENDERER_EXT));
     CHECK(egl.GetCurrentContext() == it.context && open_descriptors() == descriptors);
     draw();
 }

@@ -219,6 +219,8 @@ fn each_gpu_is_probed_once_and_left_as_it_was() {
 fn a_probe_spares_the_programs_display_and_context() {
     assert_has!(Run::case("probe_beside_a_context").with(&Driver::swiftshader()).ok().stdout, "SwiftShader");
     assert_has!(Run::case("probe_beside_a_context").with(&Driver::angle()).ok().stdout, "SwiftShader");
+    let others = Run::case("probe_beside_a_context").with(&Driver::gbm()).on(&server(2)).ok().stdout;
+    assert_eq!(others, "Double on 0000:41:00.0\nDouble on 0000:42:00.0\n");
     assert_eq!(
         logged(Run::case("probe_beside_a_context").with(&Driver::powervr()).on(&am335x())),
         ["initialize"]
