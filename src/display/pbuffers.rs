@@ -5,6 +5,7 @@
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::{record, update};
 use crate::egl::tokens::*;
@@ -32,6 +33,7 @@ impl Pbuffer {
 /// The draw and the read surface.
 type Bound = [Option<Arc<Pbuffer>>; 2];
 
+static ANY_SUPPLIED: AtomicBool = AtomicBool::new(false);
 static PBUFFERS: Shared<Map<(Display, Surface), Arc<Pbuffer>>> = Shared::new(Map::new());
 
 thread_local! {
@@ -44,15 +46,20 @@ pub fn start(vendor: &Vendor, display: Display) -> bool {
     let any_pbuffer = Attribs::of(&[(SURFACE_TYPE, PBUFFER_BIT), (RENDERABLE_TYPE, 0)]);
     let is_needed = record(display).gbm.is_some() && vendor.configs(display, &any_pbuffer) == Ok(Vec::new());
     update(display, |record| record.supplies_pbuffers = is_needed);
+    ANY_SUPPLIED.fetch_or(is_needed, Relaxed);
     is_needed
 }
 
+pub fn are_any_supplied() -> bool {
+    ANY_SUPPLIED.load(Relaxed)
+}
+
 pub fn are_supplied(display: Display) -> bool {
-    record(display).supplies_pbuffers
+    are_any_supplied() && record(display).supplies_pbuffers
 }
 
 pub fn get(display: Display, surface: Surface) -> Option<Arc<Pbuffer>> {
-    PBUFFERS.with(|pbuffers| pbuffers.get(&(display, surface)).cloned())
+    are_any_supplied().then(|| PBUFFERS.with(|pbuffers| pbuffers.get(&(display, surface)).cloned())).flatten()
 }
 
 /// Software renderers draw into the kernel's dumb buffers, which are only sure to come in 32 bits a pixel.

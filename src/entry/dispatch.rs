@@ -10,6 +10,7 @@ use std::time::Instant;
 
 use super::show::{self, Argument, Show};
 use super::{debug, error};
+use crate::display::pbuffers::are_any_supplied;
 use crate::egl::tokens::{BAD_ALLOC, NOT_INITIALIZED, SUCCESS};
 use crate::egl::*;
 use crate::os::loader::Address;
@@ -28,6 +29,11 @@ pub static ATTENTION: AtomicUsize = AtomicUsize::new(0);
 #[inline(always)]
 pub fn shortcut(function: Function) -> Option<Address> {
     Address::new(SHORTCUTS[function as usize].load(Relaxed)).filter(|_| ATTENTION.load(Relaxed) == 0)
+}
+
+/// Whether the shortcut is closed only for the sake of other threads. One may never read its error.
+fn may_pass(function: Function) -> bool {
+    SHORTCUTS[function as usize].load(Relaxed) != 0 && !error::is_unread() && !are_any_supplied()
 }
 
 /// A row of the function table, with the arguments of one call.
@@ -102,6 +108,9 @@ pub fn contained(work: &mut dyn FnMut()) -> bool {
 }
 
 pub fn serve<R: Return + Show>(route: &Route<'_, R>) -> R {
+    if may_pass(route.function) {
+        return route.ways.raw(super::vendor(None)).unwrap_or(R::FAILURE);
+    }
     let errno = Cell::new(os::errno());
     // A driver's call to one of its own exports lands here too.
     let is_nested = actor() != Actor::Program;

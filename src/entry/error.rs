@@ -25,6 +25,10 @@ pub fn leave(error: Unread) {
     }
 }
 
+pub fn is_unread() -> bool {
+    UNREAD.get().is_some()
+}
+
 pub fn take() -> Option<Unread> {
     UNREAD.take().inspect(|_| _ = ATTENTION.fetch_sub(1, Relaxed))
 }
