@@ -12,7 +12,8 @@ pub struct Candidate<'a> {
     pub uuid: Uuid,
     pub hardware: Option<&'a Hardware>,
     pub names: Vec<String>,
-    pub is_software: bool,
+    /// `None` where nothing shows either way.
+    pub is_software: Option<bool>,
     /// Listed by a driver that is not this GPU's.
     pub is_foreign: bool,
     /// NVIDIA's driver works without its DRM nodes.
@@ -31,7 +32,7 @@ impl Candidate<'_> {
     fn is_usable_gpu(&self) -> bool {
         let is_usable =
             |hardware: &Hardware| hardware.role != Role::Other && (hardware.may_open() || !self.needs_nodes);
-        !self.is_software && !self.is_foreign && self.hardware.is_none_or(is_usable)
+        self.is_software == Some(false) && !self.is_foreign && self.hardware.is_none_or(is_usable)
     }
 
     fn bus(&self) -> Option<&Bus> {
@@ -97,7 +98,7 @@ pub fn matches(
         Selector::Name(part) => {
             each_once(&|device| device.names.iter().any(|name| fold(name).contains(part)))
         }
-        Selector::Software => each_once(&|device| device.is_software),
+        Selector::Software => each_once(&|device| device.is_software == Some(true)),
         Selector::Hardware => each_once(&|device| device.is_usable_gpu()),
         Selector::Rank => by_rank(each_once(&|device| device.is_usable_gpu()))?,
         Selector::Cuda => cuda(),

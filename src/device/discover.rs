@@ -27,10 +27,9 @@ pub struct Discovery {
 
 /// Whether the shim must leave it to the program to open the first display. Broadcom's driver, which has
 /// no client string, exits the process if its node will not open.
-pub fn must_not_probe(features: &Features, gpu: Option<&Hardware>) -> bool {
-    let would_exit =
-        features.client.is_none() && gpu.is_some_and(|gpu| gpu.driver == "vchiq" && !gpu.may_open());
-    would_exit || features.first_display_decides()
+fn must_not_probe(features: &Features, machine: &Machine) -> bool {
+    let has_its_node = machine.may_open_vchiq.unwrap_or(machine.with_role(Role::Gpu).next().is_some());
+    (features.client.is_none() && !has_its_node) || features.first_display_decides()
 }
 
 /// The nodes through which the driver renders on `hardware`, and what renders there.
@@ -56,7 +55,7 @@ pub fn reach(hardware: &Hardware, probe: &dyn Probe) -> Result<(Vec<PathBuf>, Re
 /// `known` are the devices so far. If there are any, only GPUs that have been plugged in are looked for.
 pub fn synthesize(machine: &Machine, features: &Features, known: &[&Facts], probe: &dyn Probe) -> Discovery {
     let mut discovery = Discovery::default();
-    let has_gbm = features.has_platform(PLATFORM_GBM_KHR) && !must_not_probe(features, machine.sole_gpu());
+    let has_gbm = features.has_platform(PLATFORM_GBM_KHR) && !must_not_probe(features, machine);
     if has_gbm {
         discovery.try_nodes(machine.with_role(Role::Gpu), known, probe);
     }
@@ -109,11 +108,14 @@ impl Discovery {
 
     fn try_shared(&mut self, machine: &Machine, features: &Features, probe: &dyn Probe) {
         let homes = Home::shared(features);
-        if must_not_probe(features, machine.sole_gpu()) {
-            self.found.push(Facts::on_display(homes[0].clone(), machine.sole_gpu(), None));
+        if must_not_probe(features, machine) {
+            self.found.push(Facts {
+                may_probe: false,
+                ..Facts::on_display(homes[0].clone(), machine.sole_gpu(), None)
+            });
         } else if machine.hardware.iter().all(|hardware| hardware.role == Role::Other) {
-            // There is nothing to choose between. An old driver is taken at its word: see `must_not_probe`.
-            let home = homes.iter().find(|home| features.client.is_none() || probe.has(home));
+            // There is nothing to choose between.
+            let home = homes.iter().find(|home| probe.has(home));
             self.found.extend(home.map(|home| Facts::on_display(home.clone(), None, None)));
         } else {
             for home in homes {
@@ -122,9 +124,7 @@ impl Discovery {
                         let gpu = Facts::gpu_of(&renderer, machine, &open);
                         return self.found.push(Facts::on_display(home.clone(), gpu, Some(renderer)));
                     }
-                    Err(reason) => {
-                        self.passed_over.push((format!("{home:?} display").to_lowercase(), reason))
-                    }
+                    Err(reason) => self.passed_over.push((home.describe().into(), reason)),
                 }
             }
         }

@@ -47,20 +47,33 @@ pub fn get(vendor: &'static Vendor) -> Arc<Devices> {
     fresh().unwrap_or_else(|| in_turn(|| fresh().unwrap_or_else(|| rescan(vendor))))
 }
 
-/// Lists the device of a display, unless it has been listed meanwhile.
+/// Adds the device of a display, unless it has been added meanwhile. The program's list gains it only by
+/// `reveal`, so that the trace can name a device without changing what the program sees.
 pub fn adopt(vendor: &'static Vendor, facts: Facts) -> &'static Device {
     in_turn(|| {
         let mut devices = Devices::clone(&get(vendor));
         devices.same_as(&facts).unwrap_or_else(|| {
-            let device = devices.push(vendor, facts);
-            devices.publish();
+            let device = devices.push(vendor, Facts { is_adopted: true, ..facts });
+            CURRENT.with(|current| current.replace(Arc::new(devices)));
             device
         })
     })
 }
 
+/// The program has been told of this device, so it is in the program's list from now on.
+pub fn reveal(device: &'static Device) {
+    CURRENT.with(|current| {
+        if let Some(devices) =
+            current.as_mut().filter(|it| device.facts.is_adopted && !it.shown.contains(&device))
+        {
+            Arc::make_mut(devices).shown.push(device);
+        }
+    });
+}
+
 fn rescan(vendor: &'static Vendor) -> Arc<Devices> {
-    let mut devices = so_far().as_deref().cloned().unwrap_or_default();
+    let base = so_far();
+    let mut devices = base.as_deref().cloned().unwrap_or_default();
     devices.stamp = Some(Stamp::now());
     let (machine, features) = (Arc::new(Machine::read()), vendor.features());
     let before = std::mem::replace(&mut devices.machine, machine.clone());
@@ -85,7 +98,16 @@ fn rescan(vendor: &'static Vendor) -> Arc<Devices> {
     if trace::is_on() {
         story::passed_over(&devices, passed_over, &before);
     }
-    devices.publish()
+    match &settings().device {
+        None => devices.show_the_rest(),
+        Some(selectors) => devices.select(selectors),
+    }
+    // A thread that went out of turn may have finished first, and handed its devices out.
+    let is_base = |current: &Arc<Devices>| base.as_ref().is_some_and(|base| Arc::ptr_eq(base, current));
+    CURRENT.with(|current| {
+        current.take_if(|current| is_base(current));
+        current.get_or_insert(Arc::new(devices)).clone()
+    })
 }
 
 impl Devices {
@@ -136,14 +158,17 @@ impl Devices {
         device
     }
 
-    fn publish(mut self) -> Arc<Self> {
-        match &settings().device {
-            None => self.shown.clone_from(&self.all),
-            Some(selectors) => self.select(selectors),
+    /// Whether the program could know of no other device.
+    pub fn has_only_one(&self) -> bool {
+        self.all.iter().filter(|device| !device.facts.is_adopted || self.shown.contains(device)).count() == 1
+    }
+
+    fn show_the_rest(&mut self) {
+        for device in self.all.iter().filter(|device| !device.facts.is_adopted) {
+            if !self.shown.contains(device) {
+                self.shown.push(device);
+            }
         }
-        let devices = Arc::new(self);
-        CURRENT.with(|current| current.replace(devices.clone()));
-        devices
     }
 
     fn select(&mut self, selectors: &str) {
@@ -162,16 +187,14 @@ impl Devices {
         if mode == Select::Pin {
             chosen = vec![*self.shown.first().unwrap_or(&chosen[0])];
         }
-        for device in chosen.into_iter().filter(|device| !self.shown.contains(device)).collect::<Vec<_>>() {
+        chosen.retain(|device| !self.shown.contains(device));
+        for device in chosen {
             events::selected(&device.label(), selectors);
             self.shown.push(device);
         }
         match mode {
             Select::Only => {}
-            Select::First => {
-                let others: Vec<_> = self.all.iter().filter(|device| !self.shown.contains(device)).collect();
-                self.shown.extend(others);
-            }
+            Select::First => self.show_the_rest(),
             Select::Pin => self.shown.resize(self.all.len(), self.shown[0]),
         }
     }

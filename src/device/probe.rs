@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::discover::{Probe, must_not_probe};
+use super::discover::Probe;
 use super::{Device, Home};
 use crate::drm;
 use crate::egl::tokens::*;
@@ -47,9 +47,7 @@ impl Probe for Vendor {
 /// What renders on a device that was listed without a probe.
 pub fn device(vendor: &Vendor, device: &Device) -> Result<Renderer, String> {
     match &device.facts.home {
-        _ if must_not_probe(vendor.features(), device.facts.hardware.as_ref()) => {
-            Err("it is not safe".into())
-        }
+        _ if !device.facts.may_probe => Err("it is not safe".into()),
         Home::Gbm(_) => vendor.node(device.gbm_nodes().first().ok_or("no node works")?),
         home => vendor.shared(home).map(|(renderer, _)| renderer),
     }

@@ -64,12 +64,16 @@ fn candidate(device: &Device, asks_cuda: bool) -> Candidate<'_> {
     names.extend(hardware.into_iter().flat_map(|it| [names::maker(it).to_string(), it.driver.clone()]));
     let cuda_ordinal = (asks_cuda && facts.is_nvidias())
         .then(|| device.vendor.device_attrib(device.handle(), CUDA_DEVICE_NV));
+    // A device that was never to be probed is taken for its hardware. One whose probe failed is unknown.
+    let is_known = facts.is_software.is_some()
+        || device.renderer().is_some()
+        || (!facts.may_probe && hardware.is_some());
     Candidate {
         hash: device.hash,
         uuid: device.uuid,
         hardware,
         names,
-        is_software: device.is_software(),
+        is_software: is_known.then(|| device.is_software()),
         is_foreign: facts.is_foreign(),
         needs_nodes: !facts.is_nvidias(),
         cuda_ordinal: cuda_ordinal.and_then(Result::ok),

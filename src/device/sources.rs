@@ -22,6 +22,14 @@ pub enum Home {
 }
 
 impl Home {
+    pub fn describe(&self) -> &'static str {
+        match self {
+            Self::Surfaceless => "the driver's surfaceless display",
+            Self::Default => "the driver's default display",
+            _ => "a display of the program's",
+        }
+    }
+
     /// The displays that the driver opens when it is told no device, best first.
     pub fn shared(features: &Features) -> &'static [Self] {
         let both = &[Self::Surfaceless, Self::Default];
@@ -86,6 +94,10 @@ pub struct Facts {
     pub hardware: Option<Hardware>,
     pub is_software: Option<bool>,
     pub renderer: Option<Renderer>,
+    /// Whether it is safe to initialise its display before the program does.
+    pub may_probe: bool,
+    /// Whether it was found under a display of the program's, and not by looking for devices.
+    pub is_adopted: bool,
     /// Why it is a device, for the trace.
     pub reason: String,
 }
@@ -115,7 +127,17 @@ impl Facts {
         };
         let is_software = (listed.is_software() || is_gpu).then_some(listed.is_software());
         let reason = "listed by the driver".into();
-        Self { identity, listed: Some(listed), home, hardware, is_software, renderer: None, reason }
+        Self {
+            identity,
+            listed: Some(listed),
+            home,
+            hardware,
+            is_software,
+            renderer: None,
+            may_probe: true,
+            is_adopted: false,
+            reason,
+        }
     }
 
     /// Hardware that the driver was seen to render on, through GBM.
@@ -128,11 +150,7 @@ impl Facts {
 
     /// A device that is whatever one of the driver's displays is on.
     pub fn on_display(home: Home, hardware: Option<&Hardware>, renderer: Option<Renderer>) -> Self {
-        let which = match home {
-            Home::Surfaceless => "the driver's surfaceless display",
-            Home::Default => "the driver's default display",
-            _ => "a display of the program's",
-        };
+        let reason = format!("made from {}", home.describe());
         Self {
             identity: hardware.map_or("display".into(), |hardware| hardware.bus.identity()),
             listed: None,
@@ -140,7 +158,9 @@ impl Facts {
             hardware: hardware.cloned(),
             is_software: renderer.as_ref().map(|renderer| renderer.is_software),
             renderer,
-            reason: format!("made from {which}"),
+            may_probe: true,
+            is_adopted: false,
+            reason,
         }
     }
 

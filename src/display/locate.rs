@@ -17,7 +17,7 @@ enum Place {
 /// The display whose device the program asked for last.
 static LAST_ASKED: Shared<Display> = Shared::new(Display::NONE);
 
-/// The device of an initialised display. It is in the list from then on.
+/// The device of an initialised display.
 pub fn device_of(vendor: &'static Vendor, display: Display) -> &'static Device {
     if let Some(device) = record(display).located {
         return device;
@@ -35,10 +35,27 @@ pub fn device_of(vendor: &'static Vendor, display: Display) -> &'static Device {
     })
 }
 
-/// As `device_of`, for the program's own question.
+/// As `device_of`, for the program's own question. The device is in its list from then on.
 pub fn answer(vendor: &'static Vendor, display: Display) -> &'static Device {
     LAST_ASKED.with(|last| *last = display);
-    device_of(vendor, display)
+    let device = device_of(vendor, display);
+    list::reveal(device);
+    device
+}
+
+/// Puts the devices of initialised displays in the list. Those on a native display wait until the program
+/// asks, since it may have freed that without terminating them.
+pub fn reveal_all(vendor: &'static Vendor) {
+    for display in vendor.initialized_displays() {
+        let known = record(display);
+        // In turn, so that the display is not terminated between the check and the search.
+        let search =
+            || in_turn(|| vendor.require_initialized(display).ok().map(|()| device_of(vendor, display)));
+        if let Some(device) = (known.native == Native::NONE).then(|| known.device().or_else(search)).flatten()
+        {
+            list::reveal(device);
+        }
+    }
 }
 
 /// The driver's handle for a device. ANGLE has one for each initialised display, and none otherwise.
@@ -97,7 +114,11 @@ fn find(vendor: &'static Vendor, display: Display) -> Place {
     let on_node = gbm_node(vendor, &known).and_then(|node| all().find(|device| device.facts.has_node(node)));
     let is_home = |device: &&Device| match device.facts.home {
         Home::Display(home) => home == display,
-        ref home => device.facts.listed.is_none() && home.request() == Some((known.platform, known.native)),
+        ref home => {
+            device.facts.listed.is_none()
+                && !device.facts.is_adopted
+                && home.request() == Some((known.platform, known.native))
+        }
     };
     let has_no_rival =
         devices.machine.hardware.is_empty() && all().all(|device| device.facts.listed.is_none());
@@ -122,6 +143,7 @@ fn by_renderer(vendor: &Vendor, display: Display, known: &Record, devices: &Devi
         (Native::NONE, _) => Home::Display(display),
         // The program's connection or `gbm_device` will not outlive it, and the device must.
         (_, Some(_)) if gbm_node(vendor, known).is_some() => Home::Gbm(Vec::new()),
+        _ if is_software => Home::shared(vendor.features())[0].clone(),
         _ => Home::Default,
     };
     let mut facts = Facts::on_display(home, gpu, Some(renderer));

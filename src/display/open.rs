@@ -1,7 +1,7 @@
 //! Serves a request for a display: finds the device that is meant, and carries out the plan.
 
 use super::plan::{Plan, Target, is_headless, plan};
-use super::{Record, Request, record, steer, update};
+use super::{Record, Request, locate, record, steer, update};
 use crate::device::{Device, Home, list};
 use crate::egl::tokens::*;
 use crate::egl::*;
@@ -113,6 +113,12 @@ fn on_device(vendor: &'static Vendor, request: &Request, device: &'static Device
     let headless = || attempt(Some(PLATFORM_DEVICE_EXT), device.facts.home != Home::Default);
     let meant =
         || native::platform(request.native).filter(|&platform| vendor.features().has_platform(platform));
+    let answers = |opened: (Display, Plan)| match opened.1 {
+        Plan::Ask(_) => {
+            vendor.visit(opened.0, || opened).map_err(|error| NOT_INITIALIZED.because(error.reason))
+        }
+        _ => Ok(opened),
+    };
     let is_shared = Home::shared(vendor.features()).contains(&device.facts.home);
 
     let opened: Result<_> = match (request.platform, request.native) {
@@ -123,11 +129,13 @@ fn on_device(vendor: &'static Vendor, request: &Request, device: &'static Device
         {
             attempt(None, false)
         }
-        (None, Native::NONE) => match meant().map(|platform| attempt(Some(platform), false)) {
-            // A server that is named but does not answer is no window system either.
-            None | Some(Err(Error { code: NOT_INITIALIZED, .. })) => headless(),
-            Some(opened) => opened,
-        },
+        (None, Native::NONE) => {
+            match meant().map(|platform| attempt(Some(platform), false).and_then(answers)) {
+                // A server that is named but does not answer is no window system either.
+                None | Some(Err(Error { code: NOT_INITIALIZED, .. })) => headless(),
+                Some(opened) => opened,
+            }
+        }
         (None, _) => attempt(meant(), false),
     };
     opened.map_err(|error| match error.code {
@@ -144,7 +152,7 @@ fn target(vendor: &'static Vendor, request: &Request, device: &'static Device) -
     Target {
         facts: &device.facts,
         has_card: master.is_some() && device.has_card(),
-        is_only_device: list::get(vendor).all.len() == 1,
+        is_only_device: list::get(vendor).has_only_one(),
         given_node: if is_gbm {
             vendor.gbm_node(request.native)
         } else {
@@ -170,8 +178,12 @@ fn carry_out(vendor: &'static Vendor, plan: &Plan, device: &'static Device) -> R
     }
 }
 
-fn ask(vendor: &Vendor, request: &Request, device: &'static Device) -> Result<Display> {
+fn ask(vendor: &'static Vendor, request: &Request, device: &'static Device) -> Result<Display> {
     let display = vendor.get_display(request.platform, request.native, &request.attribs)?;
+    if request.platform == Some(PLATFORM_GBM_KHR) && device.facts.is_nvidias() {
+        // Without NVIDIA's GBM backend, libglvnd gives the node to Mesa, which renders in software.
+        vendor.visit(display, || locate::check(vendor, display, device))??;
+    }
     // The address of a `gbm_device` that the program has freed can come back, on another node.
     let may_be_new =
         request.platform == Some(PLATFORM_GBM_KHR) && vendor.require_initialized(display).is_err();

@@ -94,7 +94,8 @@ fn headless(request: &Request, target: &Target<'_>, features: &Features) -> Resu
         (Home::Platform(_), Some((platform, native))) => Plan::Ask(Request { platform, native, attribs }),
         (_, Some((platform, native))) => {
             let request = Request { platform, native, attribs };
-            if target.facts.listed.is_some() { shared(request, target, features) } else { Plan::Ask(request) }
+            let is_made_from_it = target.facts.listed.is_none() && !target.facts.is_adopted;
+            if is_made_from_it { Plan::Ask(request) } else { shared(request, target, features) }
         }
     })
 }
@@ -115,7 +116,9 @@ fn gbm(request: &Request, target: &Target<'_>) -> Result<Plan> {
 
 /// A platform on which the driver picks the device, as a window system is.
 fn shared(request: Request, target: &Target<'_>, features: &Features) -> Plan {
-    let can_fall_back = features.may_be_mesa() && target.facts.hardware.is_some();
+    // On a platform of the driver's own, such as ANGLE's, attributes choose among renderers.
+    let can_fall_back = (features.may_be_mesa() && target.facts.hardware.is_some())
+        || request.platform.is_some_and(|platform| !features.has_platform(platform));
     let listed = target.facts.listed.as_ref();
     match listed.filter(|_| features.names("EGL_EXT_explicit_device") && request.platform.is_some()) {
         Some(listed) => {

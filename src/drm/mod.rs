@@ -85,6 +85,8 @@ pub struct Machine {
     pub hardware: Vec<Hardware>,
     /// Entries of `/dev/dri` that could not be understood, each with the reason.
     pub unreadable: Vec<(PathBuf, &'static str)>,
+    /// `None` if there is no `/dev/vchiq`.
+    pub may_open_vchiq: Option<bool>,
 }
 
 impl Machine {

@@ -111,7 +111,7 @@ impl Machine {
         let mut hardware = found.into_values();
         let outside = OUTSIDE.iter().find_map(|&(path, driver)| Some((node(Path::new(path))?, driver)));
         roles::join_board(&mut hardware, outside);
-        Self { hardware, unreadable }
+        Self { hardware, unreadable, may_open_vchiq: node(Path::new("/dev/vchiq")).map(|node| node.may_open) }
     }
 }
 

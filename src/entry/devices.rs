@@ -17,10 +17,7 @@ pub fn list(
     if room <= 0 && !array.is_null() {
         return Err(BAD_PARAMETER.because("max_devices is not positive"));
     }
-    // Every initialised display's device belongs in the list, whether or not the program has asked for it.
-    for display in call.vendor.initialized_displays() {
-        locate::device_of(call.vendor, display);
-    }
+    locate::reveal_all(call.vendor);
     let handles: Vec<_> = list::get(call.vendor).shown.iter().map(|device| device.handle()).collect();
     deliver(&handles, room, array, count)
 }
@@ -66,8 +63,9 @@ pub fn attrib(
 pub fn string(call: &Call<'_, Text<'static>>, handle: DeviceHandle, name: Token) -> Result<Text<'static>> {
     with_device(call, handle, |device| {
         if device.is_vendors_to_answer(name) {
-            // NULL is an answer here. Mesa gives it without resetting an earlier error.
-            return Ok(call.vendor.device_string(handle, name).unwrap_or(Text::NULL));
+            // For a render node NULL is an answer, which Mesa gives without resetting an earlier error.
+            let node = || Ok(call.vendor.device_string(handle, name).unwrap_or(Text::NULL));
+            return if name == DRM_RENDER_NODE_FILE_EXT { node() } else { call.forward() };
         }
         if let Some(ours) = device.string(name) {
             return Ok(ours.map_or(Text::NULL, Text::from));

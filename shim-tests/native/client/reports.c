@@ -146,6 +146,14 @@ CASE(open)
     }
 }
 
+CASE(count_after_a_display)
+{
+    EGLDisplay display = egl.GetDisplay(EGL_DEFAULT_DISPLAY);
+    render(display, NULL);
+    WORKS(egl.Terminate(display));
+    case_count(arguments);
+}
+
 /* What a display with no answer of its own does to the list. */
 CASE(adoption)
 {

@@ -71,6 +71,16 @@ fn a_drivers_own_explicit_device_is_used() {
 }
 
 #[test]
+fn gbm_that_another_vendor_answers_is_a_bad_match() {
+    let devices = "EGL_MESA_device_software;EGL_NV_device_cuda EGL_EXT_device_drm,/dev/dri/card1";
+    let driver = Driver::naming("EGL_EXT_device_base EGL_KHR_platform_gbm").devices(devices).drives("nvidia");
+    assert_eq!(
+        Run::case("open gbm,on=1,node=/dev/dri/card1").with(&driver).on(&hybrid_laptop()).field("error"),
+        BAD_MATCH
+    );
+}
+
+#[test]
 fn with_one_device_the_attribute_is_dropped() {
     assert_eq!(
         Run::case("open wayland,on=0").with(&Driver::mali()).on(&rk3588()).field("renderer"),

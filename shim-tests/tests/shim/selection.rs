@@ -118,6 +118,7 @@ fn the_default_display_keeps_its_windows_where_there_is_a_window_system() {
         assert_has!(run.field("renderer"), "llvmpipe");
     }
     assert_eq!(Run::case("open default").field("initialize_error"), "0x3001");
+    assert_has!(Run::case("open default").select("0").env("DISPLAY", "gone").field("renderer"), "llvmpipe");
     assert_has!(Run::case("open default").select("software").field("renderer"), "llvmpipe");
 }
 
@@ -179,6 +180,14 @@ fn hardware_skips_what_is_denied_and_what_is_no_gpu() {
     let drm = |card| format!("EGL_EXT_device_drm,/dev/dri/card{card};");
     let driver = Driver::listing(&format!("{}{}{}EGL_MESA_device_software", drm(0), drm(2), drm(1)));
     assert_eq!(chosen(&Run::case("devices").with(&driver).on(&machine), "hardware"), [2]);
+}
+
+#[test]
+fn hardware_is_never_a_device_that_nothing_is_known_of() {
+    assert_eq!(
+        chosen(&Run::case("devices").with(&Driver::naming("").traits("default-display-fails")), "hardware"),
+        [0; 0]
+    );
 }
 
 #[test]

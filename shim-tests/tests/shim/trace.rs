@@ -122,9 +122,11 @@ fn every_json_line_has_the_common_fields_and_the_manual_has_every_field() {
 #[test]
 fn tracing_changes_nothing_that_the_program_prints() {
     let machine = systems::rk3588();
-    for (driver, case) in
-        [(Driver::swiftshader(), "open default device,on=0 x11"), (Driver::mali(), "open wayland default")]
-    {
+    for (driver, case) in [
+        (Driver::swiftshader(), "open default device,on=0 x11"),
+        (Driver::mali(), "open wayland default"),
+        (Driver::adreno(), "count_after_a_display"),
+    ] {
         let run = Run::case(case).with(&driver).on(&machine);
         assert_eq!(run.clone().traced("calls").ok().stdout, run.ok().stdout);
     }
