@@ -16,6 +16,8 @@ pub trait Probe {
     fn shared(&self, home: &Home) -> Result<(Renderer, Vec<u64>), String>;
     /// Whether the driver has that display at all. This initialises nothing.
     fn has(&self, home: &Home) -> bool;
+    /// Whether a libgbm is in the process already.
+    fn has_libgbm(&self) -> bool;
 }
 
 #[derive(Default)]
@@ -56,6 +58,16 @@ pub fn reach(hardware: &Hardware, probe: &dyn Probe) -> Result<(Vec<PathBuf>, Re
 pub fn synthesize(machine: &Machine, features: &Features, known: &[&Facts], probe: &dyn Probe) -> Discovery {
     let mut discovery = Discovery::default();
     let has_gbm = features.has_platform(PLATFORM_GBM_KHR) && !must_not_probe(features, machine);
+    if has_gbm && !probe.has_libgbm() {
+        // SwiftShader names GBM but does not use it. Mesa's libgbm would load a whole driver for nothing.
+        if known.is_empty() {
+            discovery.try_shared(machine, features, probe);
+        }
+        if known.iter().copied().chain(&discovery.found).any(|facts| facts.is_software == Some(true)) {
+            return discovery;
+        }
+        discovery = Discovery::default();
+    }
     if has_gbm {
         discovery.try_nodes(machine.with_role(Role::Gpu), known, probe);
     }

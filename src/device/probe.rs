@@ -42,6 +42,10 @@ impl Probe for Vendor {
     fn has(&self, home: &Home) -> bool {
         open(self, home.request()).is_ok()
     }
+
+    fn has_libgbm(&self) -> bool {
+        self.loaded_gbm().is_some()
+    }
 }
 
 /// What renders on a device that was listed without a probe.

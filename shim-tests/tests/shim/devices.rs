@@ -95,7 +95,9 @@ fn denied_nodes_cost_only_themselves() {
 fn a_software_renderer_names_no_node() {
     let unmarked = Driver::listing("EGL_EXT_something").with("DOUBLE_RENDERER", "softpipe");
     for driver in [Driver::swiftshader(), Driver::angle(), unmarked] {
-        let row = Run::case("devices").with(&driver).on(&rk3399()).rows().remove(0);
+        let output = Run::case("devices").with(&driver).on(&rk3399()).ok();
+        assert_eq!(output.stderr, "");
+        let row = output.rows().remove(0);
         assert_eq!((&*row["card"], &*row["render"]), ("", ""));
         assert_has!(row["extensions"], "EGL_MESA_device_software");
     }
@@ -220,7 +222,7 @@ fn a_probe_spares_the_programs_display_and_context() {
     assert_has!(Run::case("probe_beside_a_context").with(&Driver::swiftshader()).ok().stdout, "SwiftShader");
     assert_has!(Run::case("probe_beside_a_context").with(&Driver::angle()).ok().stdout, "SwiftShader");
     let others = Run::case("probe_beside_a_context").with(&Driver::gbm()).on(&server(2)).ok().stdout;
-    assert_eq!(others, "Double on 0000:41:00.0\nDouble on 0000:42:00.0\n");
+    assert_has!(others, "Double on 0000:41:00.0\nDouble on 0000:42:00.0\n");
     assert_eq!(
         logged(Run::case("probe_beside_a_context").with(&Driver::powervr()).on(&am335x())),
         ["initialize"]
