@@ -93,7 +93,9 @@ impl Device {
 
     /// The best name that is known without initialising anything.
     fn name(&self) -> String {
-        let renderer = self.facts.renderer.as_ref().or(self.probed.get().and_then(Option::as_ref));
+        // Only where every description needs the probe, or the name would depend on the order of calls.
+        let probed = self.probed.get().and_then(Option::as_ref).filter(|_| self.facts.is_software.is_none());
+        let renderer = self.facts.renderer.as_ref().or(probed);
         let renderer = renderer.filter(|renderer| !renderer.name.is_empty());
         // A GPU that falls back to the CPU is still called after the GPU.
         let is_fallback = self.facts.is_software == Some(false) && renderer.is_some_and(|it| it.is_software);

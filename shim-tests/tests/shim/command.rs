@@ -17,6 +17,7 @@ fn help_has_examples_and_exit_codes_are_conventional() {
         "only, first, pin"
     );
     assert_has!(Run::command(&["run", "no-such-program"]).output().exited(127).stderr, "no-such-program");
+    assert_has!(Run::command(&["run", "--trace", "calls", "--", "true"]).output().stderr, "--trace=calls");
     Run::command(&["run", "/etc/passwd"]).output().exited(126);
     Run::command(&["run", "--", "sh", "-c", "exit 7"]).output().exited(7);
     Run::command(&[]).output().exited(2);

@@ -75,6 +75,7 @@ fn software_is_selected_by_the_word_or_by_its_renderer() {
     for (driver, name) in [(Driver::mesa(), "LLVMpipe"), (Driver::swiftshader(), "swift shader")] {
         let run = Run::case("devices").with(&driver);
         assert_eq!(["software", name, "hardware"].map(|it| chosen(&run, it).len()), [1, 1, 0]);
+        assert_eq!(run.clone().select(name).rows(), run.rows());
     }
 }
 
