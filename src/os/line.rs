@@ -34,9 +34,7 @@ impl Line {
         let start = self.text.len();
         // Writing to a `String` cannot fail.
         let _ = write(&mut self.text);
-        if self.text.len() > Self::ROOM
-            || !self.text.as_bytes()[start..].iter().all(|&it| IS_PLAIN[it as usize])
-        {
+        if self.text.len() > Self::ROOM || !is_plain(&self.text.as_bytes()[start..]) {
             self.escape_from(start);
         }
     }
@@ -56,13 +54,37 @@ impl Line {
     }
 }
 
-/// The bytes that no format escapes.
-static IS_PLAIN: [bool; 256] = {
-    let mut table = [false; 256];
-    let mut byte = b' ';
-    while byte <= b'~' {
-        table[byte as usize] = byte != b'"' && byte != b'\\';
-        byte += 1;
+/// Whether all bytes are printable ASCII, and none is a quote or a backslash. It tests eight at a time.
+fn is_plain(bytes: &[u8]) -> bool {
+    const fn each(byte: u8) -> u64 {
+        u64::from_ne_bytes([byte; 8])
     }
-    table
-};
+    // In each term, a byte's top bit ends up set if the byte is, in turn: not ASCII, DEL, a control, `"`, `\`.
+    let flags = |word: u64| {
+        word | word.wrapping_add(each(1))
+            | word.wrapping_sub(each(b' '))
+            | (word ^ each(b'"')).wrapping_sub(each(1))
+            | (word ^ each(b'\\')).wrapping_sub(each(1))
+    };
+    let (words, rest) = bytes.as_chunks::<8>();
+    let rest = rest.iter().fold(each(b' '), |word, &byte| word << 8 | u64::from(byte));
+    words.iter().fold(flags(rest), |any, word| any | flags(u64::from_ne_bytes(*word))) & each(0x80) == 0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_byte_is_judged_rightly_in_every_place() {
+        for (byte, place) in (0..=255).flat_map(|byte| (0..19).map(move |place| (byte, place))) {
+            let mut bytes = *b"plain ~text![]#0123";
+            bytes[place] = byte;
+            assert_eq!(
+                is_plain(&bytes),
+                (b' '..=b'~').contains(&byte) && !b"\"\\".contains(&byte),
+                "{byte} at {place}"
+            );
+        }
+    }
+}

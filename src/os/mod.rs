@@ -93,6 +93,7 @@ pub fn open_node(path: &Path) -> io::Result<File> {
 }
 
 /// The status of a descriptor that may be the program's, or closed.
+#[inline(always)]
 pub fn status(fd: RawFd) -> Option<libc::stat64> {
     let mut status = MaybeUninit::uninit();
     // SAFETY: `fstat64` accepts any number, and fills the buffer when it succeeds.

@@ -1,4 +1,6 @@
 //! Writes lines without disturbing the program: no signal, and never into a file of its own.
+//!
+//! Each trace line passes through here, and returns are slow just after a system call, hence the inlining.
 
 use std::fmt::{self, Write};
 use std::fs::File;
@@ -24,6 +26,7 @@ pub struct Output {
 }
 
 impl Output {
+    #[inline(always)]
     fn of(fd: RawFd) -> Option<Self> {
         let status = super::status(fd)?;
         let is_regular = status.st_mode & libc::S_IFMT == libc::S_IFREG;
@@ -53,6 +56,7 @@ impl Output {
             .ok_or_else(io::Error::last_os_error)
     }
 
+    #[inline(always)]
     pub fn is_intact(&self) -> bool {
         Self::of(self.fd) == Some(*self)
     }
@@ -66,6 +70,7 @@ impl Output {
     }
 
     /// Writes a line in one piece, as long as it is within `PIPE_BUF` and there is room.
+    #[inline(always)]
     pub fn write(&self, line: &str) -> io::Result<()> {
         if self.is_regular && !has_file_size_limit() {
             self.write_all(line.as_bytes())
@@ -74,10 +79,12 @@ impl Output {
         }
     }
 
+    #[inline(always)]
     fn write_all(&self, mut bytes: &[u8]) -> io::Result<()> {
         while !bytes.is_empty() {
-            // SAFETY: the pointer and the length are those of a slice.
-            let written = unsafe { libc::write(self.fd, bytes.as_ptr().cast(), bytes.len()) };
+            // SAFETY: the pointer and the length are those of a slice. glibc's `write` would only add its
+            // handling of cancellation, which is off.
+            let written = unsafe { libc::syscall(libc::SYS_write, self.fd, bytes.as_ptr(), bytes.len()) };
             match usize::try_from(written).map_err(|_| io::Error::last_os_error()) {
                 Ok(0) => return Err(ErrorKind::WriteZero.into()),
                 Ok(written) => bytes = &bytes[written..],
@@ -94,6 +101,8 @@ impl Output {
     }
 }
 
+/// Asked for each line, since a program may set one at any time, and its signal is fatal.
+#[inline(always)]
 fn has_file_size_limit() -> bool {
     let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
     // SAFETY: the pointer is to a local.

@@ -107,22 +107,23 @@ struct Members<'a> {
 }
 
 impl Members<'_> {
-    fn key(&mut self, field: &Field) -> &mut Line {
-        let inner = field.name().strip_prefix("device.");
+    fn key(&mut self, name: &str) -> &mut Line {
+        let inner = name.strip_prefix("device.");
         self.line.text.push_str(match (self.is_nested, inner.is_some()) {
             (true, false) => "},\"",
             (false, true) => ",\"device\":{\"",
             _ => ",\"",
         });
-        self.line.text.push_str(inner.unwrap_or(field.name()));
+        self.line.text.push_str(inner.unwrap_or(name));
         self.line.text.push_str("\":");
         self.is_nested = inner.is_some();
         self.line
     }
 
     fn string(&mut self, field: &Field, write: impl FnOnce(&mut String) -> fmt::Result) {
-        if field.name() != "message" {
-            let line = self.key(field);
+        let name = field.name();
+        if name != "message" {
+            let line = self.key(name);
             line.text.push('"');
             line.push_escaped(write);
             line.text.push('"');
@@ -134,11 +135,11 @@ impl Visit for Members<'_> {
     no_floats!();
 
     fn record_u64(&mut self, field: &Field, value: u64) {
-        self.key(field).push_number(value, 1);
+        self.key(field.name()).push_number(value, 1);
     }
 
     fn record_bool(&mut self, field: &Field, value: bool) {
-        self.key(field).text.push_str(if value { "true" } else { "false" });
+        self.key(field.name()).text.push_str(if value { "true" } else { "false" });
     }
 
     fn record_str(&mut self, field: &Field, value: &str) {
