@@ -23,6 +23,14 @@ use crate::vendor::thread::{Actor, actor};
 unsafe extern "C" fn dlsym(handle: Handle, name: *const c_char) -> usize {
     #[cfg(target_arch = "x86_64")]
     naked_asm!(
+        // Most names need no call to be ruled out.
+        "mov rax, [rip + {next}]",
+        "test rax, rax",
+        "jz 2f",
+        "cmp byte ptr [rsi], 0x65", // e
+        "je 2f",
+        "jmp rax",
+        "2:",
         "mov rdx, [rsp]",
         "push rdi",
         "push rsi",
@@ -32,6 +40,7 @@ unsafe extern "C" fn dlsym(handle: Handle, name: *const c_char) -> usize {
         "pop rsi",
         "pop rdi",
         "jmp rax",
+        next = sym loader::NEXT_DLSYM,
         route = sym route,
     );
     #[cfg(target_arch = "aarch64")]

@@ -53,14 +53,16 @@ pub fn glibc_dlsym() -> Dlsym {
     unsafe { transmute::<usize, Dlsym>(address) }
 }
 
+/// What `next_dlsym` has found, or 0.
+pub static NEXT_DLSYM: AtomicUsize = AtomicUsize::new(0);
+
 /// The `dlsym` that programs would reach without the shim: a later preload's hook, or glibc's.
 ///
 /// Allocators and sanitizers call `dlsym` before they work, so this allocates nothing.
 #[inline(always)]
 pub fn next_dlsym() -> Dlsym {
-    static CACHE: AtomicUsize = AtomicUsize::new(0);
     let address =
-        cached(&CACHE, || Handle::NEXT.symbol(c"dlsym").map_or(glibc_dlsym() as usize, Address::get));
+        cached(&NEXT_DLSYM, || Handle::NEXT.symbol(c"dlsym").map_or(glibc_dlsym() as usize, Address::get));
     // SAFETY: it is the address of a `dlsym`.
     unsafe { transmute::<usize, Dlsym>(address) }
 }

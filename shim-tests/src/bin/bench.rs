@@ -4,10 +4,11 @@
 //! baseline against itself, which shows how much of a ratio is noise.
 
 use std::fs;
+use std::path::Path;
 use std::process::{ExitCode, Stdio};
 use std::time::Instant;
 
-use shim_tests::{Driver, Run, Vm, native, scratch, shim, systems, text};
+use shim_tests::{Driver, Run, Vm, copy, native, scratch, shim, systems, text};
 
 type Side<'a> = &'a dyn Fn() -> f64;
 
@@ -125,15 +126,15 @@ fn main() -> ExitCode {
     table.against_no_shim("A frame", 1.01, 401, printed, on_swiftshader("frame 500"));
     let traced = on_swiftshader("frame 500").traced("devices").env("EGL_SHIM_TRACE_FILE", "/dev/null");
     table.against_no_shim("A frame, tracing `devices`", 1.01, 401, printed, traced);
-    let start = Run::new(&["/bin/true"]);
-    table.compare(
-        "Starting `true`",
-        1.10,
-        5001,
-        elapsed,
-        [&start, &start.clone().env("LD_PRELOAD", native("empty.so"))],
-    );
-    table.against_no_shim("`dlsym` of another name", 1.10, 101, printed, bench("dlsym 100000"));
+    // Copied, as an installer would: the page cache holds a linker's own output in smaller pieces.
+    let folder = scratch();
+    let [ours, empty] = [shim(), native("empty.so")].map(|library| {
+        let installed = text(folder.path().join(Path::new(&library).file_name().expect("it is a file")));
+        copy(&library, &installed);
+        Run::new(&["/bin/true"]).env("LD_PRELOAD", installed)
+    });
+    table.compare("Starting `true`", 1.10, 5001, elapsed, [&ours, &empty]);
+    table.against_no_shim("`dlsym` of another name", 1.10, 501, printed, bench("dlsym 50000"));
     table.against_no_shim("Start to first pixel", 1.02, 301, elapsed, bench("first_pixel"));
 
     if table.wants("A repeated `eglQueryDevicesEXT`") {
