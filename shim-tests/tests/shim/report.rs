@@ -56,9 +56,10 @@ fn a_stored_trace_of_format_1_reads_whole() {
 fn damage_costs_nothing_else() {
     let (trace, expected) = (stored(), report(stored()).stdout);
     let utf16 = format!("\u{feff}{trace}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let variants: [Vec<u8>; 7] = [
+    let variants: [Vec<u8>; 8] = [
         format!("\u{feff}{}", trace.replace('\n', "\r\n")).into(),
         utf16,
+        trace.replace('\n', "\r").into(),
         format!("{trace}{{\"v\":1,\"time\":17").into(),
         trace.trim_end().into(),
         trace.replace('\n', "\n{\"level\":\"info\"}\nprogress {50%\r").into(),

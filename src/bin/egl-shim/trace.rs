@@ -56,8 +56,12 @@ pub fn read(input: impl Read, mut each: impl FnMut(Event)) -> io::Result<Skipped
     let mut input = BufReader::new(encoding_rs_io::DecodeReaderBytes::new(input));
     let (mut line, mut skipped) = (Vec::new(), Skipped::default());
     loop {
-        let is_over = input.by_ref().take(LONGEST as u64).read_until(b'\n', &mut line)? == 0;
-        if !is_over && !line.ends_with(b"\n") {
+        let buffer = input.fill_buf()?;
+        let end = buffer.iter().position(|byte| b"\r\n".contains(byte));
+        let (is_over, length) = (buffer.is_empty(), end.map_or(buffer.len(), |end| end + 1));
+        line.extend(&buffer[..length]);
+        input.consume(length);
+        if !is_over && end.is_none() {
             // An event can only be at the end of an overlong line, after output with no newline.
             line.drain(..line.len().saturating_sub(LONGEST));
             continue;
