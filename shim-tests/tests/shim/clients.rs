@@ -45,7 +45,10 @@ for option in xml.parse(gzip.open('{PIGLIT}/tests/opengl.xml.gz')).iter('option'
         profile.lines().filter(|line| line.split(' ').next().unwrap().contains("egl")).collect();
     let run = |test: &str| server.serve(piglit(&format!("{test} -auto")));
     let passing: Vec<_> = tests.iter().filter(|test| passes(&run(test).without_shim())).collect();
-    let broken: Vec<_> = passing.iter().filter(|test| !passes(&run(test))).collect();
+    // This one crashes in about 3 runs of 10, with or without the shim. Every other gets one try.
+    let tries = |test: &str| if test == "egl_khr_fence_sync" { 15 } else { 1 };
+    let broken: Vec<_> =
+        passing.iter().filter(|test| !(0..tries(test)).any(|_| passes(&run(test)))).collect();
     println!("{} of {} pass on Mesa alone", passing.len(), tests.len());
     assert!(passing.len() >= 30, "only {passing:?} pass on Mesa alone");
     assert!(broken.is_empty(), "{broken:?}");
