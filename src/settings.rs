@@ -1,6 +1,7 @@
 //! The `EGL_SHIM_*` variables, parsed once, when the program first reaches for EGL.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, OsStr};
+use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use crate::os::environ::{text, variable};
@@ -68,7 +69,9 @@ impl Settings {
         let hide = text(c"EGL_SHIM_HIDE").unwrap_or_default();
         Self {
             disabled: false,
-            vendor: variable(c"EGL_SHIM_VENDOR").map(PathBuf::from),
+            vendor: variable(c"EGL_SHIM_VENDOR").map(|path| {
+                OsStr::from_bytes(path.as_bytes().strip_suffix(b",").unwrap_or(path.as_bytes())).into()
+            }),
             hide: hide.split(is_separator).filter(|name| !name.is_empty()).map(String::from).collect(),
             device: text(c"EGL_SHIM_DEVICE").filter(|list| !list.chars().all(is_separator)),
             select: choice(c"EGL_SHIM_SELECT", &modes, &mut warnings).unwrap_or_default(),

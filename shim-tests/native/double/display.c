@@ -161,7 +161,7 @@ static void misbehave(const char *fault)
     if (!strcmp(fault, "crash"))
         raise(SIGSEGV);
     if (!strcmp(fault, "exit"))
-        exit(0);
+        dprintf(2, "no node\n"), exit(0);
     if (!strcmp(fault, "print"))
         dprintf(1, "noise }\n"), dprintf(2, "noise\n");
     while (!strcmp(fault, "hang"))

@@ -53,6 +53,16 @@ fn run_replaces_itself_with_the_program() {
 }
 
 #[test]
+fn run_leaves_sigpipe_as_it_was() {
+    for start in ["trap '' PIPE;", ""] {
+        let script =
+            format!(r#"{start} grep SigIgn /proc/self/status; "$0" run grep SigIgn /proc/self/status"#);
+        let output = Run::new(&["sh", "-c", &script, &egl_shim()]).ok().stdout;
+        assert_eq!(output.lines().next(), output.lines().nth(1));
+    }
+}
+
+#[test]
 fn run_warns_where_preloading_cannot_work() {
     let folder = scratch();
     let setuid = text(folder.path().join("setuid"));
@@ -64,6 +74,7 @@ fn run_warns_where_preloading_cannot_work() {
         Run::command(&["run", &Arch::Armhf.native("dlopen")]).output().stderr,
         "another architecture"
     );
+    assert_has!(Run::command(&["run", "true"]).env("EGL_SHIM_DISABLE", "1").ok().stderr, "EGL_SHIM_DISABLE");
     assert_eq!(Run::command(&["run", "true"]).ok().stderr, "");
 }
 
@@ -85,6 +96,7 @@ fn the_library_is_written_out_only_where_no_one_else_can_write() {
     let folder = scratch();
     let place = |name: &str| text(folder.path().join(name));
     copy(&egl_shim(), &place("egl-shim"));
+    fs::write(place("libegl_device_shim.so"), "not the library").unwrap();
     fs::create_dir(place("open")).unwrap();
     fs::set_permissions(place("open"), Permissions::from_mode(0o777)).unwrap();
     let run = Run::new(&[&place("egl-shim"), "path"]).without_shim().unconfined();
@@ -143,7 +155,7 @@ fn a_driver_that_misbehaves_costs_only_its_row() {
     let errors = [
         "crashed with signal 11",
         "hung for 3 s",
-        "exited the process",
+        "exited the process with status 0, after saying \\\"no node",
         "null",
         "(EGL_NOT_INITIALIZED)",
         "null",

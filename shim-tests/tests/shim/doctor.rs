@@ -27,6 +27,21 @@ fn it_shows_what_loads_and_what_is_added() {
 }
 
 #[test]
+fn it_names_settings_that_will_not_work() {
+    let output = doctor().env("EGL_SHIM_DISABLE", "yes").env("EGL_SHIM_SELECT", "frist").ok();
+    assert_has!(
+        output.stdout,
+        "EGL_SHIM_DISABLE is set",
+        "EGL_SHIM_SELECT has a value that is ignored",
+        "only, first, pin"
+    );
+    assert_has!(
+        doctor().arg("--vendor=/tmp").output().exited(1).stdout,
+        "the path of a driver's libEGL file"
+    );
+}
+
+#[test]
 fn it_names_a_denied_node_and_its_group() {
     let machine = Machine::new(&[Hardware::pci("0000:01:00.0", "1002:740F", "amdgpu", "card0! renderD128!")]);
     let group = Run::new(&["stat", "-c%G", "/dev/dri/renderD128"]).on(&machine).ok().stdout;

@@ -49,6 +49,11 @@ fn the_tarball_works_unpacked_anywhere() {
     assert!(!page.contains("warning"), "{page}");
     let complete = r#". "$0/share/bash-completion/completions/egl-shim"; COMP_WORDS=(egl-shim doc) COMP_CWORD=1
         $(complete -p egl-shim | grep -o '_egl[^ ]*') egl-shim doc egl-shim; echo "${COMPREPLY[@]}""#;
+    assert!(
+        !fs::read_to_string(format!("{place}/share/fish/vendor_completions.d/egl-shim.fish"))
+            .unwrap()
+            .contains("child\"")
+    );
     assert_eq!(Run::new(&["bash", "-c", complete, &place]).ok().stdout, "doctor\n");
 }
 

@@ -112,8 +112,8 @@ fn dlerror_stays_null_on_real_drivers() {
 #[test]
 fn vendor_replaces_the_systems_library() {
     for build in ["linked", "dlopen"] {
-        let run =
-            Run::client(build, "open device,on=0").env("EGL_SHIM_VENDOR", Driver::swiftshader().library());
+        let run = Run::client(build, "open device,on=0")
+            .env("EGL_SHIM_VENDOR", format!(" {}, ", Driver::swiftshader().library()));
         assert_eq!(run.field("renderer"), "Google SwiftShader");
     }
     // This vendor opens the system's library itself, and must get the real one.

@@ -37,7 +37,7 @@ fn it_sums_up_processes_and_flags_what_went_wrong() {
         "dlopen - 0 0 EGL_BAD_DISPLAY x1",
         "(/dev/dri/renderD128) 1 ? - the trace ends before",
         "(/dev/dri/renderD129) 1 1 - UNMET REQUEST x1: EGL_BAD_MATCH",
-        "EGL_SHIM_DEVICE: \"radeon\" matches no device",
+        "UNMET REQUEST x1: EGL_SHIM_DEVICE: \"radeon\" matches no device",
     );
 }
 

@@ -65,7 +65,7 @@ Examples:
 Example:
   egl-shim doctor --vendor /opt/mali/libEGL.so.1
 
-Exit status: 1 if nothing can render.")]
+Exit status: 1 if nothing can render, or EGL_SHIM_DEVICE matches nothing.")]
     Doctor {
         #[command(flatten)]
         driver: Driver,
@@ -110,7 +110,7 @@ pub struct Run {
     #[arg(long, value_name = "LEVEL", value_parser = ["devices", "calls"], ignore_case = true)]
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "devices")]
     pub trace: Option<String>,
-    /// Append the trace to a file; %p stands for the process id
+    /// Append the trace to a file; %p stands for the process id, and - for standard error
     #[arg(long, value_name = "FILE")]
     pub trace_file: Option<PathBuf>,
     /// The default is json for a file named *.json or *.jsonl, and else text

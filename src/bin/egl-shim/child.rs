@@ -73,6 +73,7 @@ fn text(text: *const c_char) -> Option<String> {
 
 pub fn perform(task: &Task) -> Result<ExitCode> {
     system::die_of_faults();
+    system::die_with_parent();
     let mut answer = Answer::default();
     let outcome = match task {
         Task::List => list(&mut answer),

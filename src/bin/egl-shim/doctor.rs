@@ -10,7 +10,7 @@ use anyhow::Result;
 use crate::arguments::Driver;
 use crate::output::{self, Style, paint, printable};
 use crate::survey::{Device, Outcome, Survey};
-use crate::{library, list, system, vendors};
+use crate::{library, list, system, variables, vendors};
 
 /// Vendors' libraries, and the JSON files that should name them.
 const KNOWN_VENDORS: [(&str, &str); 2] =
@@ -69,6 +69,9 @@ impl Examination<'_> {
             );
         }
         match (self.listing.answer.error.clone(), loaded) {
+            (Some(error), None) if error.contains("EGL_SHIM_VENDOR") => {
+                self.problem(error, "give the path of a driver's libEGL file, such as /opt/mali/libEGL.so.1")
+            }
             (Some(error), None) => {
                 self.problem(error, "install your GPU's EGL driver, or libegl1, or name one with --vendor")
             }
@@ -182,6 +185,15 @@ impl Examination<'_> {
             ["EGL_SHIM_DISABLE", "EGL_SHIM_VENDOR", "EGL_SHIM_HIDE", "EGL_SHIM_DEVICE", "EGL_SHIM_SELECT"]
         {
             self.facts.extend(env::var_os(name).map(|value| ("Set", format!("{name}={}", value.display()))));
+        }
+        if variables::is_disabled() {
+            self.problem("EGL_SHIM_DISABLE is set, so programs get none of the above", "unset it");
+        }
+        for (name, valid) in variables::misspelt() {
+            self.problem(
+                format!("{name} has a value that is ignored"),
+                format!("use one of {}", valid.join(", ")),
+            );
         }
         let Some(selectors) = env::var_os("EGL_SHIM_DEVICE") else { return Ok(true) };
         let unmet = self.survey.list(&selectors)?.named("unmet").next().map(|event| event.reason.clone());

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 
-use crate::system;
+use crate::{program, system};
 
 const NAME: &str = "libegl_device_shim.so";
 const EMBEDDED: &[u8] = include_bytes!(env!("EMBEDDED_LIBRARY"));
@@ -35,7 +35,9 @@ pub fn path() -> Result<PathBuf> {
         PLACES.iter().filter(|place| !place.contains("-linux-") || place.contains(env::consts::ARCH));
     let mut installed =
         places.filter_map(|place| command.parent()?.join(place).join(NAME).canonicalize().ok());
-    if let Some(path) = installed.find(|path| fits_preload(path)) {
+    if let Some(path) =
+        installed.find(|path| fits_preload(path) && program::has_dynamic_name(path, "eglQueryDevicesEXT"))
+    {
         return Ok(path);
     }
 

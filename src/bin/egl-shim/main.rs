@@ -15,6 +15,7 @@ mod run;
 mod survey;
 mod system;
 mod trace;
+mod variables;
 mod vendors;
 
 use std::process::ExitCode;
@@ -41,7 +42,12 @@ fn main() -> ExitCode {
 
 /// Prints a shell's completions, or with no shell, the man page.
 fn generate(shell: Option<clap_complete::Shell>) -> anyhow::Result<ExitCode> {
-    let mut command = Arguments::command();
+    let whole = Arguments::command();
+    // Completions would offer hidden subcommands.
+    let mut command = clap::Command::new("egl-shim")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(whole.get_about().cloned().unwrap_or_default())
+        .subcommands(whole.get_subcommands().filter(|subcommand| !subcommand.is_hide_set()).cloned());
     let mut text = Vec::new();
     if let Some(shell) = shell {
         clap_complete::generate(shell, &mut command, "egl-shim", &mut text);
@@ -51,7 +57,7 @@ fn generate(shell: Option<clap_complete::Shell>) -> anyhow::Result<ExitCode> {
     page.render_title(&mut text)?;
     page.render_name_section(&mut text)?;
     page.render_description_section(&mut text)?;
-    for subcommand in command.get_subcommands_mut().filter(|subcommand| !subcommand.is_hide_set()) {
+    for subcommand in command.get_subcommands() {
         let name = subcommand.get_name().to_string();
         let help = subcommand.clone().bin_name(format!("egl-shim {name}")).render_long_help();
         let help = help.to_string().replace('\\', "\\e").replace('-', "\\-");

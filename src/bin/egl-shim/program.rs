@@ -44,8 +44,8 @@ pub fn obstacle(path: &Path) -> Option<&'static str> {
     }
 }
 
-/// GCC's AddressSanitizer is a shared library that refuses to start unless it is loaded first.
-pub fn links_libasan(path: &Path) -> bool {
+/// Whether the file links a library, or has a dynamic symbol, whose name starts this way.
+pub fn has_dynamic_name(path: &Path, start: &str) -> bool {
     let search = || {
         let mut elf = open(path)?;
         let names = *elf.section_header_by_name(".dynstr").ok()??;
@@ -54,7 +54,7 @@ pub fn links_libasan(path: &Path) -> bool {
                 .ok()?
                 .0
                 .split(|&byte| byte == 0)
-                .any(|name| name.starts_with(b"libasan.so")),
+                .any(|name| name.starts_with(start.as_bytes())),
         )
     };
     search().unwrap_or(false)

@@ -52,7 +52,10 @@ impl Process {
             "renderer" if event.software => row.software = Some(event.renderer),
             "failure" => *row.errors.entry(event.error).or_default() += 1,
             "summary" => row.frames = Some(row.frames.unwrap_or(0).saturating_add(event.frames)),
-            _ if is_unmet => row.unmet.get_or_insert((0, event.reason)).0 += 1,
+            // A selector that matches nothing is the reason for the refusals that follow, not one more of them.
+            _ if is_unmet => {
+                row.unmet.get_or_insert((0, event.reason)).0 += u64::from(event.event == "refused")
+            }
             _ => {}
         }
     }
@@ -120,7 +123,7 @@ fn rows(process: &Process) -> Vec<([String; 7], Style)> {
         let frames = row.frames.or((has_ended || row.contexts == 0).then_some(0));
         let errors: Vec<_> = row.errors.iter().map(|(name, count)| format!("{name} x{count}")).collect();
         let notes = [
-            row.unmet.as_ref().map(|(count, first)| format!("UNMET REQUEST x{count}: {first}")),
+            row.unmet.as_ref().map(|(count, first)| format!("UNMET REQUEST x{}: {first}", count.max(&1))),
             row.software.as_ref().map(|renderer| format!("SOFTWARE RENDERING: {renderer}")),
             frames.is_none().then(|| "the trace ends before the process's exit".into()),
         ];

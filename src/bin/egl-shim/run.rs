@@ -11,18 +11,28 @@ use anyhow::{Context, Result};
 
 use crate::arguments::Run;
 use crate::output::complain;
-use crate::{library, program};
+use crate::{library, program, system, variables};
 
 pub fn run(options: &Run) -> Result<ExitCode> {
     let name = Path::new(&options.program[0]);
     let mut command = Command::new(name);
-    command.args(&options.program[1..]).env("LD_PRELOAD", library::preload()?).envs(variables(options)?);
+    command.args(&options.program[1..]).env("LD_PRELOAD", library::preload()?).envs(settings(options)?);
+    system::pass_on_sigpipe(&mut command);
+    if variables::is_disabled() {
+        complain("warning: EGL_SHIM_DISABLE is set, so the shim will do nothing");
+    } else if options.select.is_some()
+        && options.device.is_none()
+        && variables::word("EGL_SHIM_DEVICE").is_none()
+    {
+        complain("warning: --select does nothing without --device");
+    }
 
     if let Some(path) = program::locate(name.as_os_str()) {
         if let Some(obstacle) = program::obstacle(&path) {
             complain(&format!("warning: {} {obstacle}", name.display()));
         }
-        if program::links_libasan(&path) {
+        // GCC's AddressSanitizer is a shared library that refuses to start unless it is loaded first.
+        if program::has_dynamic_name(&path, "libasan.so") {
             let mut asan = OsString::from("verify_asan_link_order=0:");
             asan.push(env::var_os("ASAN_OPTIONS").unwrap_or_default());
             command.env("ASAN_OPTIONS", asan);
@@ -38,15 +48,25 @@ pub fn run(options: &Run) -> Result<ExitCode> {
 }
 
 /// A flag overrides its variable. A variable with no flag is passed on as it is.
-fn variables(options: &Run) -> Result<Vec<(&'static str, OsString)>> {
+fn settings(options: &Run) -> Result<Vec<(&'static str, OsString)>> {
     let file = options.trace_file.as_deref();
     let implied = |name: &str, value: &str, applies: bool| {
-        (applies && env::var_os(name).is_none_or(|set| set.is_empty())).then(|| value.to_string())
+        (applies && !variables::is_valid(name)).then(|| value.to_string())
     };
-    let is_json = file.and_then(Path::extension).is_some_and(|it| it == "json" || it == "jsonl");
-    let level = options.trace.clone().or(implied("EGL_SHIM_TRACE", "devices", file.is_some()));
+    let is_json = file
+        .and_then(Path::extension)
+        .is_some_and(|it| it.eq_ignore_ascii_case("json") || it.eq_ignore_ascii_case("jsonl"));
+    let level = options.trace.clone().or(implied(
+        "EGL_SHIM_TRACE",
+        "devices",
+        file.is_some() || options.trace_format.is_some(),
+    ));
     let format = options.trace_format.clone().or(implied("EGL_SHIM_TRACE_FORMAT", "json", is_json));
-    let file = file.map(std::path::absolute).transpose().context("--trace-file")?;
+    // An empty value means standard error.
+    let file = file
+        .map(|file| if file == Path::new("-") { Ok("".into()) } else { std::path::absolute(file) })
+        .transpose()
+        .context("--trace-file")?;
 
     let all = [
         ("EGL_SHIM_DEVICE", options.device.clone()),

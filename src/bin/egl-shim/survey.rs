@@ -2,7 +2,9 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
+use std::io::{Read, Seek, SeekFrom};
 use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -101,9 +103,14 @@ impl<'a> Survey<'a> {
         // A container's root may be read-only.
         let folder = tempfile::tempdir().or_else(|error| tempfile::tempdir_in("/dev/shm").map_err(|_| error));
         let folder = folder.context("cannot make a temporary folder; set TMPDIR")?;
-        let (answer, trace) = (folder.path().join("answer"), folder.path().join("trace"));
+        let [answer, trace, said] = ["answer", "trace", "said"].map(|name| folder.path().join(name));
         let mut command = Command::new(std::env::current_exe()?);
-        command.arg("child").args(task).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
+        command
+            .arg("child")
+            .args(task)
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(File::create(&said)?);
         command.env("LD_PRELOAD", &self.preload).env(ANSWER_FILE, &answer);
         command.env("EGL_SHIM_DEVICE", selectors).env_remove("EGL_SHIM_DISABLE").env_remove("EGL_SHIM_HIDE");
         command
@@ -113,6 +120,8 @@ impl<'a> Survey<'a> {
         command.envs(self.driver.vendor.iter().map(|vendor| ("EGL_SHIM_VENDOR", library::vendor(vendor))));
         let ending = self.wait(command.spawn().context("cannot start a child process")?)?;
 
+        let ending =
+            last_line(&said).map_or(ending.clone(), |line| format!("{ending}, after saying {line:?}"));
         let mut events = Vec::new();
         if let Ok(file) = File::open(trace) {
             trace::read(file, |event| events.push(event))?;
@@ -139,4 +148,11 @@ impl<'a> Survey<'a> {
         child.kill()?;
         Ok(format!("the driver hung for {} s", self.driver.timeout))
     }
+}
+
+fn last_line(path: &Path) -> Option<String> {
+    let (mut file, mut end) = (File::open(path).ok()?, Vec::new());
+    file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(200))).ok()?;
+    file.take(200).read_to_end(&mut end).ok()?;
+    String::from_utf8_lossy(&end).lines().map(str::trim).rfind(|line| !line.is_empty()).map(String::from)
 }

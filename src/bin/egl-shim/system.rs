@@ -4,7 +4,10 @@
 use std::ffi::{CStr, CString, OsStr, c_void};
 use std::mem::zeroed;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::CommandExt;
 use std::path::Path;
+use std::process::Command;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 fn c_string(text: impl AsRef<OsStr>) -> CString {
     CString::new(text.as_ref().as_bytes()).unwrap_or_default()
@@ -39,6 +42,36 @@ pub fn is_mounted_noexec(path: &Path) -> bool {
     unsafe {
         let mut status: libc::statvfs64 = zeroed();
         libc::statvfs64(c_string(path).as_ptr(), &mut status) == 0 && status.f_flag & libc::ST_NOEXEC != 0
+    }
+}
+
+/// Ends this process when its parent ends, so that a hung driver is not left behind.
+pub fn die_with_parent() {
+    // SAFETY: it takes a signal's number and no pointer.
+    unsafe { libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL) };
+}
+
+static INHERITED_SIGPIPE: AtomicUsize = AtomicUsize::new(libc::SIG_DFL);
+
+/// Runs before Rust's runtime, which ignores `SIGPIPE` whatever it was.
+#[used]
+#[unsafe(link_section = ".init_array")]
+static NOTE_SIGPIPE: extern "C" fn() = {
+    extern "C" fn note() {
+        // SAFETY: ignoring it is always valid.
+        INHERITED_SIGPIPE.store(unsafe { libc::signal(libc::SIGPIPE, libc::SIG_IGN) }, Relaxed);
+    }
+    note
+};
+
+/// `std` would reset `SIGPIPE` to its default, but systemd, for one, starts services with it ignored.
+pub fn pass_on_sigpipe(command: &mut Command) {
+    // SAFETY: `signal` may be called before an exec, and an inherited action is the default or to ignore.
+    unsafe {
+        command.pre_exec(|| {
+            libc::signal(libc::SIGPIPE, INHERITED_SIGPIPE.load(Relaxed));
+            Ok(())
+        });
     }
 }
 

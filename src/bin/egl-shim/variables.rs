@@ -1,0 +1,31 @@
+//! The library's variables, as far as the command must judge them.
+
+use std::env;
+
+const ON: [&str; 4] = ["1", "true", "yes", "on"];
+const CHOICES: [(&str, &[&str]); 4] = [
+    ("EGL_SHIM_DISABLE", &["1", "true", "yes", "on", "0", "false", "no", "off"]),
+    ("EGL_SHIM_SELECT", &["only", "first", "pin"]),
+    ("EGL_SHIM_TRACE", &["devices", "calls"]),
+    ("EGL_SHIM_TRACE_FORMAT", &["text", "json"]),
+];
+
+/// The value as the library reads it. `None` if that is unset.
+pub fn word(name: &str) -> Option<String> {
+    let value = env::var_os(name)?.to_string_lossy().to_ascii_lowercase();
+    Some(value.trim_matches(|it: char| it == ',' || it.is_whitespace()).to_string())
+        .filter(|word| !word.is_empty())
+}
+
+pub fn is_disabled() -> bool {
+    word("EGL_SHIM_DISABLE").is_some_and(|word| ON.contains(&word.as_str()))
+}
+
+/// The variables that the library will ignore, each with its valid values.
+pub fn misspelt() -> impl Iterator<Item = (&'static str, &'static [&'static str])> {
+    CHOICES.into_iter().filter(|(name, valid)| word(name).is_some_and(|word| !valid.contains(&word.as_str())))
+}
+
+pub fn is_valid(name: &str) -> bool {
+    word(name).is_some() && misspelt().all(|misspelt| misspelt.0 != name)
+}
