@@ -55,6 +55,7 @@ fn a_stored_trace_of_format_1_reads_whole() {
 #[test]
 fn damage_costs_nothing_else() {
     let (trace, expected) = (stored(), report(stored()).stdout);
+    assert_has!(expected, "SwiftShader");
     let utf16 = format!("\u{feff}{trace}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     let variants: [Vec<u8>; 8] = [
         format!("\u{feff}{}", trace.replace('\n', "\r\n")).into(),
