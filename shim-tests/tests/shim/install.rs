@@ -87,9 +87,10 @@ fn cargo_install_brings_the_library_along() {
         "--root",
         &place,
     ]);
+    // In a build folder that it has seen, cargo takes any git checkout for unchanged.
     assert!(
         install
-            .env("CARGO_TARGET_DIR", root().join("target/bed/install"))
+            .env("CARGO_TARGET_DIR", folder.path().join("target"))
             .current_dir("/")
             .status()
             .unwrap()
