@@ -10,13 +10,22 @@ __attribute__((constructor)) static void parse(void)
     char *rest = strncpy(text, getenv("DOUBLE_DEVICES") ?: "", sizeof text - 1);
     for (char *entry; (entry = strsep(&rest, ";")) && *entry;) {
         struct device *it = &devices[device_count++];
-        char **fields[] = {&it->extensions, &it->card, &it->render, &it->uuid, &it->cuda, &it->fault};
-        for (int i = 0; i < 6; i++)
+        char **fields[] = {&it->extensions, &it->card, &it->render, &it->uuid, &it->cuda, &it->fault, &it->tag};
+        for (int i = 0; i < 7; i++)
             *fields[i] = strsep(&entry, ",") ?: "";
     }
 }
 
 struct device *first_device(void) { return devices; }
+
+/* As Mesa picks one for a window system: silently the first, if the variables match nothing. */
+struct device *device_by_variables(void)
+{
+    for (struct device *it = devices; it < devices + device_count; it++)
+        if (getenv("LIBGL_ALWAYS_SOFTWARE") ? !!strstr(it->extensions, "software") : !strcmp(it->tag, getenv("DRI_PRIME") ?: "?"))
+            return it;
+    return devices;
+}
 
 struct device *as_device(void *handle)
 {
@@ -89,7 +98,7 @@ static EGLBoolean display_attrib(EGLDisplay handle, EGLint name, EGLAttrib *valu
         FAIL(EGL_BAD_DISPLAY);
     if (name != EGL_DEVICE_EXT)
         FAIL(EGL_BAD_ATTRIBUTE);
-    *value = (EGLAttrib)(display->device ?: devices);
+    *value = (EGLAttrib)(display->picked ?: devices);
     SUCCEED(EGL_TRUE);
 }
 

@@ -67,7 +67,7 @@ struct display *initialized(EGLDisplay handle)
     return display;
 }
 
-static EGLDisplay find_display(EGLenum platform, void *native, struct device *device, EGLAttrib master)
+static EGLDisplay find_display(EGLenum platform, void *native, struct device *device, EGLAttrib variant)
 {
     if (has_trait("exits-without-vchiq") && access("/dev/vchiq", W_OK))
         exit(255);
@@ -76,12 +76,12 @@ static EGLDisplay find_display(EGLenum platform, void *native, struct device *de
     take_lock();
     int index = 0;
     for (struct display *it = displays; index < display_count; it++, index++)
-        if (it->platform == platform && it->native == native && it->device == device && it->master == master)
+        if (it->platform == platform && it->native == native && it->device == device && it->variant == variant)
             break;
     if (index == sizeof displays / sizeof *displays)
         abort();
     if (index == display_count) {
-        displays[index] = (struct display){.platform = platform, .native = native, .device = device, .master = master};
+        displays[index] = (struct display){.platform = platform, .native = native, .device = device, .variant = variant};
         display_count++;
     }
     drop_lock();
@@ -109,18 +109,22 @@ EGLDisplay get_platform_display(EGLenum platform, void *native, const EGLAttrib 
     struct device *device = is_device ? as_device(native) : NULL;
     if (!names(name) || (is_device && !device) || (platform == EGL_PLATFORM_GBM_KHR && !native))
         FAIL_NULL(EGL_BAD_PARAMETER);
-    EGLAttrib master = -1;
+    /* Mesa keeps a display for each way to spell a list. */
+    bool is_mesa = has_trait("steerable");
+    EGLAttrib variant = is_mesa && attribs ? -2 : -1;
     for (; attribs && *attribs != EGL_NONE && !has_trait("ignores-attributes"); attribs += 2) {
         if (*attribs == EGL_DEVICE_EXT && !is_device && names("explicit_device"))
             device = as_device((void *)attribs[1]);
         else if (*attribs == EGL_DRM_MASTER_FD_EXT && is_device && *device->card)
-            master = attribs[1];
+            variant = attribs[1];
+        else if (*attribs == EGL_PLATFORM_X11_SCREEN_KHR && is_mesa && attribs[1] == 0)
+            variant--;
         else
             FAIL_NULL(is_device && has_trait("loses-device-errors") ? EGL_SUCCESS : EGL_BAD_ATTRIBUTE);
     }
     if (has_trait("calls-itself") && eglQueryString(EGL_NO_DISPLAY, EGL_EXTENSIONS) != getenv("DOUBLE_CLIENT"))
         abort();
-    return find_display(platform, native, device, master);
+    return find_display(platform, native, device, variant);
 }
 
 static EGLDisplay get_platform_display_ext(EGLenum platform, void *native, const EGLint *attribs)
@@ -128,7 +132,7 @@ static EGLDisplay get_platform_display_ext(EGLenum platform, void *native, const
     EGLAttrib wide[65] = {EGL_NONE};
     for (int i = 0; attribs && attribs[i] != EGL_NONE && i < 62; i += 2)
         wide[i] = attribs[i], wide[i + 1] = attribs[i + 1], wide[i + 2] = EGL_NONE;
-    return get_platform_display(platform, native, wide);
+    return get_platform_display(platform, native, attribs ? wide : NULL);
 }
 
 #ifdef VERSION_1_5
@@ -179,7 +183,7 @@ EGLBoolean eglInitialize(EGLDisplay handle, EGLint *major, EGLint *minor)
         if (has_trait("banner") && !greetings++)
             puts("# arm_release_ver: double");
         char place[96] = "";
-        struct device *device = display->device;
+        struct device *device = display->picked = display->device ?: has_trait("steerable") ? device_by_variables() : NULL;
         if (device) {
             misbehave(device->fault);
             sprintf(place, " on device %d", (int)(device - first_device()));

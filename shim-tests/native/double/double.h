@@ -4,7 +4,8 @@
  *   DOUBLE_TRAITS    Words; search for has_trait.
  *   DOUBLE_DRIVES    Kernel drivers on whose nodes GBM initialises.
  *   DOUBLE_RENDERER  GL_RENDERER. The node or the device follows it.
- *   DOUBLE_DEVICES   The devices that it lists: `extensions,card,render node,UUID byte,CUDA ordinal,fault;...`
+ *   DOUBLE_DEVICES   The devices that it lists: `extensions,card,render node,UUID byte,CUDA ordinal,fault,
+ *                    DRI_PRIME tag;...`
  *   DOUBLE_LOG       A file that gets a line for each call with a side effect.
  */
 #pragma once
@@ -24,14 +25,16 @@ struct gbm_device {
 };
 
 struct device {
-    char *extensions, *card, *render, *uuid, *cuda, *fault;
+    char *extensions, *card, *render, *uuid, *cuda, *fault, *tag;
 };
 
 struct display {
     EGLenum platform;
     void *native;
-    struct device *device;
-    EGLAttrib master;
+    /* The one that was asked for, and the one that eglInitialize took. */
+    struct device *device, *picked;
+    /* What else tells it from other displays. */
+    EGLAttrib variant;
     _Atomic bool is_initialized;
     char renderer[8192];
 };
@@ -45,6 +48,7 @@ struct display *as_display(EGLDisplay handle);
 struct display *initialized(EGLDisplay handle);
 struct device *as_device(void *handle);
 struct device *first_device(void);
+struct device *device_by_variables(void);
 void *device_function(const char *name);
 void *surface_function(const char *name);
 EGLDisplay get_platform_display(EGLenum platform, void *native, const EGLAttrib *attribs);

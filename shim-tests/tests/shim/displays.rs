@@ -104,6 +104,35 @@ fn a_device_that_the_driver_cannot_be_steered_to_is_a_bad_match() {
     assert_eq!(rows[3]["card"], "/dev/dri/card0");
 }
 
+#[test]
+fn steering_gives_each_device_its_own_display_and_leaves_the_plain_one() {
+    let machine = server(3);
+    let gpu = |n: usize, tag: &str| format!("EGL_EXT_device_drm,/dev/dri/card{n},,,,,{tag};");
+    // The driver does not know the third by its tag, and would silently take the first.
+    let devices = [
+        gpu(1, "pci-0000_41_00_0"),
+        gpu(2, "pci-0000_42_00_0"),
+        gpu(3, ""),
+        "EGL_MESA_device_software".into(),
+    ];
+    let driver = Driver::naming("EGL_EXT_device_base EGL_KHR_platform_x11 EGL_KHR_platform_wayland")
+        .traits("steerable")
+        .devices(devices.concat());
+    let outcomes = |requests: &str| {
+        let rows = Run::case(requests).with(&driver).on(&machine).env("DRI_PRIME", "pci-0000_41_00_0").rows();
+        rows.into_iter()
+            .map(|mut row| row.remove("renderer").or(row.remove("error")).unwrap())
+            .collect::<Vec<_>>()
+    };
+    let [first, second, software] = ["Double on device 0", "Double on device 1", "llvmpipe on device 3"];
+    assert_eq!(
+        outcomes("open x11,on=1 x11,on=3,ext x11,on=2 x11 x11,on=1"),
+        [second, software, BAD_MATCH, first, second]
+    );
+    assert_eq!(outcomes("open wayland,on=1 wayland wayland,on=3"), [second, first, BAD_MATCH]);
+    assert_eq!(outcomes("open wayland,on=1 wayland,on=3 wayland,on=0"), [second, software, BAD_MATCH]);
+}
+
 fn check_windows(server: &Server, platform: &str) {
     let requests = format!("open {platform},window,on=0 {platform},window,on=0,ext {platform},window");
     for driver in [Driver::mesa(), Driver::mesa_without_devices()] {
