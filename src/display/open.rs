@@ -101,7 +101,9 @@ impl Record {
     }
 }
 
-fn on_device(vendor: &'static Vendor, request: &Request, device: &'static Device) -> Result<(Display, Plan)> {
+type Opened = Result<(Display, Plan)>;
+
+fn on_device(vendor: &'static Vendor, request: &Request, device: &'static Device) -> Opened {
     let attempt = |platform: Option<Token>, is_headless: bool| {
         let request = Request { platform, ..request.clone() };
         let plan = plan(&request, &target(vendor, &request, device), vendor.features())?;
@@ -109,34 +111,12 @@ fn on_device(vendor: &'static Vendor, request: &Request, device: &'static Device
         update(display, |record| record.note_use(is_headless));
         Ok((display, plan))
     };
-    // A board with no window system may still have windows on its default display, as with fbdev.
-    let headless = || attempt(Some(PLATFORM_DEVICE_EXT), device.facts.home != Home::Default);
-    let meant =
-        || native::platform(request.native).filter(|&platform| vendor.features().has_platform(platform));
-    let answers = |opened: (Display, Plan)| match opened.1 {
-        Plan::Ask(_) => {
-            vendor.visit(opened.0, || opened).map_err(|error| NOT_INITIALIZED.because(error.reason))
-        }
-        _ => Ok(opened),
-    };
-    let is_shared = Home::shared(vendor.features()).contains(&device.facts.home);
-
-    let opened: Result<_> = match (request.platform, request.native) {
+    let opened = match (request.platform, request.native) {
         (Some(_), _) => attempt(request.platform, is_headless(request.platform)),
-        // The default display of ANGLE, for one, has windows on a platform that it does not name.
-        (None, Native::NONE)
-            if is_shared && meant().is_none() && native::platform(Native::NONE).is_some() =>
-        {
-            attempt(None, false)
+        (None, Native::NONE) => default_display(vendor, device, &attempt),
+        (None, native) => {
+            attempt(native::platform(native).filter(|&it| vendor.features().has_platform(it)), false)
         }
-        (None, Native::NONE) => {
-            match meant().map(|platform| attempt(Some(platform), false).and_then(answers)) {
-                // A server that is named but does not answer is no window system either.
-                None | Some(Err(Error { code: NOT_INITIALIZED, .. })) => headless(),
-                Some(opened) => opened,
-            }
-        }
-        (None, _) => attempt(meant(), false),
     };
     opened.map_err(|error| match error.code {
         // libglvnd up to 1.7 loses the vendor's error on the device platform.
@@ -144,6 +124,30 @@ fn on_device(vendor: &'static Vendor, request: &Request, device: &'static Device
         SUCCESS | NOT_INITIALIZED => BAD_MATCH.because(error.reason),
         _ => error,
     })
+}
+
+/// The window system's display on `device`, or with no window system, the device's headless display.
+fn default_display(
+    vendor: &Vendor,
+    device: &Device,
+    attempt: &dyn Fn(Option<Token>, bool) -> Opened,
+) -> Opened {
+    let (features, home) = (vendor.features(), &device.facts.home);
+    let windowed = match native::platform(Native::NONE) {
+        Some(platform) if features.has_platform(platform) => Some(attempt(Some(platform), false)),
+        // ANGLE's default display, for one, has windows on a platform that it does not name.
+        Some(_) if Home::shared(features).contains(home) => Some(attempt(None, false)),
+        _ => None,
+    };
+    // A server that is named but does not answer is no window system. Steering has found that out already.
+    let is_silent = |opened: &Opened| match opened {
+        Ok((display, Plan::Ask(_))) => vendor.visit(*display, || ()).is_err(),
+        Ok(_) => false,
+        Err(error) => error.code == NOT_INITIALIZED,
+    };
+    // A board with no window system may still have windows on its default display, as with fbdev.
+    let headless = || attempt(Some(PLATFORM_DEVICE_EXT), *home != Home::Default);
+    windowed.filter(|opened| !is_silent(opened)).unwrap_or_else(headless)
 }
 
 fn target(vendor: &'static Vendor, request: &Request, device: &'static Device) -> Target<'static> {

@@ -119,7 +119,12 @@ fn the_default_display_keeps_its_windows_where_there_is_a_window_system() {
         assert_has!(run.field("renderer"), "llvmpipe");
     }
     assert_eq!(Run::case("open default").field("initialize_error"), "0x3001");
-    assert_has!(Run::case("open default").select("0").env("DISPLAY", "gone").field("renderer"), "llvmpipe");
+    for driver in [Driver::mesa(), Driver::mesa_hiding("device x11")] {
+        assert_has!(
+            Run::case("open default").with(&driver).select("0").env("DISPLAY", "gone").field("renderer"),
+            "llvmpipe"
+        );
+    }
     assert_has!(Run::case("open default").select("software").field("renderer"), "llvmpipe");
 }
 
