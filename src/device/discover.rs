@@ -58,21 +58,28 @@ pub fn reach(hardware: &Hardware, probe: &dyn Probe) -> Result<(Vec<PathBuf>, Re
 pub fn synthesize(machine: &Machine, features: &Features, known: &[&Facts], probe: &dyn Probe) -> Discovery {
     let mut discovery = Discovery::default();
     let has_gbm = features.has_platform(PLATFORM_GBM_KHR) && !must_not_probe(features, machine);
-    if has_gbm && !probe.has_libgbm() {
-        // SwiftShader names GBM but does not use it. Mesa's libgbm would load a whole driver for nothing.
+    let shared = || {
+        let mut shared = Discovery::default();
         if known.is_empty() {
-            discovery.try_shared(machine, features, probe);
+            shared.try_shared(machine, features, probe);
         }
-        if known.iter().copied().chain(&discovery.found).any(|facts| facts.is_software == Some(true)) {
-            return discovery;
-        }
-        discovery = Discovery::default();
+        shared
+    };
+    // SwiftShader names GBM but does not use it. Mesa's libgbm would load a whole driver for nothing.
+    let mut early = (has_gbm && !probe.has_libgbm()).then(shared);
+    let is_software = |early: &mut Discovery| {
+        known.iter().copied().chain(&early.found).any(|facts| facts.is_software == Some(true))
+    };
+    if let Some(software) = early.take_if(is_software) {
+        return software;
     }
     if has_gbm {
         discovery.try_nodes(machine.with_role(Role::Gpu), known, probe);
     }
-    if known.is_empty() && discovery.found.is_empty() {
-        discovery.try_shared(machine, features, probe);
+    if discovery.found.is_empty() {
+        let Discovery { found, passed_over } = early.unwrap_or_else(shared);
+        discovery.found = found;
+        discovery.passed_over.extend(passed_over);
     }
     if known.is_empty() && discovery.found.is_empty() && has_gbm {
         // Cards with no render node all lead to the same CPU or the same unseen GPU, so one is enough.

@@ -24,8 +24,9 @@ pub fn device_of(vendor: &'static Vendor, display: Display) -> &'static Device {
     }
     in_turn(|| {
         let known = record(display);
-        let node = gbm_node(vendor, &known);
-        let claimed = known.claimed.filter(|device| node.is_none_or(|node| device.facts.has_node(node)));
+        let still_holds =
+            |device: &&Device| gbm_node(vendor, &known).is_none_or(|node| device.facts.has_node(node));
+        let claimed = known.claimed.filter(still_holds);
         let device = claimed.or(known.located).unwrap_or_else(|| match find(vendor, display) {
             Place::Listed(device) => device,
             Place::New(facts) => list::adopt(vendor, *facts),
