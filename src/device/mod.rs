@@ -17,6 +17,7 @@ pub use identity::Uuid;
 pub use sources::{Facts, Home, Listed};
 
 use crate::drm::{Hardware, names};
+use crate::egl::attribs::Element;
 use crate::egl::{Attrib, DeviceHandle, Extensions, Int};
 use crate::os::sync::{Once, in_turn};
 use crate::trace::{Hash, Label};
@@ -52,8 +53,8 @@ impl Device {
 
     /// Whether an `EGLint` stands for this device, as its hash or as its handle cut to 32 bits.
     fn has_short_name(&self, value: Attrib) -> bool {
-        let is_short = Int::try_from(value).is_ok() || u32::try_from(value).is_ok();
-        is_short && [self.hash.0, self.handle().0 as u32].contains(&(value as u32))
+        Int::narrow(value)
+            .is_some_and(|short| [self.hash.0, self.handle().0 as u32].contains(&(short as u32)))
     }
 
     /// The extensions that the driver itself names for it.

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
+use crate::variables::{FORMATS, LEVELS, MODES};
+
 /// Give an unmodified program EGL devices, choose its GPU, and see which one it used
 #[derive(Parser)]
 #[command(
@@ -104,17 +106,17 @@ pub struct Run {
     #[arg(long, value_name = "SELECTORS")]
     pub device: Option<OsString>,
     /// What becomes of the others: hidden, listed afterwards, or replaced by the chosen one
-    #[arg(long, value_name = "MODE", value_parser = ["only", "first", "pin"], ignore_case = true)]
+    #[arg(long, value_name = "MODE", value_parser = MODES, ignore_case = true)]
     pub select: Option<String>,
     /// Trace the use of devices, or every call
-    #[arg(long, value_name = "LEVEL", value_parser = ["devices", "calls"], ignore_case = true)]
+    #[arg(long, value_name = "LEVEL", value_parser = LEVELS, ignore_case = true)]
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "devices")]
     pub trace: Option<String>,
     /// Append the trace to a file; %p stands for the process id, and - for standard error
     #[arg(long, value_name = "FILE")]
     pub trace_file: Option<PathBuf>,
     /// The default is json for a file named *.json or *.jsonl, and else text
-    #[arg(long, value_name = "FORMAT", value_parser = ["text", "json"], ignore_case = true)]
+    #[arg(long, value_name = "FORMAT", value_parser = FORMATS, ignore_case = true)]
     pub trace_format: Option<String>,
     /// The libEGL to wrap
     #[arg(long, value_name = "LIB")]

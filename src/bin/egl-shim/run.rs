@@ -40,8 +40,7 @@ pub fn run(options: &Run) -> Result<ExitCode> {
     }
 
     let error = command.exec();
-    let is_level =
-        options.trace.is_some() && ["calls", "devices"].iter().any(|level| name == Path::new(level));
+    let is_level = options.trace.is_some() && variables::LEVELS.iter().any(|level| name == Path::new(level));
     let hint = if is_level { format!("; did you mean --trace={}?", name.display()) } else { String::new() };
     complain(&format!("cannot run {}: {error}{hint}", name.display()));
     Ok(ExitCode::from(if error.kind() == ErrorKind::NotFound { 127 } else { 126 }))

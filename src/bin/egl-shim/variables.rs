@@ -2,12 +2,15 @@
 
 use std::env;
 
+pub const MODES: [&str; 3] = ["only", "first", "pin"];
+pub const LEVELS: [&str; 2] = ["devices", "calls"];
+pub const FORMATS: [&str; 2] = ["text", "json"];
 const ON: [&str; 4] = ["1", "true", "yes", "on"];
 const CHOICES: [(&str, &[&str]); 4] = [
     ("EGL_SHIM_DISABLE", &["1", "true", "yes", "on", "0", "false", "no", "off"]),
-    ("EGL_SHIM_SELECT", &["only", "first", "pin"]),
-    ("EGL_SHIM_TRACE", &["devices", "calls"]),
-    ("EGL_SHIM_TRACE_FORMAT", &["text", "json"]),
+    ("EGL_SHIM_SELECT", &MODES),
+    ("EGL_SHIM_TRACE", &LEVELS),
+    ("EGL_SHIM_TRACE_FORMAT", &FORMATS),
 ];
 
 /// The value as the library reads it. `None` if that is unset.
