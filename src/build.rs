@@ -13,7 +13,10 @@ fn main() {
         println!("cargo::rerun-if-changed={input}");
     }
     if env::var_os("CARGO_FEATURE_COMMAND").is_some() {
-        println!("cargo::rustc-env=EMBEDDED_LIBRARY={}", build_library().display());
+        println!(
+            "cargo::rustc-env=EMBEDDED_LIBRARY={}",
+            build_library().display()
+        );
     }
 }
 
@@ -21,10 +24,20 @@ fn main() {
 /// library is built once more, without the command.
 fn build_library() -> PathBuf {
     let variable = |name: &str| env::var(name).expect("cargo sets this for build scripts");
-    let (target, folder) = (variable("TARGET"), PathBuf::from(variable("OUT_DIR")).join("library"));
+    let (target, folder) = (
+        variable("TARGET"),
+        PathBuf::from(variable("OUT_DIR")).join("library"),
+    );
     let profile = variable("PROFILE");
     let status = Command::new(variable("CARGO"))
-        .args(["build", "--lib", "--no-default-features", "--offline", "--target", &target])
+        .args([
+            "build",
+            "--lib",
+            "--no-default-features",
+            "--offline",
+            "--target",
+            &target,
+        ])
         .args((profile == "release").then_some("--release"))
         // The outer build holds the lock on its own folders, wherever they are set to be.
         .env("CARGO_TARGET_DIR", &folder)
@@ -34,5 +47,8 @@ fn build_library() -> PathBuf {
         .status()
         .expect("cargo can be run");
     assert!(status.success(), "the library did not build");
-    folder.join(target).join(profile).join("libegl_device_shim.so")
+    folder
+        .join(target)
+        .join(profile)
+        .join("libegl_device_shim.so")
 }

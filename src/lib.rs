@@ -42,5 +42,9 @@ mod vendor;
 #[cfg(test)]
 fn seeded() -> proptest::test_runner::Config {
     use proptest::test_runner::{Config, RngSeed};
-    Config { rng_seed: RngSeed::Fixed(0x322C), failure_persistence: None, ..Config::default() }
+    Config {
+        rng_seed: RngSeed::Fixed(0x322C),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }

@@ -17,7 +17,9 @@ impl<K: Ord, V> Map<K, V> {
 
     /// The value for `key`, which is `absent` if there was none.
     pub fn entry(&mut self, key: K, absent: V) -> &mut V {
-        let found = self.search(&key).inspect_err(|&place| self.0.insert(place, (key, absent)));
+        let found = self
+            .search(&key)
+            .inspect_err(|&place| self.0.insert(place, (key, absent)));
         &mut self.0[found.unwrap_or_else(|place| place)].1
     }
 
@@ -27,7 +29,10 @@ impl<K: Ord, V> Map<K, V> {
 
     /// Takes out the values whose keys pass `test`.
     pub fn extract(&mut self, test: impl Fn(&K) -> bool) -> Vec<V> {
-        self.0.extract_if(.., |entry| test(&entry.0)).map(|entry| entry.1).collect()
+        self.0
+            .extract_if(.., |entry| test(&entry.0))
+            .map(|entry| entry.1)
+            .collect()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &(K, V)> {

@@ -39,7 +39,10 @@ pub struct Settings {
 pub fn settings() -> &'static Settings {
     static SETTINGS: Once<Settings> = Once::new();
     SETTINGS.get_or_announce(Settings::read, |settings| {
-        settings.warnings.iter().for_each(|warning| warn(format_args!("{warning}")));
+        settings
+            .warnings
+            .iter()
+            .for_each(|warning| warn(format_args!("{warning}")));
     })
 }
 
@@ -61,22 +64,39 @@ impl Settings {
             ("off", false),
         ];
         if choice(c"EGL_SHIM_DISABLE", &switch, &mut warnings) == Some(true) {
-            return Self { disabled: true, ..Self::default() };
+            return Self {
+                disabled: true,
+                ..Self::default()
+            };
         }
-        let modes = [("only", Select::Only), ("first", Select::First), ("pin", Select::Pin)];
+        let modes = [
+            ("only", Select::Only),
+            ("first", Select::First),
+            ("pin", Select::Pin),
+        ];
         let levels = [("devices", Trace::Devices), ("calls", Trace::Calls)];
         let formats = [("text", false), ("json", true)];
         let hide = text(c"EGL_SHIM_HIDE").unwrap_or_default();
         Self {
             disabled: false,
             vendor: variable(c"EGL_SHIM_VENDOR").map(|path| {
-                OsStr::from_bytes(path.as_bytes().strip_suffix(b",").unwrap_or(path.as_bytes())).into()
+                OsStr::from_bytes(
+                    path.as_bytes()
+                        .strip_suffix(b",")
+                        .unwrap_or(path.as_bytes()),
+                )
+                .into()
             }),
-            hide: hide.split(is_separator).filter(|name| !name.is_empty()).map(String::from).collect(),
+            hide: hide
+                .split(is_separator)
+                .filter(|name| !name.is_empty())
+                .map(String::from)
+                .collect(),
             device: text(c"EGL_SHIM_DEVICE").filter(|list| !list.chars().all(is_separator)),
             select: choice(c"EGL_SHIM_SELECT", &modes, &mut warnings).unwrap_or_default(),
             trace: choice(c"EGL_SHIM_TRACE", &levels, &mut warnings),
-            trace_json: choice(c"EGL_SHIM_TRACE_FORMAT", &formats, &mut warnings).unwrap_or_default(),
+            trace_json: choice(c"EGL_SHIM_TRACE_FORMAT", &formats, &mut warnings)
+                .unwrap_or_default(),
             trace_file: variable(c"EGL_SHIM_TRACE_FILE").map(PathBuf::from),
             warnings,
         }
@@ -86,11 +106,15 @@ impl Settings {
 fn choice<T: Copy>(name: &CStr, choices: &[(&str, T)], warnings: &mut Vec<String>) -> Option<T> {
     let value = text(name)?;
     let word = value.trim_matches(is_separator);
-    let found = choices.iter().find(|(choice, _)| choice.eq_ignore_ascii_case(word));
+    let found = choices
+        .iter()
+        .find(|(choice, _)| choice.eq_ignore_ascii_case(word));
     if found.is_none() && !word.is_empty() {
         let valid: Vec<&str> = choices.iter().map(|(choice, _)| *choice).collect();
         let (name, valid) = (name.to_string_lossy(), valid.join(", "));
-        warnings.push(format!("{name}: ignoring \"{value:.80}\"; the valid values are {valid}"));
+        warnings.push(format!(
+            "{name}: ignoring \"{value:.80}\"; the valid values are {valid}"
+        ));
     }
     found.map(|(_, choice)| *choice)
 }

@@ -46,15 +46,23 @@ impl Driver {
 
     /// The path of its libEGL.
     pub fn library(&self) -> String {
-        self.folder(Arch::Host).unwrap_or("/usr/lib/x86_64-linux-gnu".into()) + "/libEGL.so.1"
+        self.folder(Arch::Host)
+            .unwrap_or("/usr/lib/x86_64-linux-gnu".into())
+            + "/libEGL.so.1"
     }
 
     pub(crate) fn environment(&self, arch: Arch) -> impl Iterator<Item = (&str, String)> {
-        self.folder(arch).map(|folder| ("LD_LIBRARY_PATH", folder)).into_iter().chain(self.variables.clone())
+        self.folder(arch)
+            .map(|folder| ("LD_LIBRARY_PATH", folder))
+            .into_iter()
+            .chain(self.variables.clone())
     }
 
     fn new(folder: Folder) -> Self {
-        Self { folder, variables: Vec::new() }
+        Self {
+            folder,
+            variables: Vec::new(),
+        }
     }
 
     pub fn swiftshader() -> Self {
@@ -85,7 +93,9 @@ impl Driver {
     /// The double in one of the Makefile's shapes, with this client string or none.
     pub fn double(shape: &'static str, client: Option<&str>) -> Self {
         let driver = Self::new(Folder::Native(shape));
-        client.into_iter().fold(driver, |driver, client| driver.with("DOUBLE_CLIENT", client))
+        client.into_iter().fold(driver, |driver, client| {
+            driver.with("DOUBLE_CLIENT", client)
+        })
     }
 
     /// The double with `platform_base` and these names.
@@ -95,20 +105,28 @@ impl Driver {
 
     /// A driver with GBM and no devices, for any GPU.
     pub fn gbm() -> Self {
-        Self::naming("EGL_KHR_platform_gbm").drives("i915 nvidia amdgpu panfrost v3d virtio-mmio RKNPU vgem")
+        Self::naming("EGL_KHR_platform_gbm")
+            .drives("i915 nvidia amdgpu panfrost v3d virtio-mmio RKNPU vgem")
     }
 
     /// Like Mesa under libglvnd.
     pub fn listing(devices: &str) -> Self {
-        let client =
-            format!("{BASE} EGL_EXT_device_enumeration EGL_EXT_device_query EGL_EXT_platform_device");
-        Self::double("double-1.5", Some(&client)).devices(devices).traits("libglvnd loses-device-errors")
+        let client = format!(
+            "{BASE} EGL_EXT_device_enumeration EGL_EXT_device_query EGL_EXT_platform_device"
+        );
+        Self::double("double-1.5", Some(&client))
+            .devices(devices)
+            .traits("libglvnd loses-device-errors")
     }
 
     /// It would render through the NPU's node too, if it were asked.
     pub fn mali() -> Self {
-        let driver =
-            Self::double("mali", Some(&format!("{BASE} EGL_KHR_platform_gbm EGL_KHR_platform_wayland")));
+        let driver = Self::double(
+            "mali",
+            Some(&format!(
+                "{BASE} EGL_KHR_platform_gbm EGL_KHR_platform_wayland"
+            )),
+        );
         driver
             .traits("banner default-display-fails")
             .drives("rockchip-drm linlondp RKNPU")
@@ -121,11 +139,15 @@ impl Driver {
 
     pub fn vivante_6() -> Self {
         let driver = Self::naming("EGL_KHR_platform_gbm EGL_KHR_platform_wayland");
-        driver.traits("no-default-display unnamed-device-functions").drives("imx-drm")
+        driver
+            .traits("no-default-display unnamed-device-functions")
+            .drives("imx-drm")
     }
 
     pub fn vivante_4() -> Self {
-        Self::double("vivante", None).traits("looks-up-globally").with("CLIENT_OPENS", "libEGL.so")
+        Self::double("vivante", None)
+            .traits("looks-up-globally")
+            .with("CLIENT_OPENS", "libEGL.so")
     }
 
     pub fn powervr() -> Self {
@@ -163,7 +185,14 @@ impl Driver {
     pub fn nvidia(gpus: &[&str]) -> Self {
         let names = "EGL_NV_device_cuda EGL_EXT_device_query_name EGL_EXT_device_persistent_id";
         let device = |gpu: &&str| {
-            format!("{names}{},{gpu};", if gpu.starts_with(',') { "" } else { " EGL_EXT_device_drm" })
+            format!(
+                "{names}{},{gpu};",
+                if gpu.starts_with(',') {
+                    ""
+                } else {
+                    " EGL_EXT_device_drm"
+                }
+            )
         };
         let client = format!(
             "{BASE} EGL_EXT_device_base EGL_EXT_platform_device EGL_EXT_explicit_device EGL_KHR_platform_x11"

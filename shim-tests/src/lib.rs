@@ -19,18 +19,27 @@ pub use vm::Vm;
 pub const APITRACE: &str = "/usr/lib/x86_64-linux-gnu/apitrace/wrappers/egltrace.so";
 
 pub fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("the crate is in the workspace")
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .expect("the crate is in the workspace")
 }
 
 /// A file that the scripts leave under `target`. One that is missing is a failure, never a skip.
 pub fn built(path: &str) -> String {
     let path = root().join("target").join(path);
-    assert!(path.exists(), "{} is missing: run scripts/test", path.display());
+    assert!(
+        path.exists(),
+        "{} is missing: run scripts/test",
+        path.display()
+    );
     text(path)
 }
 
 pub fn text(path: impl Into<PathBuf>) -> String {
-    path.into().into_os_string().into_string().expect("test paths are UTF-8")
+    path.into()
+        .into_os_string()
+        .into_string()
+        .expect("test paths are UTF-8")
 }
 
 pub fn scratch() -> tempfile::TempDir {
@@ -41,7 +50,10 @@ pub fn scratch() -> tempfile::TempDir {
 /// that is open for writing cannot be run.
 pub fn copy(from: &str, to: &str) {
     assert!(
-        Command::new("cp").args([from, to]).status().is_ok_and(|status| status.success()),
+        Command::new("cp")
+            .args([from, to])
+            .status()
+            .is_ok_and(|status| status.success()),
         "cannot copy {from}"
     );
 }
@@ -52,19 +64,28 @@ fn build() {
     BUILT.get_or_init(|| {
         let out = format!("OUT={}", root().join("target/bed/native/x86_64").display());
         let steps: [&[&str]; 2] = [
-            &[env!("CARGO"), "build", "--quiet", "--release", "--target-dir=target"],
+            &[
+                env!("CARGO"),
+                "build",
+                "--quiet",
+                "--release",
+                "--target-dir=target",
+            ],
             &["make", "-s", "-j2", "-Cshim-tests/native", &out, "host"],
         ];
         for step in steps {
             let mut command = Command::new(step[0]);
             // Cargo sets these for the tests, and build scripts that watch them would run again.
-            for (name, _) in std::env::vars()
-                .filter(|(name, _)| name.starts_with("CARGO_PKG") || name.starts_with("CARGO_MANIFEST"))
-            {
+            for (name, _) in std::env::vars().filter(|(name, _)| {
+                name.starts_with("CARGO_PKG") || name.starts_with("CARGO_MANIFEST")
+            }) {
                 command.env_remove(name);
             }
             let status = command.args(&step[1..]).current_dir(root()).status();
-            assert!(status.is_ok_and(|status| status.success()), "{step:?} failed");
+            assert!(
+                status.is_ok_and(|status| status.success()),
+                "{step:?} failed"
+            );
         }
     });
 }
@@ -96,7 +117,10 @@ impl Arch {
             build();
             built("release/libegl_device_shim.so")
         } else {
-            built(&format!("package/{}/lib/libegl_device_shim.so", self.name()))
+            built(&format!(
+                "package/{}/lib/libegl_device_shim.so",
+                self.name()
+            ))
         }
     }
 

@@ -25,7 +25,12 @@ pub struct Hardware {
 
 impl Hardware {
     pub fn new(subsystem: &'static str, folder: &str, uevent: &str, nodes: &str) -> Self {
-        Self { subsystem, folder: folder.into(), uevent: uevent.into(), nodes: nodes.into() }
+        Self {
+            subsystem,
+            folder: folder.into(),
+            uevent: uevent.into(),
+            nodes: nodes.into(),
+        }
     }
 
     pub fn pci(address: &str, ids: &str, driver: &str, nodes: &str) -> Self {
@@ -60,9 +65,16 @@ pub struct Machine {
 
 impl Machine {
     pub fn new(hardware: &[Hardware]) -> Self {
-        let mut machine = Self { folder: scratch(), terminals: Vec::new(), mounts: Vec::new() };
+        let mut machine = Self {
+            folder: scratch(),
+            terminals: Vec::new(),
+            mounts: Vec::new(),
+        };
         fs::create_dir(machine.folder.path().join("char")).expect("the folder is new");
-        hardware.iter().try_for_each(|hardware| machine.add(hardware)).expect("the fixture can be made");
+        hardware
+            .iter()
+            .try_for_each(|hardware| machine.add(hardware))
+            .expect("the fixture can be made");
         machine
     }
 
@@ -71,7 +83,10 @@ impl Machine {
         if !hardware.folder.is_empty() {
             fs::create_dir_all(&device)?;
             fs::write(device.join("uevent"), &hardware.uevent)?;
-            symlink(format!("../../bus/{}", hardware.subsystem), device.join("subsystem"))?;
+            symlink(
+                format!("../../bus/{}", hardware.subsystem),
+                device.join("subsystem"),
+            )?;
         }
         for marked in hardware.nodes.split_whitespace() {
             let plain = marked.trim_end_matches(['!', '?']);
@@ -85,13 +100,23 @@ impl Machine {
                 (_, true) => "/dev/unplugged",
                 (_, false) => "/dev/dri",
             };
-            self.mounts.extend(["--dev-bind".into(), terminal.clone(), format!("{place}/{alias}")]);
+            self.mounts.extend([
+                "--dev-bind".into(),
+                terminal.clone(),
+                format!("{place}/{alias}"),
+            ]);
             if !hardware.folder.is_empty() {
-                let (entry, number) = (device.join("drm").join(name), fs::metadata(&terminal)?.rdev());
+                let (entry, number) = (
+                    device.join("drm").join(name),
+                    fs::metadata(&terminal)?.rdev(),
+                );
                 fs::create_dir_all(&entry)?;
                 symlink("../..", entry.join("device"))?;
                 let (major, minor) = (rustix::fs::major(number), rustix::fs::minor(number));
-                symlink(entry, self.folder.path().join(format!("char/{major}:{minor}")))?;
+                symlink(
+                    entry,
+                    self.folder.path().join(format!("char/{major}:{minor}")),
+                )?;
             }
         }
         Ok(())
@@ -107,7 +132,8 @@ impl Machine {
 
     /// Puts a symbolic link in the machine's `/dev`.
     pub fn link(mut self, path: &str, target: &str) -> Self {
-        self.mounts.extend(["--symlink", target, path].map(String::from));
+        self.mounts
+            .extend(["--symlink", target, path].map(String::from));
         self
     }
 
@@ -115,18 +141,37 @@ impl Machine {
     pub fn nvidia_information(mut self, address: &str, uuid: &str) -> Self {
         let folder = self.folder.path().join("driver/nvidia/gpus").join(address);
         fs::create_dir_all(&folder).expect("the fixture can be made");
-        fs::write(folder.join("information"), format!("Model: \t\t Double\nGPU UUID: \t GPU-{uuid}\n"))
-            .expect("the folder is new");
-        self.mounts.extend(["--bind".into(), text(self.folder.path().join("driver")), "/proc/driver".into()]);
+        fs::write(
+            folder.join("information"),
+            format!("Model: \t\t Double\nGPU UUID: \t GPU-{uuid}\n"),
+        )
+        .expect("the folder is new");
+        self.mounts.extend([
+            "--bind".into(),
+            text(self.folder.path().join("driver")),
+            "/proc/driver".into(),
+        ]);
         self
     }
 
     /// The start of a command line that runs on this machine, with no privilege to open what is denied.
     pub(crate) fn sandbox(&self) -> Vec<String> {
         let sysfs = text(self.folder.path().join("char"));
-        let start =
-            ["bwrap", "--die-with-parent", "--cap-drop", "ALL", "--dev-bind", "/", "/", "--dev", "/dev"];
-        let start = start.into_iter().chain(["--bind", &sysfs, "/sys/dev/char"]).map(String::from);
+        let start = [
+            "bwrap",
+            "--die-with-parent",
+            "--cap-drop",
+            "ALL",
+            "--dev-bind",
+            "/",
+            "/",
+            "--dev",
+            "/dev",
+        ];
+        let start = start
+            .into_iter()
+            .chain(["--bind", &sysfs, "/sys/dev/char"])
+            .map(String::from);
         start.chain(self.mounts.iter().cloned()).collect()
     }
 }
@@ -157,7 +202,12 @@ pub mod systems {
                 &format!("card{n} renderD{}", 128 + n),
             )
         };
-        Machine::new(&(0..4).map(display).chain([Hardware::outside("mali0")]).collect::<Vec<_>>())
+        Machine::new(
+            &(0..4)
+                .map(display)
+                .chain([Hardware::outside("mali0")])
+                .collect::<Vec<_>>(),
+        )
     }
 
     /// A GPU's node outside DRM, and nothing else.
@@ -219,7 +269,12 @@ pub mod systems {
     pub fn container() -> Machine {
         Machine::new(&[
             Hardware::pci("0000:41:00.0", "1002:740F", "amdgpu", "card1? renderD128?"),
-            Hardware::pci("0000:42:00.0", "1002:740F", "amdgpu", "card2? renderD129>renderD128"),
+            Hardware::pci(
+                "0000:42:00.0",
+                "1002:740F",
+                "amdgpu",
+                "card2? renderD129>renderD128",
+            ),
         ])
     }
 
@@ -227,7 +282,12 @@ pub mod systems {
         Machine::new(&[
             Hardware::new("platform", "nameless", "", "card0 renderD128"),
             Hardware::platform("framebuffer@0", "simple-framebuffer", "card1"),
-            Hardware::new("platform", "vgem", "DRIVER=vgem\nMODALIAS=platform:vgem\n", "card2 renderD129"),
+            Hardware::new(
+                "platform",
+                "vgem",
+                "DRIVER=vgem\nMODALIAS=platform:vgem\n",
+                "card2 renderD129",
+            ),
             Hardware::new("platform", "", "", "renderD130"),
         ])
         .link("/dev/dri/card9", "/nowhere")

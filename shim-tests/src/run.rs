@@ -33,7 +33,12 @@ impl<'a> Run<'a> {
     }
 
     pub fn on_arch(arch: Arch, line: Vec<OsString>) -> Self {
-        let run = Self { arch, place: Place::Bare, line, variables: BTreeMap::new() };
+        let run = Self {
+            arch,
+            place: Place::Bare,
+            line,
+            variables: BTreeMap::new(),
+        };
         run.env("LD_PRELOAD", arch.shim())
             .env("MESA_SHADER_CACHE_DISABLE", "true")
             .env("PATH", "/usr/bin:/bin")
@@ -42,7 +47,13 @@ impl<'a> Run<'a> {
     /// One of the builds of `native/client`. `case` has its arguments, separated by spaces.
     pub fn client_on(arch: Arch, build: &str, case: &str) -> Self {
         let words = case.split_whitespace().map(OsString::from);
-        Self::on_arch(arch, [arch.native(build).into()].into_iter().chain(words).collect())
+        Self::on_arch(
+            arch,
+            [arch.native(build).into()]
+                .into_iter()
+                .chain(words)
+                .collect(),
+        )
     }
 
     pub fn client(build: &str, case: &str) -> Self {
@@ -79,37 +90,55 @@ impl<'a> Run<'a> {
 
     /// Traces as JSON, to standard error unless a file is set.
     pub fn traced(self, level: &str) -> Self {
-        self.env("EGL_SHIM_TRACE", level).env("EGL_SHIM_TRACE_FORMAT", "json")
+        self.env("EGL_SHIM_TRACE", level)
+            .env("EGL_SHIM_TRACE_FORMAT", "json")
     }
 
     pub fn with(self, driver: &Driver) -> Self {
-        driver.environment(self.arch).fold(self, |run, (name, value)| run.env(name, value))
+        driver
+            .environment(self.arch)
+            .fold(self, |run, (name, value)| run.env(name, value))
     }
 
     pub fn on(self, machine: &'a Machine) -> Self {
-        Self { place: Place::Fixture(machine), ..self }
+        Self {
+            place: Place::Fixture(machine),
+            ..self
+        }
     }
 
     pub fn in_vm(self, vm: &'a Vm) -> Self {
-        Self { place: Place::Vm(vm), ..self }.env("TMPDIR", "/run/tmp")
+        Self {
+            place: Place::Vm(vm),
+            ..self
+        }
+        .env("TMPDIR", "/run/tmp")
     }
 
     /// Outside the sandbox, with this user's full rights.
     pub fn unconfined(self) -> Self {
-        Self { place: Place::Unconfined, ..self }
+        Self {
+            place: Place::Unconfined,
+            ..self
+        }
     }
 
     /// The program alone, for timing it.
     pub fn plain_command(&self) -> Command {
         let mut command = Command::new(&self.line[0]);
-        command.args(&self.line[1..]).env_clear().envs(&self.variables);
+        command
+            .args(&self.line[1..])
+            .env_clear()
+            .envs(&self.variables);
         command
     }
 
     /// The command line, with the variables given to the program and to nothing before it.
     fn full_line(&self) -> Vec<OsString> {
-        let settings =
-            self.variables.iter().map(|(name, value)| [name.as_ref(), value.as_os_str()].join("=".as_ref()));
+        let settings = self
+            .variables
+            .iter()
+            .map(|(name, value)| [name.as_ref(), value.as_os_str()].join("=".as_ref()));
         let emulator = match self.arch {
             Arch::Host => {
                 return ["env".into(), "-i".into()]
@@ -125,13 +154,16 @@ impl<'a> Run<'a> {
         let (loaders, others): (Vec<_>, Vec<_>) =
             settings.partition(|it| it.as_encoded_bytes().starts_with(b"LD_"));
         let sysroot = built(&format!("bed/arm_libc/usr/{}", emulator[1]));
-        let start = ["env".into(), "-i".into()].into_iter().chain(others).chain([
-            emulator[0].into(),
-            "-L".into(),
-            sysroot.into(),
-        ]);
+        let start = ["env".into(), "-i".into()]
+            .into_iter()
+            .chain(others)
+            .chain([emulator[0].into(), "-L".into(), sysroot.into()]);
         start
-            .chain(loaders.into_iter().flat_map(|setting| ["-E".into(), setting]))
+            .chain(
+                loaders
+                    .into_iter()
+                    .flat_map(|setting| ["-E".into(), setting]),
+            )
             .chain(self.line.clone())
             .collect()
     }
@@ -145,9 +177,17 @@ impl<'a> Run<'a> {
             Place::Unconfined => Vec::new(),
         };
         let mut command = Command::new("timeout");
-        command.args(["--kill-after=5", "400"]).args(sandbox).args(self.full_line()).stdin(Stdio::null());
+        command
+            .args(["--kill-after=5", "400"])
+            .args(sandbox)
+            .args(self.full_line())
+            .stdin(Stdio::null());
         let output = command.output().expect("timeout can be run");
-        let code = output.status.code().or(output.status.signal().map(|signal| 128 + signal)).unwrap_or(-1);
+        let code = output
+            .status
+            .code()
+            .or(output.status.signal().map(|signal| 128 + signal))
+            .unwrap_or(-1);
         Output::new(&self.full_line(), code, &output.stdout, &output.stderr)
     }
 
@@ -167,7 +207,11 @@ impl<'a> Run<'a> {
     pub fn column(&self, key: &str) -> Vec<String> {
         self.rows()
             .iter()
-            .map(|row| row.get(key).cloned().unwrap_or_else(|| panic!("no {key} in {row:?}")))
+            .map(|row| {
+                row.get(key)
+                    .cloned()
+                    .unwrap_or_else(|| panic!("no {key} in {row:?}"))
+            })
             .collect()
     }
 
@@ -192,26 +236,46 @@ pub struct Output {
 
 impl Output {
     pub(crate) fn new(line: &[OsString], code: i32, stdout: &[u8], stderr: &[u8]) -> Self {
-        let [stdout, stderr] = [stdout, stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
-        Self { line: line.join(" ".as_ref()).to_string_lossy().into_owned(), code, stdout, stderr }
+        let [stdout, stderr] =
+            [stdout, stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+        Self {
+            line: line.join(" ".as_ref()).to_string_lossy().into_owned(),
+            code,
+            stdout,
+            stderr,
+        }
     }
 
     #[track_caller]
     pub fn exited(self, code: i32) -> Self {
-        assert_eq!(self.code, code, "{:.2000}\n{:.4000}\n{:.4000}", self.line, self.stdout, self.stderr);
+        assert_eq!(
+            self.code, code,
+            "{:.2000}\n{:.4000}\n{:.4000}",
+            self.line, self.stdout, self.stderr
+        );
         self
     }
 
     /// The client's lines of `key=value` fields.
     pub fn rows(&self) -> Vec<Row> {
-        let field = |field: &str| field.split_once('=').map(|(key, value)| (key.into(), value.trim().into()));
-        let rows = self.stdout.lines().map(|line| line.split('\t').filter_map(field).collect::<Row>());
+        let field = |field: &str| {
+            field
+                .split_once('=')
+                .map(|(key, value)| (key.into(), value.trim().into()))
+        };
+        let rows = self
+            .stdout
+            .lines()
+            .map(|line| line.split('\t').filter_map(field).collect::<Row>());
         rows.filter(|row| !row.is_empty()).collect()
     }
 
     /// The shim's warnings on standard error.
     pub fn warnings(&self) -> Vec<&str> {
-        self.stderr.lines().filter(|line| line.starts_with("egl-shim: ")).collect()
+        self.stderr
+            .lines()
+            .filter(|line| line.starts_with("egl-shim: "))
+            .collect()
     }
 
     /// The JSON events of this name on standard error.
@@ -225,6 +289,7 @@ impl Output {
 
     #[track_caller]
     pub fn json(&self) -> Value {
-        serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("{error}: {}", self.stdout))
+        serde_json::from_str(&self.stdout)
+            .unwrap_or_else(|error| panic!("{error}: {}", self.stdout))
     }
 }

@@ -19,15 +19,31 @@ pub struct Server {
 impl Server {
     pub fn xvfb() -> Self {
         let mut command = Command::new("Xvfb");
-        command.args(["-displayfd", "1", "-noreset", "-nolisten", "tcp", "-screen", "0", "1024x768x24"]);
-        let mut process =
-            command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().expect("Xvfb is installed");
+        command.args([
+            "-displayfd",
+            "1",
+            "-noreset",
+            "-nolisten",
+            "tcp",
+            "-screen",
+            "0",
+            "1024x768x24",
+        ]);
+        let mut process = command
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .expect("Xvfb is installed");
         let mut number = String::new();
         BufReader::new(process.stdout.as_mut().expect("it is piped"))
             .read_line(&mut number)
             .expect("Xvfb answers");
         assert!(!number.is_empty(), "Xvfb did not start");
-        Self { process, variable: ("DISPLAY", format!(":{}", number.trim())), _folder: scratch() }
+        Self {
+            process,
+            variable: ("DISPLAY", format!(":{}", number.trim())),
+            _folder: scratch(),
+        }
     }
 
     pub fn weston() -> Self {
@@ -39,14 +55,24 @@ impl Server {
             "--no-config",
             "--shell=kiosk-shell.so",
         ]);
-        command.env("XDG_RUNTIME_DIR", folder.path()).stdout(Stdio::null()).stderr(Stdio::null());
+        command
+            .env("XDG_RUNTIME_DIR", folder.path())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
         let mut process = command.spawn().expect("weston is installed");
         let socket = folder.path().join("socket");
         while UnixStream::connect(&socket).is_err() {
-            assert!(process.try_wait().is_ok_and(|status| status.is_none()), "weston did not start");
+            assert!(
+                process.try_wait().is_ok_and(|status| status.is_none()),
+                "weston did not start"
+            );
             std::thread::sleep(Duration::from_millis(20));
         }
-        Self { process, variable: ("WAYLAND_DISPLAY", text(socket)), _folder: folder }
+        Self {
+            process,
+            variable: ("WAYLAND_DISPLAY", text(socket)),
+            _folder: folder,
+        }
     }
 
     pub fn serve<'a>(&self, run: Run<'a>) -> Run<'a> {

@@ -22,10 +22,18 @@ impl Vm {
         shim();
         let work = scratch();
         let mut command = Command::new(root().join("shim-tests/vm/boot"));
-        command.arg(built("bed/kernel")).arg(work.path()).stdin(Stdio::piped()).stdout(Stdio::piped());
+        command
+            .arg(built("bed/kernel"))
+            .arg(work.path())
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
         let mut qemu = command.spawn().expect("qemu can be started");
         let console = BufReader::new(qemu.stdout.take().expect("it is piped")).into();
-        let vm = Self { work, qemu: qemu.into(), console };
+        let vm = Self {
+            work,
+            qemu: qemu.into(),
+            console,
+        };
         vm.wait_for("@ready");
         vm
     }
@@ -43,20 +51,30 @@ impl Vm {
     }
 
     pub(crate) fn run(&self, line: &[OsString]) -> Output {
-        let quote = |word: &OsString| format!("'{}' ", word.to_string_lossy().replace('\'', r"'\''"));
+        let quote =
+            |word: &OsString| format!("'{}' ", word.to_string_lossy().replace('\'', r"'\''"));
         let file = |name: &str| self.work.path().join(name);
-        fs::write(file("job.sh"), line.iter().map(quote).collect::<String>()).expect("the folder is ours");
-        writeln!(self.qemu.borrow_mut().stdin.as_mut().expect("it is piped"), "job")
-            .expect("qemu is running");
-        let code = self.wait_for("@exit").parse().expect("init prints a status");
-        let [stdout, stderr] = ["job.out", "job.err"].map(|name| fs::read(file(name)).expect("init made it"));
+        fs::write(file("job.sh"), line.iter().map(quote).collect::<String>())
+            .expect("the folder is ours");
+        writeln!(
+            self.qemu.borrow_mut().stdin.as_mut().expect("it is piped"),
+            "job"
+        )
+        .expect("qemu is running");
+        let code = self
+            .wait_for("@exit")
+            .parse()
+            .expect("init prints a status");
+        let [stdout, stderr] =
+            ["job.out", "job.err"].map(|name| fs::read(file(name)).expect("init made it"));
         Output::new(line, code, &stdout, &stderr)
     }
 
     /// Runs a shell command, with no shim.
     #[track_caller]
     pub fn shell(&self, script: &str) -> Output {
-        self.run(&["sh", "-ec", script].map(OsString::from)).exited(0)
+        self.run(&["sh", "-ec", script].map(OsString::from))
+            .exited(0)
     }
 }
 

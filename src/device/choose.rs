@@ -30,8 +30,9 @@ pub struct Surroundings<'a> {
 
 impl Candidate<'_> {
     fn is_usable_gpu(&self) -> bool {
-        let is_usable =
-            |hardware: &Hardware| hardware.role != Role::Other && (hardware.may_open() || !self.needs_nodes);
+        let is_usable = |hardware: &Hardware| {
+            hardware.role != Role::Other && (hardware.may_open() || !self.needs_nodes)
+        };
         self.is_software == Some(false) && !self.is_foreign && self.hardware.is_none_or(is_usable)
     }
 
@@ -40,7 +41,10 @@ impl Candidate<'_> {
     }
 
     fn has_node(&self, number: u64) -> bool {
-        let mut nodes = self.hardware.into_iter().flat_map(|it| it.nodes().chain(it.bus.outside_node()));
+        let mut nodes = self
+            .hardware
+            .into_iter()
+            .flat_map(|it| it.nodes().chain(it.bus.outside_node()));
         nodes.any(|node| node.number == number)
     }
 }
@@ -57,9 +61,16 @@ pub fn matches(
         let rank = |index: usize| (all[index].is_foreign, index);
         let has_better_twin = |index: usize| {
             let bus = all[index].bus();
-            bus.is_some() && found.iter().any(|&twin| all[twin].bus() == bus && rank(twin) < rank(index))
+            bus.is_some()
+                && found
+                    .iter()
+                    .any(|&twin| all[twin].bus() == bus && rank(twin) < rank(index))
         };
-        found.iter().copied().filter(|&index| !has_better_twin(index)).collect::<Vec<usize>>()
+        found
+            .iter()
+            .copied()
+            .filter(|&index| !has_better_twin(index))
+            .collect::<Vec<usize>>()
     };
     let cuda = || {
         let mut by_ordinal = Map::new();
@@ -69,7 +80,13 @@ pub fn matches(
         by_ordinal.into_values()
     };
     let by_rank = |among: Vec<usize>| -> Result<Vec<usize>, String> {
-        Ok(around.rank.clone()?.checked_rem(among.len()).map(|place| among[place]).into_iter().collect())
+        Ok(around
+            .rank
+            .clone()?
+            .checked_rem(among.len())
+            .map(|place| among[place])
+            .into_iter()
+            .collect())
     };
 
     let found = match selector {
@@ -81,15 +98,20 @@ pub fn matches(
         Selector::Pci(wanted) => {
             each_once(&|it| matches!(it.bus(), Some(Bus::Pci { address, .. }) if address == wanted))
         }
-        Selector::Address(wanted) => {
-            each_once(&|it| it.bus().is_some_and(|bus| fold(&bus.to_string()) == *wanted))
-        }
-        Selector::Ids { vendor: wanted_vendor, device: wanted_device } => each_once(
+        Selector::Address(wanted) => each_once(&|it| {
+            it.bus()
+                .is_some_and(|bus| fold(&bus.to_string()) == *wanted)
+        }),
+        Selector::Ids {
+            vendor: wanted_vendor,
+            device: wanted_device,
+        } => each_once(
             &|it| matches!(it.bus(), Some(Bus::Pci { vendor, device, .. }) if (vendor, device) == (wanted_vendor, wanted_device)),
         ),
         Selector::Hash(hash) => each_once(&|device| device.hash.0 == *hash),
         Selector::Uuid(digits) => {
-            let found = each_once(&|device| device.uuid.to_string().replace('-', "").starts_with(digits));
+            let found =
+                each_once(&|device| device.uuid.to_string().replace('-', "").starts_with(digits));
             if found.len() > 1 {
                 return Err("several UUIDs start that way".into());
             }
@@ -102,7 +124,9 @@ pub fn matches(
         Selector::Hardware => each_once(&|device| device.is_usable_gpu()),
         Selector::Rank => by_rank(each_once(&|device| device.is_usable_gpu()))?,
         Selector::Cuda => cuda(),
-        Selector::CudaIndex(ordinal) => each_once(&|device| device.cuda_ordinal == Some(*ordinal as Attrib)),
+        Selector::CudaIndex(ordinal) => {
+            each_once(&|device| device.cuda_ordinal == Some(*ordinal as Attrib))
+        }
         Selector::CudaRank => by_rank(cuda())?,
     };
     let reason = match selector {
@@ -110,5 +134,9 @@ pub fn matches(
         Selector::Cuda | Selector::CudaIndex(_) | Selector::CudaRank => "CUDA sees no such GPU",
         _ => "",
     };
-    if found.is_empty() { Err(reason.into()) } else { Ok(found) }
+    if found.is_empty() {
+        Err(reason.into())
+    } else {
+        Ok(found)
+    }
 }

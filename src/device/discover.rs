@@ -30,15 +30,23 @@ pub struct Discovery {
 /// Whether the shim must leave it to the program to open the first display. Broadcom's driver, which has
 /// no client string, exits the process if its node will not open.
 fn must_not_probe(features: &Features, machine: &Machine) -> bool {
-    let has_its_node = machine.may_open_vchiq.unwrap_or(machine.with_role(Role::Gpu).next().is_some());
+    let has_its_node = machine
+        .may_open_vchiq
+        .unwrap_or(machine.with_role(Role::Gpu).next().is_some());
     (features.client.is_none() && !has_its_node) || features.first_display_decides()
 }
 
 /// The nodes through which the driver renders on `hardware`, and what renders there.
 pub fn reach(hardware: &Hardware, probe: &dyn Probe) -> Result<(Vec<PathBuf>, Renderer), String> {
-    let mut failure =
-        String::from(if hardware.may_open() { "it has no DRM node" } else { "permission denied" });
-    for node in hardware.nodes().filter(|node| node.may_open && hardware.may_open()) {
+    let mut failure = String::from(if hardware.may_open() {
+        "it has no DRM node"
+    } else {
+        "permission denied"
+    });
+    for node in hardware
+        .nodes()
+        .filter(|node| node.may_open && hardware.may_open())
+    {
         match probe.node(&node.path) {
             Ok(renderer) => {
                 // A software renderer draws into dumb buffers, which the kernel gives only to a card.
@@ -46,7 +54,10 @@ pub fn reach(hardware: &Hardware, probe: &dyn Probe) -> Result<(Vec<PathBuf>, Re
                     .card
                     .iter()
                     .filter(|card| renderer.is_software && card.may_open && *card != node);
-                return Ok((card.chain([node]).map(|node| node.path.clone()).collect(), renderer));
+                return Ok((
+                    card.chain([node]).map(|node| node.path.clone()).collect(),
+                    renderer,
+                ));
             }
             Err(reason) => failure = reason,
         }
@@ -55,7 +66,12 @@ pub fn reach(hardware: &Hardware, probe: &dyn Probe) -> Result<(Vec<PathBuf>, Re
 }
 
 /// `known` are the devices so far. If there are any, only GPUs that have been plugged in are looked for.
-pub fn synthesize(machine: &Machine, features: &Features, known: &[&Facts], probe: &dyn Probe) -> Discovery {
+pub fn synthesize(
+    machine: &Machine,
+    features: &Features,
+    known: &[&Facts],
+    probe: &dyn Probe,
+) -> Discovery {
     let mut discovery = Discovery::default();
     let has_gbm = features.has_platform(PLATFORM_GBM_KHR) && !must_not_probe(features, machine);
     let shared = || {
@@ -68,7 +84,11 @@ pub fn synthesize(machine: &Machine, features: &Features, known: &[&Facts], prob
     // SwiftShader names GBM but does not use it. Mesa's libgbm would load a whole driver for nothing.
     let mut early = (has_gbm && !probe.has_libgbm()).then(shared);
     let is_software = |early: &mut Discovery| {
-        known.iter().copied().chain(&early.found).any(|facts| facts.is_software == Some(true))
+        known
+            .iter()
+            .copied()
+            .chain(&early.found)
+            .any(|facts| facts.is_software == Some(true))
     };
     if let Some(software) = early.take_if(is_software) {
         return software;
@@ -104,17 +124,21 @@ impl Discovery {
         probe: &dyn Probe,
     ) {
         let mut reached = Vec::new();
-        for hardware in
-            candidates.filter(|gpu| !known.iter().any(|facts| facts.identity == gpu.bus.identity()))
-        {
+        for hardware in candidates.filter(|gpu| {
+            !known
+                .iter()
+                .any(|facts| facts.identity == gpu.bus.identity())
+        }) {
             match reach(hardware, probe) {
                 Ok((nodes, renderer)) => reached.push((hardware, nodes, renderer)),
                 Err(reason) => self.pass_over(hardware, reason),
             }
         }
         // Mesa renders on any node, on the CPU. That counts as driving a GPU only where it drives no other.
-        let mut renderers =
-            known.iter().filter_map(|facts| facts.renderer.as_ref()).chain(reached.iter().map(|it| &it.2));
+        let mut renderers = known
+            .iter()
+            .filter_map(|facts| facts.renderer.as_ref())
+            .chain(reached.iter().map(|it| &it.2));
         let any_accelerated = renderers.any(|renderer| !renderer.is_software);
         for (hardware, nodes, renderer) in reached {
             if renderer.is_software && (any_accelerated || hardware.bus.outside_node().is_some()) {
@@ -132,16 +156,25 @@ impl Discovery {
                 may_probe: false,
                 ..Facts::on_display(homes[0].clone(), machine.sole_gpu(), None)
             });
-        } else if machine.hardware.iter().all(|hardware| hardware.role == Role::Other) {
+        } else if machine
+            .hardware
+            .iter()
+            .all(|hardware| hardware.role == Role::Other)
+        {
             // There is nothing to choose between.
             let home = homes.iter().find(|home| probe.has(home));
-            self.found.extend(home.map(|home| Facts::on_display(home.clone(), None, None)));
+            self.found
+                .extend(home.map(|home| Facts::on_display(home.clone(), None, None)));
         } else {
             for home in homes {
                 match probe.shared(home) {
                     Ok((renderer, open)) => {
                         let gpu = Facts::gpu_of(&renderer, machine, &open);
-                        return self.found.push(Facts::on_display(home.clone(), gpu, Some(renderer)));
+                        return self.found.push(Facts::on_display(
+                            home.clone(),
+                            gpu,
+                            Some(renderer),
+                        ));
                     }
                     Err(reason) => self.passed_over.push((home.describe().into(), reason)),
                 }

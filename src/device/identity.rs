@@ -27,7 +27,15 @@ impl Uuid {
 impl fmt::Display for Uuid {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.iter().enumerate().try_for_each(|(index, byte)| {
-            write!(f, "{}{byte:02x}", if [4, 6, 8, 10].contains(&index) { "-" } else { "" })
+            write!(
+                f,
+                "{}{byte:02x}",
+                if [4, 6, 8, 10].contains(&index) {
+                    "-"
+                } else {
+                    ""
+                }
+            )
         })
     }
 }
@@ -36,9 +44,20 @@ impl fmt::Display for Uuid {
 /// next of `identity#2`, `identity#3` and so on is used.
 pub fn assign(identity: &str, is_taken: impl Fn(Hash) -> bool) -> (Hash, Uuid) {
     (1..)
-        .map(|attempt| if attempt == 1 { identity.into() } else { format!("{identity}#{attempt}") })
+        .map(|attempt| {
+            if attempt == 1 {
+                identity.into()
+            } else {
+                format!("{identity}#{attempt}")
+            }
+        })
         .map(|name: String| Uuid::named(&name))
-        .map(|uuid| (Hash((u128::from_be_bytes(uuid.0) >> 96) as u32 & 0x7fff_ffff), uuid))
+        .map(|uuid| {
+            (
+                Hash((u128::from_be_bytes(uuid.0) >> 96) as u32 & 0x7fff_ffff),
+                uuid,
+            )
+        })
         .find(|&(hash, _)| hash.0 != 0 && !is_taken(hash))
         .expect("the attempts do not end")
 }

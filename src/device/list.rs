@@ -38,7 +38,11 @@ pub fn so_far() -> Option<Arc<Devices>> {
 
 /// The device with this handle. The list is not made for this, since handles come from it.
 pub fn known(handle: DeviceHandle) -> Option<&'static Device> {
-    so_far()?.all.iter().copied().find(|device| device.handle() == handle)
+    so_far()?
+        .all
+        .iter()
+        .copied()
+        .find(|device| device.handle() == handle)
 }
 
 /// The list, made or brought up to date if need be.
@@ -53,7 +57,13 @@ pub fn adopt(vendor: &'static Vendor, facts: Facts) -> &'static Device {
     in_turn(|| {
         let mut devices = Devices::clone(&get(vendor));
         devices.same_as(&facts).unwrap_or_else(|| {
-            let device = devices.push(vendor, Facts { is_adopted: true, ..facts });
+            let device = devices.push(
+                vendor,
+                Facts {
+                    is_adopted: true,
+                    ..facts
+                },
+            );
             CURRENT.with(|current| current.replace(Arc::new(devices)));
             device
         })
@@ -63,8 +73,9 @@ pub fn adopt(vendor: &'static Vendor, facts: Facts) -> &'static Device {
 /// The program has been told of this device, so it is in the program's list from now on.
 pub fn reveal(device: &'static Device) {
     CURRENT.with(|current| {
-        if let Some(devices) =
-            current.as_mut().filter(|it| device.facts.is_adopted && !it.shown.contains(&device))
+        if let Some(devices) = current
+            .as_mut()
+            .filter(|it| device.facts.is_adopted && !it.shown.contains(&device))
         {
             Arc::make_mut(devices).shown.push(device);
         }
@@ -78,19 +89,32 @@ fn rescan(vendor: &'static Vendor) -> Arc<Devices> {
     let (machine, features) = (Arc::new(Machine::read()), vendor.features());
     let before = std::mem::replace(&mut devices.machine, machine.clone());
 
-    let listed: Vec<_> = vendor.devices().into_iter().map(|handle| Listed::ask(vendor, handle)).collect();
+    let listed: Vec<_> = vendor
+        .devices()
+        .into_iter()
+        .map(|handle| Listed::ask(vendor, handle))
+        .collect();
     let mut passed_over = Vec::new();
     if listed.is_empty() {
         let known: Vec<_> = devices.all.iter().map(|device| &device.facts).collect();
         let discovery = synthesize(&machine, features, &known, vendor);
-        discovery.found.into_iter().for_each(|facts| _ = devices.push(vendor, facts));
+        discovery
+            .found
+            .into_iter()
+            .for_each(|facts| _ = devices.push(vendor, facts));
         passed_over = discovery.passed_over;
         let denied = machine.with_role(Role::Gpu).filter(|gpu| !gpu.may_open());
-        devices.denied =
-            denied.flat_map(Hardware::nodes).filter(|it| !it.may_open).map(|it| it.path.clone()).collect();
+        devices.denied = denied
+            .flat_map(Hardware::nodes)
+            .filter(|it| !it.may_open)
+            .map(|it| it.path.clone())
+            .collect();
     }
     let is_alone = listed.iter().filter(|listed| !listed.is_software()).count() == 1;
-    for facts in listed.into_iter().map(|listed| Facts::listed(listed, features, &machine, is_alone)) {
+    for facts in listed
+        .into_iter()
+        .map(|listed| Facts::listed(listed, features, &machine, is_alone))
+    {
         if devices.same_as(&facts).is_none() {
             devices.push(vendor, facts);
         }
@@ -103,7 +127,8 @@ fn rescan(vendor: &'static Vendor) -> Arc<Devices> {
         Some(selectors) => devices.select(selectors),
     }
     // A thread that went out of turn may have finished first, and handed its devices out.
-    let is_base = |current: &Arc<Devices>| base.as_ref().is_some_and(|base| Arc::ptr_eq(base, current));
+    let is_base =
+        |current: &Arc<Devices>| base.as_ref().is_some_and(|base| Arc::ptr_eq(base, current));
     CURRENT.with(|current| {
         current.take_if(|current| is_base(current));
         current.get_or_insert(Arc::new(devices)).clone()
@@ -112,7 +137,8 @@ fn rescan(vendor: &'static Vendor) -> Arc<Devices> {
 
 impl Devices {
     fn is_fresh(&self) -> bool {
-        self.stamp == Some(Stamp::now()) && !self.denied.iter().any(|node| crate::os::may_open(node))
+        self.stamp == Some(Stamp::now())
+            && !self.denied.iter().any(|node| crate::os::may_open(node))
     }
 
     /// The listed device that `facts` describe.
@@ -132,17 +158,29 @@ impl Devices {
 
     /// The device for a display that names none: the user's first choice, or else the first.
     pub fn first(&self) -> Result<&'static Device> {
-        let reason = || self.unmet.as_deref().unwrap_or("the driver has no device that works");
-        self.shown.first().copied().ok_or_else(|| BAD_DEVICE_EXT.because(reason()))
+        let reason = || {
+            self.unmet
+                .as_deref()
+                .unwrap_or("the driver has no device that works")
+        };
+        self.shown
+            .first()
+            .copied()
+            .ok_or_else(|| BAD_DEVICE_EXT.because(reason()))
     }
 
     fn push(&mut self, vendor: &'static Vendor, facts: Facts) -> &'static Device {
-        let (hash, uuid) =
-            identity::assign(&facts.identity, |hash| self.all.iter().any(|it| it.hash == hash));
+        let (hash, uuid) = identity::assign(&facts.identity, |hash| {
+            self.all.iter().any(|it| it.hash == hash)
+        });
         let device: &Device = Box::leak(Box::new(Device {
             index: self.all.len(),
             hash,
-            uuid: facts.listed.as_ref().and_then(|listed| listed.uuid).unwrap_or(uuid),
+            uuid: facts
+                .listed
+                .as_ref()
+                .and_then(|listed| listed.uuid)
+                .unwrap_or(uuid),
             facts,
             vendor,
             probed: Once::new(),
@@ -160,7 +198,11 @@ impl Devices {
 
     /// Whether the program could know of no other device.
     pub fn has_only_one(&self) -> bool {
-        self.all.iter().filter(|device| !device.facts.is_adopted || self.shown.contains(device)).count() == 1
+        self.all
+            .iter()
+            .filter(|device| !device.facts.is_adopted || self.shown.contains(device))
+            .count()
+            == 1
     }
 
     fn show_the_rest(&mut self) {

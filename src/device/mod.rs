@@ -48,7 +48,12 @@ impl PartialEq for Device {
 impl Device {
     /// The driver's own handle if it has one, so that functions the shim has never heard of accept it.
     pub fn handle(&self) -> DeviceHandle {
-        self.facts.listed.as_ref().map_or(DeviceHandle(self as *const Self as usize), |listed| listed.handle)
+        self.facts
+            .listed
+            .as_ref()
+            .map_or(DeviceHandle(self as *const Self as usize), |listed| {
+                listed.handle
+            })
     }
 
     /// Whether an `EGLint` stands for this device, as its hash or as its handle cut to 32 bits.
@@ -68,12 +73,18 @@ impl Device {
     /// What renders on it. The first call may initialise the driver.
     fn renderer(&self) -> Option<&Renderer> {
         let probe = || probe::device(self.vendor, self).ok();
-        let probed = || self.probed.get().unwrap_or_else(|| in_turn(|| self.probed.get_or_init(probe)));
+        let probed = || {
+            self.probed
+                .get()
+                .unwrap_or_else(|| in_turn(|| self.probed.get_or_init(probe)))
+        };
         self.facts.renderer.as_ref().or_else(|| probed().as_ref())
     }
 
     pub fn is_software(&self) -> bool {
-        self.facts.is_software.unwrap_or_else(|| self.renderer().is_some_and(|renderer| renderer.is_software))
+        self.facts
+            .is_software
+            .unwrap_or_else(|| self.renderer().is_some_and(|renderer| renderer.is_software))
     }
 
     pub fn hardware(&self) -> Option<&Hardware> {
@@ -85,9 +96,15 @@ impl Device {
         match &self.facts.home {
             Home::Gbm(nodes) if !nodes.is_empty() => nodes,
             _ => self.gbm_nodes.get_or_init(|| {
-                let reached =
-                    self.facts.hardware.as_ref().map(|hardware| discover::reach(hardware, self.vendor));
-                reached.and_then(Result::ok).map(|(nodes, _)| nodes).unwrap_or_default()
+                let reached = self
+                    .facts
+                    .hardware
+                    .as_ref()
+                    .map(|hardware| discover::reach(hardware, self.vendor));
+                reached
+                    .and_then(Result::ok)
+                    .map(|(nodes, _)| nodes)
+                    .unwrap_or_default()
             }),
         }
     }
@@ -95,16 +112,33 @@ impl Device {
     /// The best name that is known without initialising anything.
     fn name(&self) -> String {
         // Only where every description needs the probe, or the name would depend on the order of calls.
-        let probed = self.probed.get().and_then(Option::as_ref).filter(|_| self.facts.is_software.is_none());
+        let probed = self
+            .probed
+            .get()
+            .and_then(Option::as_ref)
+            .filter(|_| self.facts.is_software.is_none());
         let renderer = self.facts.renderer.as_ref().or(probed);
         let renderer = renderer.filter(|renderer| !renderer.name.is_empty());
         // A GPU that falls back to the CPU is still called after the GPU.
-        let is_fallback = self.facts.is_software == Some(false) && renderer.is_some_and(|it| it.is_software);
-        let model = || self.model.get_or_init(|| self.facts.hardware.as_ref().map(names::model)).clone();
-        (self.facts.listed.as_ref().and_then(|listed| listed.name.clone()))
-            .or_else(|| renderer.filter(|_| !is_fallback).map(|renderer| renderer.name.clone()))
-            .or_else(model)
-            .unwrap_or_else(|| self.facts.plain_name().into())
+        let is_fallback =
+            self.facts.is_software == Some(false) && renderer.is_some_and(|it| it.is_software);
+        let model = || {
+            self.model
+                .get_or_init(|| self.facts.hardware.as_ref().map(names::model))
+                .clone()
+        };
+        (self
+            .facts
+            .listed
+            .as_ref()
+            .and_then(|listed| listed.name.clone()))
+        .or_else(|| {
+            renderer
+                .filter(|_| !is_fallback)
+                .map(|renderer| renderer.name.clone())
+        })
+        .or_else(model)
+        .unwrap_or_else(|| self.facts.plain_name().into())
     }
 
     /// Tracing must not change what the driver does, so this initialises nothing.
@@ -115,7 +149,12 @@ impl Device {
         Label {
             index: self.index,
             hash: self.hash,
-            name: self.seen_renderer.get().filter(|_| is_nameless).cloned().unwrap_or(name),
+            name: self
+                .seen_renderer
+                .get()
+                .filter(|_| is_nameless)
+                .cloned()
+                .unwrap_or(name),
             node: node.map(|node| node.path.display().to_string()),
         }
     }

@@ -23,14 +23,17 @@ impl Home {
 
 fn open(vendor: &Vendor, request: Option<(Option<Token>, Native)>) -> Result<Display, String> {
     let (platform, native) = request.ok_or("it has no display to probe")?;
-    vendor.get_display(platform, native, &Attribs::default()).map_err(|error| error.to_string())
+    vendor
+        .get_display(platform, native, &Attribs::default())
+        .map_err(|error| error.to_string())
 }
 
 impl Probe for Vendor {
     fn node(&self, path: &Path) -> Result<Renderer, String> {
         let device = gbm::Device::open(self, path)?;
         let display = open(self, Some((Some(PLATFORM_GBM_KHR), device.native)))?;
-        self.visit(display, || self.renderer(display)).map_err(|error| error.to_string())
+        self.visit(display, || self.renderer(display))
+            .map_err(|error| error.to_string())
     }
 
     fn shared(&self, home: &Home) -> Result<(Renderer, Vec<u64>), String> {

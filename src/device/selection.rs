@@ -22,13 +22,23 @@ const RANKS: [&CStr; 5] = [
 
 /// The chosen devices in order, of which there is at least one, or the message for the user.
 pub fn chosen(list: &str, all: &[&'static Device]) -> Result<Vec<&'static Device>, String> {
-    let selectors = parse_list(list).map_err(|reason| format!("EGL_SHIM_DEVICE is refused: {reason}"))?;
+    let selectors =
+        parse_list(list).map_err(|reason| format!("EGL_SHIM_DEVICE is refused: {reason}"))?;
     // Asking for an ordinal loads CUDA.
-    let asks_cuda = selectors
+    let asks_cuda = selectors.iter().any(|it| {
+        matches!(
+            it.1,
+            Selector::Cuda | Selector::CudaIndex(_) | Selector::CudaRank
+        )
+    });
+    let mut candidates: Vec<_> = all
         .iter()
-        .any(|it| matches!(it.1, Selector::Cuda | Selector::CudaIndex(_) | Selector::CudaRank));
-    let mut candidates: Vec<_> = all.iter().map(|device| candidate(device, asks_cuda)).collect();
-    let around = Surroundings { rank: rank(), node: &node };
+        .map(|device| candidate(device, asks_cuda))
+        .collect();
+    let around = Surroundings {
+        rank: rank(),
+        node: &node,
+    };
 
     let mut chosen = Vec::new();
     for (typed, selector) in &selectors {
@@ -36,12 +46,16 @@ pub fn chosen(list: &str, all: &[&'static Device]) -> Result<Vec<&'static Device
         if found.is_err() && matches!(selector, Selector::Name(_)) {
             // People type `llvmpipe`, which only GL knows. That is worth initialising for, as a last resort.
             for (candidate, device) in candidates.iter_mut().zip(all) {
-                candidate.names.extend(device.renderer().map(|renderer| renderer.name.clone()));
+                candidate
+                    .names
+                    .extend(device.renderer().map(|renderer| renderer.name.clone()));
             }
             found = matches(selector, &candidates, &around);
         }
-        for device in
-            found.map_err(|reason| unmatched(typed, &reason, all))?.into_iter().map(|index| all[index])
+        for device in found
+            .map_err(|reason| unmatched(typed, &reason, all))?
+            .into_iter()
+            .map(|index| all[index])
         {
             if !chosen.contains(&device) {
                 chosen.push(device);
@@ -52,16 +66,31 @@ pub fn chosen(list: &str, all: &[&'static Device]) -> Result<Vec<&'static Device
 }
 
 fn unmatched(typed: &str, reason: &str, all: &[&Device]) -> String {
-    let reason = if reason.is_empty() { String::new() } else { format!(" ({reason})") };
-    let labels: Vec<String> = all.iter().map(|device| device.label().to_string()).collect();
-    let devices = if all.is_empty() { "none".into() } else { labels.join(", ") };
+    let reason = if reason.is_empty() {
+        String::new()
+    } else {
+        format!(" ({reason})")
+    };
+    let labels: Vec<String> = all
+        .iter()
+        .map(|device| device.label().to_string())
+        .collect();
+    let devices = if all.is_empty() {
+        "none".into()
+    } else {
+        labels.join(", ")
+    };
     format!("EGL_SHIM_DEVICE: \"{typed:.200}\" matches no device{reason}. Devices: {devices}")
 }
 
 fn candidate(device: &Device, asks_cuda: bool) -> Candidate<'_> {
     let (facts, hardware) = (&device.facts, device.hardware());
     let mut names = vec![device.name()];
-    names.extend(hardware.into_iter().flat_map(|it| [names::maker(it).to_string(), it.driver.clone()]));
+    names.extend(
+        hardware
+            .into_iter()
+            .flat_map(|it| [names::maker(it).to_string(), it.driver.clone()]),
+    );
     let cuda_ordinal = (asks_cuda && facts.is_nvidias())
         .then(|| device.vendor.device_attrib(device.handle(), CUDA_DEVICE_NV));
     // A device that was never to be probed is taken for its hardware. One whose probe failed is unknown.
@@ -81,15 +110,21 @@ fn candidate(device: &Device, asks_cuda: bool) -> Candidate<'_> {
 }
 
 fn rank() -> Result<usize, String> {
-    let set = RANKS.iter().find_map(|name| Some((name.to_string_lossy(), text(name)?)));
-    let (name, value) = set.ok_or("no launcher has set a local rank, such as LOCAL_RANK or SLURM_LOCALID")?;
-    value.parse().map_err(|_| format!("{name} is \"{value:.40}\", not a rank"))
+    let set = RANKS
+        .iter()
+        .find_map(|name| Some((name.to_string_lossy(), text(name)?)));
+    let (name, value) =
+        set.ok_or("no launcher has set a local rank, such as LOCAL_RANK or SLURM_LOCALID")?;
+    value
+        .parse()
+        .map_err(|_| format!("{name} is \"{value:.40}\", not a rank"))
 }
 
 fn node(typed: &str) -> Option<u64> {
     let in_any_case = || {
-        let entries =
-            ["/dev/dri", "/dev/dri/by-path", "/dev"].into_iter().filter_map(|it| fs::read_dir(it).ok());
+        let entries = ["/dev/dri", "/dev/dri/by-path", "/dev"]
+            .into_iter()
+            .filter_map(|it| fs::read_dir(it).ok());
         let wanted = fold(typed);
         let mut paths = entries.flatten().flatten().map(|entry| entry.path());
         paths.find(|path| Path::new(&fold(&path.to_string_lossy())).ends_with(&wanted))

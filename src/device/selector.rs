@@ -37,7 +37,11 @@ pub fn parse_list(list: &str) -> Result<Vec<(&str, Selector)>, String> {
     if list.len() > BYTES_LIMIT {
         return Err(format!("it is longer than {BYTES_LIMIT} bytes"));
     }
-    let items: Vec<&str> = list.split(',').map(str::trim).filter(|item| !item.is_empty()).collect();
+    let items: Vec<&str> = list
+        .split(',')
+        .map(str::trim)
+        .filter(|item| !item.is_empty())
+        .collect();
     if items.len() > COUNT_LIMIT {
         return Err(format!("it has more than {COUNT_LIMIT} selectors"));
     }
@@ -46,7 +50,10 @@ pub fn parse_list(list: &str) -> Result<Vec<(&str, Selector)>, String> {
 
 /// Lower case, without spaces.
 pub fn fold(text: &str) -> String {
-    text.chars().filter(|character| !character.is_whitespace()).map(|it| it.to_ascii_lowercase()).collect()
+    text.chars()
+        .filter(|character| !character.is_whitespace())
+        .map(|it| it.to_ascii_lowercase())
+        .collect()
 }
 
 fn number(digits: &str) -> Option<usize> {
@@ -54,14 +61,19 @@ fn number(digits: &str) -> Option<usize> {
 }
 
 fn hex(digits: &str, most: usize) -> Option<u32> {
-    u32::from_str_radix(digits, 16).ok().filter(|_| digits.len() <= most && !digits.starts_with('+'))
+    u32::from_str_radix(digits, 16)
+        .ok()
+        .filter(|_| digits.len() <= most && !digits.starts_with('+'))
 }
 
 fn parse(item: &str) -> Selector {
     let folded = fold(item);
     // `DRI_PRIME` takes a final `!`, and `lspci -nn` puts ids in brackets.
     let word = folded.trim_end_matches('!');
-    let word = word.strip_prefix('[').and_then(|word| word.strip_suffix(']')).unwrap_or(word);
+    let word = word
+        .strip_prefix('[')
+        .and_then(|word| word.strip_suffix(']'))
+        .unwrap_or(word);
 
     let keyword = || match word {
         "software" => Some(Selector::Software),
@@ -71,34 +83,50 @@ fn parse(item: &str) -> Selector {
         "cuda:rank" => Some(Selector::CudaRank),
         _ => number(word.strip_prefix("cuda:")?).map(Selector::CudaIndex),
     };
-    let index =
-        || number(word.trim_start_matches('#')).filter(|&index| index < INDEX_LIMIT).map(Selector::Index);
+    let index = || {
+        number(word.trim_start_matches('#'))
+            .filter(|&index| index < INDEX_LIMIT)
+            .map(Selector::Index)
+    };
     let node = || {
-        let is_numbered =
-            ["card", "renderd"].iter().any(|kind| word.strip_prefix(kind).and_then(number).is_some());
+        let is_numbered = ["card", "renderd"]
+            .iter()
+            .any(|kind| word.strip_prefix(kind).and_then(number).is_some());
         let is_link = word.ends_with("-card") || word.ends_with("-render");
         let is_path = word.starts_with(['/', '.']) || word.starts_with("by-path/");
         (is_numbered || is_link || is_path).then(|| Selector::Node(item.into()))
     };
     let pci = || PciAddress::parse(word.strip_prefix("pci-").unwrap_or(word)).map(Selector::Pci);
     let address = || {
-        (word.starts_with("platform-") || word.starts_with("usb-")).then(|| Selector::Address(word.into()))
+        (word.starts_with("platform-") || word.starts_with("usb-"))
+            .then(|| Selector::Address(word.into()))
     };
     let ids = || {
         let id = |digits: &str| hex(digits.trim_start_matches("0x"), 4).map(|id| id as u16);
         let (vendor, device) = word.split_once(':')?;
-        Some(Selector::Ids { vendor: id(vendor)?, device: id(device)? })
+        Some(Selector::Ids {
+            vendor: id(vendor)?,
+            device: id(device)?,
+        })
     };
     let hash = || hex(word.strip_prefix("0x")?, 8).map(Selector::Hash);
     let uuid = || {
         let digits = word.strip_prefix("gpu-").unwrap_or(word).replace('-', "");
         let fewest = if word.starts_with("gpu-") { 1 } else { 32 };
-        let is_uuid =
-            (fewest..=32).contains(&digits.len()) && digits.bytes().all(|it| it.is_ascii_hexdigit());
+        let is_uuid = (fewest..=32).contains(&digits.len())
+            && digits.bytes().all(|it| it.is_ascii_hexdigit());
         is_uuid.then_some(Selector::Uuid(digits))
     };
-    let known = keyword().or_else(index).or_else(node).or_else(pci).or_else(address);
-    known.or_else(ids).or_else(hash).or_else(uuid).unwrap_or(Selector::Name(folded.clone()))
+    let known = keyword()
+        .or_else(index)
+        .or_else(node)
+        .or_else(pci)
+        .or_else(address);
+    known
+        .or_else(ids)
+        .or_else(hash)
+        .or_else(uuid)
+        .unwrap_or(Selector::Name(folded.clone()))
 }
 
 #[cfg(test)]
@@ -109,8 +137,8 @@ mod tests {
 
     /// A selector in one of its spellings, and what it means.
     fn spelled() -> impl Strategy<Value = (String, Selector)> {
-        let pci =
-            (0..3u32, any::<u8>(), 0..32u8, 0..8u8, 0..4).prop_map(|(domain, bus, slot, function, style)| {
+        let pci = (0..3u32, any::<u8>(), 0..32u8, 0..8u8, 0..4).prop_map(
+            |(domain, bus, slot, function, style)| {
                 let domain = if style == 0 { 0 } else { domain };
                 let plain = format!("{domain:04x}:{bus:02x}:{slot:02x}.{function}");
                 let text = match style {
@@ -120,10 +148,14 @@ mod tests {
                     _ => plain.clone(),
                 };
                 (text, Selector::Pci(PciAddress::parse(&plain).unwrap()))
-            });
+            },
+        );
         let uuid = (any::<[u8; 16]>(), "(GPU-)?").prop_map(|(bytes, prefix)| {
             let digits = format!("{:032x}", u128::from_be_bytes(bytes));
-            (format!("{prefix}{}", crate::device::Uuid(bytes)), Selector::Uuid(digits))
+            (
+                format!("{prefix}{}", crate::device::Uuid(bytes)),
+                Selector::Uuid(digits),
+            )
         });
         prop_oneof![
             pci,

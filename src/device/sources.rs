@@ -33,7 +33,11 @@ impl Home {
     /// The displays that the driver opens when it is told no device, best first.
     pub fn shared(features: &Features) -> &'static [Self] {
         let both = &[Self::Surfaceless, Self::Default];
-        if features.has_platform(PLATFORM_SURFACELESS_MESA) { both } else { &both[1..] }
+        if features.has_platform(PLATFORM_SURFACELESS_MESA) {
+            both
+        } else {
+            &both[1..]
+        }
     }
 }
 
@@ -50,11 +54,20 @@ pub struct Listed {
 impl Listed {
     pub fn ask(vendor: &Vendor, handle: DeviceHandle) -> Self {
         let extensions = vendor.device_extensions(handle);
-        let name =
-            extensions.has("EGL_EXT_device_query_name").then(|| vendor.device_text(handle, RENDERER_EXT));
-        let uuid = extensions.has("EGL_EXT_device_persistent_id").then(|| vendor.device_uuid(handle));
+        let name = extensions
+            .has("EGL_EXT_device_query_name")
+            .then(|| vendor.device_text(handle, RENDERER_EXT));
+        let uuid = extensions
+            .has("EGL_EXT_device_persistent_id")
+            .then(|| vendor.device_uuid(handle));
         let node = vendor.device_node(handle, &extensions);
-        Self { handle, name: name.flatten(), uuid: uuid.flatten().map(Uuid), node, extensions }
+        Self {
+            handle,
+            name: name.flatten(),
+            uuid: uuid.flatten().map(Uuid),
+            node,
+            extensions,
+        }
     }
 
     pub fn is_nvidias(&self) -> bool {
@@ -70,13 +83,25 @@ impl Listed {
         let by_node = || owner(machine, self.node.as_deref()?);
         let by_uuid = || {
             let bus = drm::nvidia_address(&self.uuid.filter(|_| self.is_nvidias())?.to_string())?;
-            let known = machine.hardware.iter().find(|hardware| hardware.bus == bus).cloned();
+            let known = machine
+                .hardware
+                .iter()
+                .find(|hardware| hardware.bus == bus)
+                .cloned();
             known.or(Some(Hardware::new(bus, "nvidia".into(), Role::Gpu)))
         };
         let could_be =
             |gpu: &&Hardware| self.node.is_none() && (gpu.driver == "nvidia" || !self.is_nvidias());
-        let by_elimination = || machine.sole_gpu().filter(|_| is_alone).filter(could_be).cloned();
-        (!self.is_software()).then(|| by_node().cloned().or_else(by_uuid).or_else(by_elimination)).flatten()
+        let by_elimination = || {
+            machine
+                .sole_gpu()
+                .filter(|_| is_alone)
+                .filter(could_be)
+                .cloned()
+        };
+        (!self.is_software())
+            .then(|| by_node().cloned().or_else(by_uuid).or_else(by_elimination))
+            .flatten()
     }
 }
 
@@ -106,7 +131,9 @@ impl Facts {
     /// A device of the driver's. Nothing is initialised.
     pub fn listed(listed: Listed, features: &Features, machine: &Machine, is_alone: bool) -> Self {
         let hardware = listed.hardware(machine, is_alone);
-        let has_node = hardware.as_ref().is_some_and(|hardware| hardware.nodes().next().is_some());
+        let has_node = hardware
+            .as_ref()
+            .is_some_and(|hardware| hardware.nodes().next().is_some());
         let home = if features.has_platform(PLATFORM_DEVICE_EXT) {
             Home::Platform(listed.handle)
         } else if features.has_platform(PLATFORM_GBM_KHR) && has_node {
@@ -114,8 +141,9 @@ impl Facts {
         } else {
             Home::shared(features)[0].clone()
         };
-        let is_gpu =
-            listed.is_nvidias() || listed.node.is_some() || listed.extensions.has("EGL_EXT_device_drm");
+        let is_gpu = listed.is_nvidias()
+            || listed.node.is_some()
+            || listed.extensions.has("EGL_EXT_device_drm");
         let identity = match (listed.is_nvidias(), listed.uuid, &hardware) {
             // Mesa lists NVIDIA's cards too, and containers often get them without their DRM nodes.
             (true, Some(uuid), _) => format!("nvidia/{uuid}"),
@@ -142,10 +170,21 @@ impl Facts {
 
     /// Hardware that the driver was seen to render on, through GBM.
     pub fn on_nodes(hardware: &Hardware, nodes: Vec<PathBuf>, renderer: Renderer) -> Self {
-        let how = if renderer.is_software { ", in software" } else { "" };
-        let reason = format!("the driver renders through GBM on {}{how}", nodes[0].display());
+        let how = if renderer.is_software {
+            ", in software"
+        } else {
+            ""
+        };
+        let reason = format!(
+            "the driver renders through GBM on {}{how}",
+            nodes[0].display()
+        );
         let facts = Self::on_display(Home::Gbm(nodes), Some(hardware), Some(renderer));
-        Self { is_software: Some(false), reason, ..facts }
+        Self {
+            is_software: Some(false),
+            reason,
+            ..facts
+        }
     }
 
     /// A device that is whatever one of the driver's displays is on.
@@ -165,10 +204,19 @@ impl Facts {
     }
 
     /// The GPU that a renderer is on, if that can be told. `open` lists the nodes that the process has open.
-    pub fn gpu_of<'a>(renderer: &Renderer, machine: &'a Machine, open: &[u64]) -> Option<&'a Hardware> {
+    pub fn gpu_of<'a>(
+        renderer: &Renderer,
+        machine: &'a Machine,
+        open: &[u64],
+    ) -> Option<&'a Hardware> {
         let is_open = |gpu: &&Hardware| gpu.nodes().any(|node| open.contains(&node.number));
-        let named = renderer.device_node.as_deref().and_then(|node| owner(machine, node));
-        let gpu = named.or(machine.sole_gpu()).or_else(|| sole(machine.with_role(Role::Gpu).filter(is_open)));
+        let named = renderer
+            .device_node
+            .as_deref()
+            .and_then(|node| owner(machine, node));
+        let gpu = named
+            .or(machine.sole_gpu())
+            .or_else(|| sole(machine.with_role(Role::Gpu).filter(is_open)));
         gpu.filter(|_| !renderer.is_software)
     }
 
@@ -178,12 +226,18 @@ impl Facts {
 
     /// Mesa lists every render node, even where NVIDIA's kernel driver leaves it nothing to drive.
     pub fn is_foreign(&self) -> bool {
-        let on_nvidia = self.hardware.as_ref().is_some_and(|hardware| hardware.driver == "nvidia");
+        let on_nvidia = self
+            .hardware
+            .as_ref()
+            .is_some_and(|hardware| hardware.driver == "nvidia");
         on_nvidia && self.listed.is_some() && !self.is_nvidias()
     }
 
     pub fn has_node(&self, number: u64) -> bool {
-        self.hardware.iter().flat_map(Hardware::nodes).any(|node| node.number == number)
+        self.hardware
+            .iter()
+            .flat_map(Hardware::nodes)
+            .any(|node| node.number == number)
     }
 
     /// A name for when neither the driver nor the hardware gives one.

@@ -14,8 +14,12 @@ pub fn found(device: &Device) {
         uuid: &device.uuid,
         bus: hardware.map(|hardware| hardware.bus.to_string()),
         driver: hardware.map(|hardware| hardware.driver.as_str()),
-        card: hardware.and_then(|hardware| hardware.card.as_ref()).map(path),
-        render_node: hardware.and_then(|hardware| hardware.render.as_ref()).map(path),
+        card: hardware
+            .and_then(|hardware| hardware.card.as_ref())
+            .map(path),
+        render_node: hardware
+            .and_then(|hardware| hardware.render.as_ref())
+            .map(path),
     };
     events::device(&device.label(), details);
 }
@@ -23,11 +27,23 @@ pub fn found(device: &Device) {
 /// Accounts for what was `tried` in vain, and for all else that has appeared since `before` and is no device.
 pub fn passed_over(devices: &Devices, mut tried: Vec<(String, String)>, before: &Machine) {
     let machine = &devices.machine;
-    let unreadable = machine.unreadable.iter().filter(|entry| !before.unreadable.contains(entry));
+    let unreadable = machine
+        .unreadable
+        .iter()
+        .filter(|entry| !before.unreadable.contains(entry));
     tried.extend(unreadable.map(|(path, reason)| (path.display().to_string(), reason.to_string())));
-    for hardware in machine.hardware.iter().filter(|hardware| !before.hardware.contains(hardware)) {
+    for hardware in machine
+        .hardware
+        .iter()
+        .filter(|hardware| !before.hardware.contains(hardware))
+    {
         let (node, driver) = (hardware.to_string(), &hardware.driver);
-        if devices.all.iter().filter_map(|it| it.facts.hardware.as_ref()).any(|it| it.bus == hardware.bus) {
+        if devices
+            .all
+            .iter()
+            .filter_map(|it| it.facts.hardware.as_ref())
+            .any(|it| it.bus == hardware.bus)
+        {
             tried.retain(|tried| tried.0 != node);
         } else if !tried.iter().any(|tried| tried.0 == node) {
             let reason = match hardware.role {
@@ -39,7 +55,9 @@ pub fn passed_over(devices: &Devices, mut tried: Vec<(String, String)>, before: 
         }
     }
     for (node, reason) in tried {
-        let is_gpu = machine.with_role(Role::Gpu).any(|gpu| gpu.to_string() == node);
+        let is_gpu = machine
+            .with_role(Role::Gpu)
+            .any(|gpu| gpu.to_string() == node);
         events::passed_over(&node, is_gpu, &reason);
     }
 }

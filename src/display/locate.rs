@@ -24,13 +24,16 @@ pub fn device_of(vendor: &'static Vendor, display: Display) -> &'static Device {
     }
     in_turn(|| {
         let known = record(display);
-        let still_holds =
-            |device: &&Device| gbm_node(vendor, &known).is_none_or(|node| device.facts.has_node(node));
+        let still_holds = |device: &&Device| {
+            gbm_node(vendor, &known).is_none_or(|node| device.facts.has_node(node))
+        };
         let claimed = known.claimed.filter(still_holds);
-        let device = claimed.or(known.located).unwrap_or_else(|| match find(vendor, display) {
-            Place::Listed(device) => device,
-            Place::New(facts) => list::adopt(vendor, *facts),
-        });
+        let device = claimed
+            .or(known.located)
+            .unwrap_or_else(|| match find(vendor, display) {
+                Place::Listed(device) => device,
+                Place::New(facts) => list::adopt(vendor, *facts),
+            });
         update(display, |record| record.located = Some(device));
         device
     })
@@ -50,9 +53,17 @@ pub fn reveal_all(vendor: &'static Vendor) {
     for display in vendor.initialized_displays() {
         let known = record(display);
         // In turn, so that the display is not terminated between the check and the search.
-        let search =
-            || in_turn(|| vendor.require_initialized(display).ok().map(|()| device_of(vendor, display)));
-        if let Some(device) = (known.native == Native::NONE).then(|| known.device().or_else(search)).flatten()
+        let search = || {
+            in_turn(|| {
+                vendor
+                    .require_initialized(display)
+                    .ok()
+                    .map(|()| device_of(vendor, display))
+            })
+        };
+        if let Some(device) = (known.native == Native::NONE)
+            .then(|| known.device().or_else(search))
+            .flatten()
         {
             list::reveal(device);
         }
@@ -66,9 +77,15 @@ pub fn vendor_handle(vendor: &'static Vendor, device: &Device) -> Option<DeviceH
     }
     let displays = vendor.initialized_displays();
     let last = LAST_ASKED.with(|last| *last);
-    let displays = displays.iter().filter(|display| **display == last).chain(&displays);
-    let mut with_handles = displays.filter_map(|&display| Some((display, vendor.display_device(display)?)));
-    with_handles.find(|&(display, _)| device_of(vendor, display) == device).map(|(_, handle)| handle)
+    let displays = displays
+        .iter()
+        .filter(|display| **display == last)
+        .chain(&displays);
+    let mut with_handles =
+        displays.filter_map(|&display| Some((display, vendor.display_device(display)?)));
+    with_handles
+        .find(|&(display, _)| device_of(vendor, display) == device)
+        .map(|(_, handle)| handle)
 }
 
 /// `EGL_BAD_MATCH` unless the driver put this display on `device`. The list is not changed.
@@ -77,13 +94,26 @@ pub fn check(vendor: &'static Vendor, display: Display, device: &'static Device)
     let (facts, name) = match &place {
         Place::Listed(found) if *found == device => return Ok(()),
         Place::Listed(found) => (&found.facts, found.label().to_string()),
-        Place::New(facts) => {
-            (&**facts, facts.renderer.as_ref().map_or("another device".into(), |it| it.name.clone()))
-        }
+        Place::New(facts) => (
+            &**facts,
+            facts
+                .renderer
+                .as_ref()
+                .map_or("another device".into(), |it| it.name.clone()),
+        ),
     };
     // On a board, Mesa names the display controller through which it reaches the GPU.
-    let doors = device.facts.hardware.as_ref().map_or(&[][..], |hardware| &hardware.doors);
-    if facts.hardware.iter().flat_map(Hardware::own_nodes).any(|node| doors.contains(node)) {
+    let doors = device
+        .facts
+        .hardware
+        .as_ref()
+        .map_or(&[][..], |hardware| &hardware.doors);
+    if facts
+        .hardware
+        .iter()
+        .flat_map(Hardware::own_nodes)
+        .any(|node| doors.contains(node))
+    {
         return Ok(());
     }
     Err(BAD_MATCH.because(format!("the driver puts this display on {name}")))
@@ -112,7 +142,8 @@ fn find(vendor: &'static Vendor, display: Display) -> Place {
         });
     }
 
-    let on_node = gbm_node(vendor, &known).and_then(|node| all().find(|device| device.facts.has_node(node)));
+    let on_node =
+        gbm_node(vendor, &known).and_then(|node| all().find(|device| device.facts.has_node(node)));
     let is_home = |device: &&Device| match device.facts.home {
         Home::Display(home) => home == display,
         ref home => {
@@ -123,18 +154,31 @@ fn find(vendor: &'static Vendor, display: Display) -> Place {
     };
     let has_no_rival =
         devices.machine.hardware.is_empty() && all().all(|device| device.facts.listed.is_none());
-    let by_request = on_node.or_else(|| all().find(is_home)).or_else(|| sole(all()).filter(|_| has_no_rival));
-    by_request.map_or_else(|| by_renderer(vendor, display, &known, &devices), Place::Listed)
+    let by_request = on_node
+        .or_else(|| all().find(is_home))
+        .or_else(|| sole(all()).filter(|_| has_no_rival));
+    by_request.map_or_else(
+        || by_renderer(vendor, display, &known, &devices),
+        Place::Listed,
+    )
 }
 
 fn by_renderer(vendor: &Vendor, display: Display, known: &Record, devices: &Devices) -> Place {
     let all = || devices.all.iter().copied();
     let renderer = vendor.renderer(display);
     let is_software = renderer.is_software;
-    let has_name =
-        |device: &&Device| device.facts.renderer.as_ref().is_some_and(|it| it.name == renderer.name);
-    let twin =
-        if is_software { all().find(|device| device.is_software()) } else { sole(all().filter(has_name)) };
+    let has_name = |device: &&Device| {
+        device
+            .facts
+            .renderer
+            .as_ref()
+            .is_some_and(|it| it.name == renderer.name)
+    };
+    let twin = if is_software {
+        all().find(|device| device.is_software())
+    } else {
+        sole(all().filter(has_name))
+    };
     if let Some(device) = twin {
         return Place::Listed(device);
     }
@@ -151,5 +195,7 @@ fn by_renderer(vendor: &Vendor, display: Display, known: &Record, devices: &Devi
     if is_software {
         facts.identity = "software".into();
     }
-    devices.same_as(&facts).map_or(Place::New(Box::new(facts)), Place::Listed)
+    devices
+        .same_as(&facts)
+        .map_or(Place::New(Box::new(facts)), Place::Listed)
 }

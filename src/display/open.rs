@@ -15,13 +15,20 @@ use crate::vendor::{Vendor, gbm, native};
 pub type Unchanged<'a> = Option<&'a dyn Fn() -> Result<Display>>;
 
 /// `unchanged` is used whenever there is nothing to translate.
-pub fn open(vendor: &'static Vendor, request: Request, unchanged: Unchanged<'_>) -> Result<Display> {
+pub fn open(
+    vendor: &'static Vendor,
+    request: Request,
+    unchanged: Unchanged<'_>,
+) -> Result<Display> {
     let mut rest = request.clone();
     let device = device_meant(vendor, &mut rest);
     let asked = device.as_ref().ok().copied().flatten();
     let opened = device.and_then(|device| match device {
-        Some(device) => on_device(vendor, &rest, device).map(|(display, plan)| (display, Some(plan))),
-        None => as_driver_likes(vendor, &rest, unchanged.filter(|_| rest == request)).map(|it| (it, None)),
+        Some(device) => {
+            on_device(vendor, &rest, device).map(|(display, plan)| (display, Some(plan)))
+        }
+        None => as_driver_likes(vendor, &rest, unchanged.filter(|_| rest == request))
+            .map(|it| (it, None)),
     });
     if trace::is_on() {
         let asked = asked.map(Device::label);
@@ -29,8 +36,12 @@ pub fn open(vendor: &'static Vendor, request: Request, unchanged: Unchanged<'_>)
             Ok((Display::NONE, _)) => {
                 events::display_refused(&request, None, "the driver has no such display")
             }
-            Ok((display, None)) => events::display_opened(*display, &request, None, &"left to the driver"),
-            Ok((display, Some(plan))) => events::display_opened(*display, &request, asked.as_ref(), plan),
+            Ok((display, None)) => {
+                events::display_opened(*display, &request, None, &"left to the driver")
+            }
+            Ok((display, Some(plan))) => {
+                events::display_opened(*display, &request, asked.as_ref(), plan)
+            }
             Err(error) => events::display_refused(&request, asked.as_ref(), &error.to_string()),
         }
     }
@@ -52,7 +63,11 @@ fn device_meant(vendor: &'static Vendor, request: &mut Request) -> Result<Option
             Err(BAD_ATTRIBUTE.because("the device platform takes no EGL_DEVICE_EXT"))
         }
         (Some(PLATFORM_DEVICE_EXT), _) => {
-            match list::get(vendor).shown.iter().find(|device| device.handle() == handle) {
+            match list::get(vendor)
+                .shown
+                .iter()
+                .find(|device| device.handle() == handle)
+            {
                 Some(device) => Ok(Some(device)),
                 // The driver may have devices that it does not list, as from `eglCreateDeviceANGLE`.
                 None if has(PLATFORM_DEVICE_EXT) && !is_selecting => Ok(None),
@@ -60,13 +75,14 @@ fn device_meant(vendor: &'static Vendor, request: &mut Request) -> Result<Option
             }
         }
         (Some(PLATFORM_SURFACELESS_MESA), _) if request.native != Native::NONE => {
-            Err(BAD_PARAMETER.because("the surfaceless platform takes only the default native display"))
+            Err(BAD_PARAMETER
+                .because("the surfaceless platform takes only the default native display"))
         }
         (_, Some(value)) => match list::get(vendor).named(value) {
             Some(device) => Ok(Some(device)),
-            None => {
-                Err(BAD_DEVICE_EXT.because(format!("EGL_DEVICE_EXT is {value:#x}, which is not a device")))
-            }
+            None => Err(BAD_DEVICE_EXT.because(format!(
+                "EGL_DEVICE_EXT is {value:#x}, which is not a device"
+            ))),
         },
         (Some(PLATFORM_SURFACELESS_MESA), None) if !has(PLATFORM_SURFACELESS_MESA) => {
             list::get(vendor).first().map(Some)
@@ -75,7 +91,11 @@ fn device_meant(vendor: &'static Vendor, request: &mut Request) -> Result<Option
     }
 }
 
-fn as_driver_likes(vendor: &Vendor, request: &Request, unchanged: Unchanged<'_>) -> Result<Display> {
+fn as_driver_likes(
+    vendor: &Vendor,
+    request: &Request,
+    unchanged: Unchanged<'_>,
+) -> Result<Display> {
     let mut display = match unchanged {
         Some(call) => call()?,
         None => vendor.get_display(request.platform, request.native, &request.attribs)?,
@@ -105,8 +125,15 @@ type Opened = Result<(Display, Plan)>;
 
 fn on_device(vendor: &'static Vendor, request: &Request, device: &'static Device) -> Opened {
     let attempt = |platform: Option<Token>, is_headless: bool| {
-        let request = Request { platform, ..request.clone() };
-        let plan = plan(&request, &target(vendor, &request, device), vendor.features())?;
+        let request = Request {
+            platform,
+            ..request.clone()
+        };
+        let plan = plan(
+            &request,
+            &target(vendor, &request, device),
+            vendor.features(),
+        )?;
         let display = carry_out(vendor, &plan, device)?;
         update(display, |record| record.note_use(is_headless));
         Ok((display, plan))
@@ -114,9 +141,10 @@ fn on_device(vendor: &'static Vendor, request: &Request, device: &'static Device
     let opened = match (request.platform, request.native) {
         (Some(_), _) => attempt(request.platform, is_headless(request.platform)),
         (None, Native::NONE) => default_display(vendor, device, &attempt),
-        (None, native) => {
-            attempt(native::platform(native).filter(|&it| vendor.features().has_platform(it)), false)
-        }
+        (None, native) => attempt(
+            native::platform(native).filter(|&it| vendor.features().has_platform(it)),
+            false,
+        ),
     };
     opened.map_err(|error| match error.code {
         // libglvnd up to 1.7 loses the vendor's error on the device platform.
@@ -147,7 +175,9 @@ fn default_display(
     };
     // A board with no window system may still have windows on its default display, as with fbdev.
     let headless = || attempt(Some(PLATFORM_DEVICE_EXT), *home != Home::Default);
-    windowed.filter(|opened| !is_silent(opened)).unwrap_or_else(headless)
+    windowed
+        .filter(|opened| !is_silent(opened))
+        .unwrap_or_else(headless)
 }
 
 fn target(vendor: &'static Vendor, request: &Request, device: &'static Device) -> Target<'static> {
@@ -170,13 +200,22 @@ fn carry_out(vendor: &'static Vendor, plan: &Plan, device: &'static Device) -> R
         Plan::Ask(request) => ask(vendor, request, device),
         Plan::Steer(request) => steer::open(vendor, request, device),
         Plan::Existing(display) => Ok(*display),
-        Plan::OwnGbm { is_headless, master, attribs } => {
+        Plan::OwnGbm {
+            is_headless,
+            master,
+            attribs,
+        } => {
             let gbm = own_gbm(vendor, device, *is_headless, *master)?;
-            let request =
-                Request { platform: Some(PLATFORM_GBM_KHR), native: gbm.native, attribs: attribs.clone() };
+            let request = Request {
+                platform: Some(PLATFORM_GBM_KHR),
+                native: gbm.native,
+                attribs: attribs.clone(),
+            };
             let display = ask(vendor, &request, device)?;
             // The driver may remember the handle from a `gbm_device` that once had the same address.
-            update(display, |record| (record.gbm, record.has_windows) = (is_headless.then_some(gbm), false));
+            update(display, |record| {
+                (record.gbm, record.has_windows) = (is_headless.then_some(gbm), false)
+            });
             Ok(display)
         }
     }
@@ -194,9 +233,12 @@ fn ask(vendor: &'static Vendor, request: &Request, device: &'static Device) -> R
     update(display, |record| {
         let is_reused = may_be_new && record.native == request.native;
         if record.claimed.is_some_and(|other| other != device) && !is_reused {
-            return Err(BAD_MATCH.because("the driver has one display for this, and another device has it"));
+            return Err(
+                BAD_MATCH.because("the driver has one display for this, and another device has it")
+            );
         }
-        (record.platform, record.native, record.claimed) = (request.platform, request.native, Some(device));
+        (record.platform, record.native, record.claimed) =
+            (request.platform, request.native, Some(device));
         Ok(display)
     })
 }
@@ -219,7 +261,9 @@ fn own_gbm(
         for node in device.gbm_nodes() {
             gbm = gbm.or_else(|_| gbm::Device::open(vendor, node));
         }
-        let gbm = Box::leak(Box::new(gbm.map_err(|reason: String| BAD_MATCH.because(reason))?));
+        let gbm = Box::leak(Box::new(
+            gbm.map_err(|reason: String| BAD_MATCH.because(reason))?,
+        ));
         Ok(OPEN.with(|open| *open.entry(key, gbm)))
     })
 }

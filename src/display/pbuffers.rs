@@ -44,7 +44,8 @@ thread_local! {
 /// Decides, for a display that has just been initialised, whether the shim supplies its pbuffers.
 pub fn start(vendor: &Vendor, display: Display) -> bool {
     let any_pbuffer = Attribs::of(&[(SURFACE_TYPE, PBUFFER_BIT), (RENDERABLE_TYPE, 0)]);
-    let is_needed = record(display).gbm.is_some() && vendor.configs(display, &any_pbuffer) == Ok(Vec::new());
+    let is_needed =
+        record(display).gbm.is_some() && vendor.configs(display, &any_pbuffer) == Ok(Vec::new());
     update(display, |record| record.supplies_pbuffers = is_needed);
     ANY_SUPPLIED.fetch_or(is_needed, Relaxed);
     is_needed
@@ -59,13 +60,19 @@ pub fn are_supplied(display: Display) -> bool {
 }
 
 pub fn get(display: Display, surface: Surface) -> Option<Arc<Pbuffer>> {
-    are_any_supplied().then(|| PBUFFERS.with(|pbuffers| pbuffers.get(&(display, surface)).cloned())).flatten()
+    are_any_supplied()
+        .then(|| PBUFFERS.with(|pbuffers| pbuffers.get(&(display, surface)).cloned()))
+        .flatten()
 }
 
 /// Software renderers draw into the kernel's dumb buffers, which are only sure to come in 32 bits a pixel.
 pub fn suits(vendor: &Vendor, display: Display, config: Config) -> Result<bool> {
-    let has_windows = vendor.config_attrib(display, config, SURFACE_TYPE)? as Attrib & WINDOW_BIT != 0;
-    Ok(has_windows && !matches!(vendor.config_attrib(display, config, BUFFER_SIZE)?, 1..=16 | 33..))
+    let has_windows =
+        vendor.config_attrib(display, config, SURFACE_TYPE)? as Attrib & WINDOW_BIT != 0;
+    Ok(
+        has_windows
+            && !matches!(vendor.config_attrib(display, config, BUFFER_SIZE)?, 1..=16 | 33..),
+    )
 }
 
 /// `eglChooseConfig`. A program that leaves the surface type at its default, windows, can only mean pbuffers.
@@ -75,8 +82,12 @@ pub fn choose(vendor: &Vendor, display: Display, wanted: Attribs) -> Result<Vec<
     if is_by_id || mask == DONT_CARE || mask & (PBUFFER_BIT | WINDOW_BIT) == 0 {
         return vendor.configs(display, &wanted);
     }
-    let mut configs =
-        vendor.configs(display, &wanted.without(SURFACE_TYPE).with(SURFACE_TYPE, mask & !PBUFFER_BIT))?;
+    let mut configs = vendor.configs(
+        display,
+        &wanted
+            .without(SURFACE_TYPE)
+            .with(SURFACE_TYPE, mask & !PBUFFER_BIT),
+    )?;
     configs.retain(|&config| suits(vendor, display, config) == Ok(true));
     Ok(configs)
 }
@@ -91,8 +102,15 @@ pub fn config_attrib(name: Token, drivers: Int) -> Int {
     }
 }
 
-pub fn create(vendor: &Vendor, display: Display, config: Config, given: &Attribs) -> Result<Surface> {
-    let gbm = record(display).gbm.ok_or_else(|| BAD_DISPLAY.because("the display is not on GBM"))?;
+pub fn create(
+    vendor: &Vendor,
+    display: Display,
+    config: Config,
+    given: &Attribs,
+) -> Result<Surface> {
+    let gbm = record(display)
+        .gbm
+        .ok_or_else(|| BAD_DISPLAY.because("the display is not on GBM"))?;
     if !suits(vendor, display, config)? {
         return Err(BAD_MATCH.because("the config has no pbuffers"));
     }
@@ -109,9 +127,13 @@ pub fn create(vendor: &Vendor, display: Display, config: Config, given: &Attribs
     let mut windows = Attribs::default();
     for (name, value) in given.iter() {
         match name {
-            WIDTH | HEIGHT if value < 0 => return Err(BAD_PARAMETER.because(format!("{name} is negative"))),
+            WIDTH | HEIGHT if value < 0 => {
+                return Err(BAD_PARAMETER.because(format!("{name} is negative")));
+            }
             TEXTURE_FORMAT | TEXTURE_TARGET if value != NO_TEXTURE.value() => {
-                return Err(BAD_ATTRIBUTE.because("this display's configs cannot be bound to textures"));
+                return Err(
+                    BAD_ATTRIBUTE.because("this display's configs cannot be bound to textures")
+                );
             }
             RENDER_BUFFER | MIPMAP_LEVEL => {
                 return Err(BAD_ATTRIBUTE.because(format!("a pbuffer takes no {name}")));
@@ -124,18 +146,25 @@ pub fn create(vendor: &Vendor, display: Display, config: Config, given: &Attribs
     let side = |name: Token, most: Token| -> Result<Attrib> {
         let wanted = own.get(name).unwrap_or(0);
         if own.get(LARGEST_PBUFFER) != Some(0) {
-            Ok(wanted.min(config_attrib(most, vendor.config_attrib(display, config, most)?) as Attrib))
+            Ok(wanted
+                .min(config_attrib(most, vendor.config_attrib(display, config, most)?) as Attrib))
         } else if wanted > LONGEST_SIDE {
             Err(BAD_ALLOC.because(format!("{name} is over {LONGEST_SIDE}")))
         } else {
             Ok(wanted)
         }
     };
-    let (width, height) = (side(WIDTH, MAX_PBUFFER_WIDTH)?, side(HEIGHT, MAX_PBUFFER_HEIGHT)?);
+    let (width, height) = (
+        side(WIDTH, MAX_PBUFFER_WIDTH)?,
+        side(HEIGHT, MAX_PBUFFER_HEIGHT)?,
+    );
     // A pbuffer may be empty, but a window may not.
     let window = gbm.window(width.max(1) as u32, height.max(1) as u32, format as u32)?;
     let surface = window.surface(vendor, display, config, &windows)?;
-    let pbuffer = Arc::new(Pbuffer { _window: window, attribs: own.with(WIDTH, width).with(HEIGHT, height) });
+    let pbuffer = Arc::new(Pbuffer {
+        _window: window,
+        attribs: own.with(WIDTH, width).with(HEIGHT, height),
+    });
     // Dropping calls libgbm, so here and below it happens outside the lock.
     drop(take(display, surface));
     PBUFFERS.with(|pbuffers| _ = pbuffers.entry((display, surface), pbuffer));
@@ -153,5 +182,7 @@ pub(super) fn forget_all(display: Display) {
 
 /// This thread's draw and read surfaces have changed.
 pub fn note_current(bound: Bound) {
-    drop(ManuallyDrop::into_inner(CURRENT.replace(ManuallyDrop::new(bound))));
+    drop(ManuallyDrop::into_inner(
+        CURRENT.replace(ManuallyDrop::new(bound)),
+    ));
 }

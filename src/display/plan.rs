@@ -48,7 +48,10 @@ impl fmt::Display for Plan {
 }
 
 pub fn is_headless(platform: Option<Token>) -> bool {
-    matches!(platform, Some(PLATFORM_DEVICE_EXT | PLATFORM_SURFACELESS_MESA))
+    matches!(
+        platform,
+        Some(PLATFORM_DEVICE_EXT | PLATFORM_SURFACELESS_MESA)
+    )
 }
 
 /// `request` is without its `EGL_DEVICE_EXT`.
@@ -64,11 +67,21 @@ fn headless(request: &Request, target: &Target<'_>, features: &Features) -> Resu
     let home = &target.facts.home;
     let mut attribs = request.attribs.clone();
     let vendor_takes_master = matches!(home, Home::Platform(_))
-        && target.facts.listed.as_ref().is_some_and(|listed| listed.extensions.has("EGL_EXT_device_drm"));
+        && target
+            .facts
+            .listed
+            .as_ref()
+            .is_some_and(|listed| listed.extensions.has("EGL_EXT_device_drm"));
     let is_ours = target.has_card && !vendor_takes_master;
-    let master = if is_ours { attribs.take(DRM_MASTER_FD_EXT)?.filter(|&fd| fd != -1) } else { None };
+    let master = if is_ours {
+        attribs.take(DRM_MASTER_FD_EXT)?.filter(|&fd| fd != -1)
+    } else {
+        None
+    };
     match master.map(|_| target.given_node) {
-        Some(None) => return Err(BAD_ATTRIBUTE.because("EGL_DRM_MASTER_FD_EXT is not an open DRM node")),
+        Some(None) => {
+            return Err(BAD_ATTRIBUTE.because("EGL_DRM_MASTER_FD_EXT is not an open DRM node"));
+        }
         Some(Some(node)) if !target.facts.has_node(node) => {
             return Err(BAD_MATCH.because("EGL_DRM_MASTER_FD_EXT is another device's node"));
         }
@@ -81,8 +94,13 @@ fn headless(request: &Request, target: &Target<'_>, features: &Features) -> Resu
         matches!(home, Home::Platform(_)) || asked.is_some_and(|asked| asked.0 == request.platform);
     let is_portable =
         |name: Token| name == TRACK_REFERENCES_KHR && features.names("EGL_KHR_display_reference");
-    if let Some((name, _)) = attribs.iter().find(|&(name, _)| !vendor_judges && !is_portable(name)) {
-        return Err(BAD_ATTRIBUTE.because(format!("{name} is not an attribute of this device's displays")));
+    if let Some((name, _)) = attribs
+        .iter()
+        .find(|&(name, _)| !vendor_judges && !is_portable(name))
+    {
+        return Err(BAD_ATTRIBUTE.because(format!(
+            "{name} is not an attribute of this device's displays"
+        )));
     }
     if !matches!(home, Home::Platform(_)) || request.platform != Some(PLATFORM_DEVICE_EXT) {
         attribs.is_spelled_out = false;
@@ -90,22 +108,44 @@ fn headless(request: &Request, target: &Target<'_>, features: &Features) -> Resu
 
     Ok(match (home, asked) {
         (&Home::Display(display), _) => Plan::Existing(display),
-        (_, None) => Plan::OwnGbm { is_headless: true, master, attribs },
-        (Home::Platform(_), Some((platform, native))) => Plan::Ask(Request { platform, native, attribs }),
+        (_, None) => Plan::OwnGbm {
+            is_headless: true,
+            master,
+            attribs,
+        },
+        (Home::Platform(_), Some((platform, native))) => Plan::Ask(Request {
+            platform,
+            native,
+            attribs,
+        }),
         (_, Some((platform, native))) => {
-            let request = Request { platform, native, attribs };
+            let request = Request {
+                platform,
+                native,
+                attribs,
+            };
             let is_made_from_it = target.facts.listed.is_none() && !target.facts.is_adopted;
-            if is_made_from_it { Plan::Ask(request) } else { shared(request, target, features) }
+            if is_made_from_it {
+                Plan::Ask(request)
+            } else {
+                shared(request, target, features)
+            }
         }
     })
 }
 
 fn gbm(request: &Request, target: &Target<'_>) -> Result<Plan> {
-    let has_nodes = target.facts.hardware.as_ref().is_some_and(|hardware| hardware.nodes().next().is_some());
+    let has_nodes = target
+        .facts
+        .hardware
+        .as_ref()
+        .is_some_and(|hardware| hardware.nodes().next().is_some());
     match (request.native, target.given_node) {
-        (Native::NONE, _) if has_nodes => {
-            Ok(Plan::OwnGbm { is_headless: false, master: None, attribs: request.attribs.clone() })
-        }
+        (Native::NONE, _) if has_nodes => Ok(Plan::OwnGbm {
+            is_headless: false,
+            master: None,
+            attribs: request.attribs.clone(),
+        }),
         _ if !has_nodes && target.is_only_device => Ok(Plan::Ask(request.clone())),
         _ if !has_nodes => Err(BAD_MATCH.because("the device has no DRM node, which GBM needs")),
         (_, None) => Err(BAD_PARAMETER.because("the native display is not a gbm_device")),
@@ -118,12 +158,17 @@ fn gbm(request: &Request, target: &Target<'_>) -> Result<Plan> {
 fn shared(request: Request, target: &Target<'_>, features: &Features) -> Plan {
     // On a platform of the driver's own, such as ANGLE's, attributes choose among renderers.
     let can_fall_back = (features.may_be_mesa() && target.facts.hardware.is_some())
-        || request.platform.is_some_and(|platform| !features.has_platform(platform));
+        || request
+            .platform
+            .is_some_and(|platform| !features.has_platform(platform));
     let listed = target.facts.listed.as_ref();
-    match listed.filter(|_| features.names("EGL_EXT_explicit_device") && request.platform.is_some()) {
+    match listed.filter(|_| features.names("EGL_EXT_explicit_device") && request.platform.is_some())
+    {
         Some(listed) => {
-            let request =
-                Request { attribs: request.attribs.with(DEVICE_EXT, listed.handle.0 as Attrib), ..request };
+            let request = Request {
+                attribs: request.attribs.with(DEVICE_EXT, listed.handle.0 as Attrib),
+                ..request
+            };
             // Mesa names the extension, but ignores the attribute on X11 and Wayland.
             if listed.is_nvidias() || !features.may_be_mesa() {
                 Plan::Ask(request)
@@ -143,11 +188,21 @@ mod tests {
     use crate::egl::Extensions;
 
     fn board() -> Facts {
-        let node = |number| Some(Node { path: "/dev/dri/x".into(), number, may_open: true });
+        let node = |number| {
+            Some(Node {
+                path: "/dev/dri/x".into(),
+                number,
+                may_open: true,
+            })
+        };
         let gpu = Hardware::new(Bus::Platform("gpu".into()), "panfrost".into(), Role::Gpu);
         Facts::on_display(
             Home::Gbm(Vec::new()),
-            Some(&Hardware { card: node(1), render: node(2), ..gpu }),
+            Some(&Hardware {
+                card: node(1),
+                render: node(2),
+                ..gpu
+            }),
             None,
         )
     }
@@ -155,11 +210,31 @@ mod tests {
     #[test]
     fn a_lone_gpu_is_checked_only_where_the_driver_could_fall_back() {
         let facts = board();
-        let target = Target { facts: &facts, has_card: true, is_only_device: true, given_node: None };
-        let request =
-            Request { platform: Some(PLATFORM_X11_KHR), native: Native(8), attribs: Attribs::default() };
-        let on = |client| plan(&request, &target, &Features::new(Some(Extensions::parse(client)), |_| true));
-        assert_eq!(on("EGL_KHR_platform_x11 EGL_KHR_platform_gbm"), Ok(Plan::Ask(request.clone())));
-        assert_eq!(on("EGL_KHR_platform_x11 EGL_MESA_platform_gbm"), Ok(Plan::Steer(request.clone())));
+        let target = Target {
+            facts: &facts,
+            has_card: true,
+            is_only_device: true,
+            given_node: None,
+        };
+        let request = Request {
+            platform: Some(PLATFORM_X11_KHR),
+            native: Native(8),
+            attribs: Attribs::default(),
+        };
+        let on = |client| {
+            plan(
+                &request,
+                &target,
+                &Features::new(Some(Extensions::parse(client)), |_| true),
+            )
+        };
+        assert_eq!(
+            on("EGL_KHR_platform_x11 EGL_KHR_platform_gbm"),
+            Ok(Plan::Ask(request.clone()))
+        );
+        assert_eq!(
+            on("EGL_KHR_platform_x11 EGL_MESA_platform_gbm"),
+            Ok(Plan::Steer(request.clone()))
+        );
     }
 }

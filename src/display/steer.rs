@@ -16,9 +16,17 @@ use crate::vendor::{Vendor, native};
 const SPELLINGS: usize = 128;
 
 fn toward<T>(device: &Device, work: impl FnOnce() -> T) -> T {
-    let tag = device.hardware().and_then(|hardware| hardware.bus.prime_tag());
+    let tag = device
+        .hardware()
+        .and_then(|hardware| hardware.bus.prime_tag());
     let software = device.is_software().then_some("1");
-    overriding(&[("DRI_PRIME", tag.as_deref()), ("LIBGL_ALWAYS_SOFTWARE", software)], work)
+    overriding(
+        &[
+            ("DRI_PRIME", tag.as_deref()),
+            ("LIBGL_ALWAYS_SOFTWARE", software),
+        ],
+        work,
+    )
 }
 
 /// Lists that all mean the same. Mesa keeps a display for each distinct list of bytes, which lets each
@@ -26,12 +34,18 @@ fn toward<T>(device: &Device, work: impl FnOnce() -> T) -> T {
 fn spellings(request: &Request) -> impl Iterator<Item = Attribs> {
     let plain = request.attribs.clone().without(DEVICE_EXT);
     let explicit = (plain != request.attribs).then(|| request.attribs.clone());
-    let screen = request.platform.and_then(|platform| native::default_screen(platform, request.native));
+    let screen = request
+        .platform
+        .and_then(|platform| native::default_screen(platform, request.native));
     let variants: Box<dyn Iterator<Item = Attribs>> = match screen {
         Some((name, default)) => {
             let screen = plain.get(name).unwrap_or(default);
             let once_more = move |list: &Attribs| Some(list.clone().with(name, screen));
-            Box::new(std::iter::successors(Some(plain.without(name)), once_more).skip(2).take(SPELLINGS))
+            Box::new(
+                std::iter::successors(Some(plain.without(name)), once_more)
+                    .skip(2)
+                    .take(SPELLINGS),
+            )
         }
         None => Box::new([true, false].into_iter().map(move |is_spelled_out| {
             let mut list = plain.clone();
@@ -43,14 +57,21 @@ fn spellings(request: &Request) -> impl Iterator<Item = Attribs> {
 }
 
 /// The error is `NOT_INITIALIZED` if the display does not initialise on any device.
-pub fn open(vendor: &'static Vendor, request: &Request, device: &'static Device) -> Result<Display> {
+pub fn open(
+    vendor: &'static Vendor,
+    request: &Request,
+    device: &'static Device,
+) -> Result<Display> {
     in_turn(|| {
-        let mut failure = BAD_MATCH.because("the driver has no display left for another device here");
+        let mut failure =
+            BAD_MATCH.because("the driver has no display left for another device here");
         for attribs in spellings(request) {
             let display = match vendor.get_display(request.platform, request.native, &attribs) {
                 Ok(display) => display,
                 // Under libglvnd, it may be another vendor that names `EGL_EXT_explicit_device`.
-                Err(error) if error.code != BAD_MATCH && attribs.get(DEVICE_EXT).is_some() => continue,
+                Err(error) if error.code != BAD_MATCH && attribs.get(DEVICE_EXT).is_some() => {
+                    continue;
+                }
                 Err(error) => return Err(error),
             };
             let known = record(display);
@@ -61,9 +82,15 @@ pub fn open(vendor: &'static Vendor, request: &Request, device: &'static Device)
             }
             // A display that the program has for no particular device is not ours to steer.
             let is_steered = !known.has_windows && !known.is_headless;
-            update(display, |record| (record.platform, record.native) = (request.platform, request.native));
+            update(display, |record| {
+                (record.platform, record.native) = (request.platform, request.native)
+            });
             let trial = || vendor.visit(display, || locate::check(vendor, display, device));
-            let outcome = if is_steered { toward(device, trial) } else { trial() };
+            let outcome = if is_steered {
+                toward(device, trial)
+            } else {
+                trial()
+            };
             match outcome.map_err(|error| NOT_INITIALIZED.because(error.reason))? {
                 Ok(()) => {
                     update(display, |record| {
@@ -86,13 +113,17 @@ pub fn initialize(
     call: impl FnOnce() -> Result<Boolean>,
 ) -> Result<Boolean> {
     let known = record(display);
-    let device = known.claimed.filter(|_| known.is_steered && vendor.require_initialized(display).is_err());
+    let device = known
+        .claimed
+        .filter(|_| known.is_steered && vendor.require_initialized(display).is_err());
     let Some(device) = device else { return call() };
     if toward(device, call)? == FALSE {
         return Ok(FALSE);
     }
-    locate::check(vendor, display, device).map(|()| TRUE).map_err(|mismatch| {
-        vendor.terminate(display);
-        NOT_INITIALIZED.because(mismatch.reason)
-    })
+    locate::check(vendor, display, device)
+        .map(|()| TRUE)
+        .map_err(|mismatch| {
+            vendor.terminate(display);
+            NOT_INITIALIZED.because(mismatch.reason)
+        })
 }

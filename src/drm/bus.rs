@@ -17,20 +17,35 @@ impl PciAddress {
     pub fn parse(text: &str) -> Option<Self> {
         let (rest, function) = text.rsplit_once(['.', '_'])?;
         let mut parts = rest.rsplit([':', '_']).map(hex);
-        let (slot, bus, domain) = (parts.next()??, parts.next()??, parts.next().unwrap_or(Some(0))?);
+        let (slot, bus, domain) = (
+            parts.next()??,
+            parts.next()??,
+            parts.next().unwrap_or(Some(0))?,
+        );
         let byte = |value: u32| u8::try_from(value).ok();
-        let address = Self { domain, bus: byte(bus)?, slot: byte(slot)?, function: byte(hex(function)?)? };
+        let address = Self {
+            domain,
+            bus: byte(bus)?,
+            slot: byte(slot)?,
+            function: byte(hex(function)?)?,
+        };
         parts.next().is_none().then_some(address)
     }
 }
 
 fn hex(digits: &str) -> Option<u32> {
-    u32::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+'))
+    u32::from_str_radix(digits, 16)
+        .ok()
+        .filter(|_| !digits.starts_with('+'))
 }
 
 impl fmt::Display for PciAddress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:04x}:{:02x}:{:02x}.{:x}", self.domain, self.bus, self.slot, self.function)
+        write!(
+            f,
+            "{:04x}:{:02x}:{:02x}.{:x}",
+            self.domain, self.bus, self.slot, self.function
+        )
     }
 }
 
@@ -52,7 +67,10 @@ pub enum Bus {
 
 /// The value of `key` in the text of a `uevent` file.
 pub fn field<'a>(uevent: &'a str, key: &str) -> Option<&'a str> {
-    let value = uevent.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix('='))?.trim();
+    let value = uevent
+        .lines()
+        .find_map(|line| line.strip_prefix(key)?.strip_prefix('='))?
+        .trim();
     (!value.is_empty()).then_some(value)
 }
 
@@ -62,11 +80,18 @@ impl Bus {
         let field = |key: &str| field(uevent, key);
         match subsystem {
             "pci" => {
-                let ids = field("PCI_ID").and_then(|ids| ids.split_once(':')).unwrap_or_default();
+                let ids = field("PCI_ID")
+                    .and_then(|ids| ids.split_once(':'))
+                    .unwrap_or_default();
                 let id = |digits: &str| hex(digits).unwrap_or(0) as u16;
                 let class = (field("PCI_CLASS").and_then(hex).unwrap_or(0) >> 16) as u8;
                 let address = PciAddress::parse(field("PCI_SLOT_NAME")?)?;
-                Some(Self::Pci { address, vendor: id(ids.0), device: id(ids.1), class })
+                Some(Self::Pci {
+                    address,
+                    vendor: id(ids.0),
+                    device: id(ids.1),
+                    class,
+                })
             }
             "usb" => Some(Self::Usb(folder.into())),
             // Identical devices share a `MODALIAS`, but not a folder.
@@ -77,16 +102,28 @@ impl Bus {
     }
 
     pub fn outside_node(&self) -> Option<&Node> {
-        if let Self::Outside(node) = self { Some(node) } else { None }
+        if let Self::Outside(node) = self {
+            Some(node)
+        } else {
+            None
+        }
     }
 
     /// The text that hashes and UUIDs are made from. Users store those: this must never change.
     pub fn identity(&self) -> String {
         match self {
-            Self::Pci { address, vendor, device, .. } => format!("pci/{address}/{vendor:04x}:{device:04x}"),
+            Self::Pci {
+                address,
+                vendor,
+                device,
+                ..
+            } => format!("pci/{address}/{vendor:04x}:{device:04x}"),
             Self::Platform(name) => format!("platform/{}", name.trim_start_matches('/')),
             Self::Usb(port) => format!("usb/{port}"),
-            Self::Outside(node) => format!("node/{}", node.path.file_name().unwrap_or_default().display()),
+            Self::Outside(node) => format!(
+                "node/{}",
+                node.path.file_name().unwrap_or_default().display()
+            ),
         }
     }
 
@@ -155,7 +192,12 @@ mod tests {
 
     #[test]
     fn platform_devices_have_mesas_tag() {
-        let bus = Bus::parse("platform", "ff9a0000.gpu", "OF_FULLNAME=/soc/gpu@ff9a0000\n").unwrap();
+        let bus = Bus::parse(
+            "platform",
+            "ff9a0000.gpu",
+            "OF_FULLNAME=/soc/gpu@ff9a0000\n",
+        )
+        .unwrap();
         assert_eq!(bus.prime_tag().unwrap(), "platform-ff9a0000_gpu");
     }
 }

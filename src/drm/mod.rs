@@ -44,7 +44,14 @@ pub struct Hardware {
 impl Hardware {
     /// With no nodes yet.
     pub fn new(bus: Bus, driver: String, role: Role) -> Self {
-        Self { bus, driver, role, card: None, render: None, doors: Vec::new() }
+        Self {
+            bus,
+            driver,
+            role,
+            card: None,
+            render: None,
+            doors: Vec::new(),
+        }
     }
 
     /// Its DRM nodes, the render node first.
@@ -91,7 +98,9 @@ pub struct Machine {
 
 impl Machine {
     pub fn with_role(&self, role: Role) -> impl Iterator<Item = &Hardware> {
-        self.hardware.iter().filter(move |hardware| hardware.role == role)
+        self.hardware
+            .iter()
+            .filter(move |hardware| hardware.role == role)
     }
 
     pub fn sole_gpu(&self) -> Option<&Hardware> {
@@ -100,7 +109,10 @@ impl Machine {
 
     /// The hardware that has this node as its own. A GPU outside DRM borrows its nodes, and so has none.
     pub fn owner(&self, number: u64) -> Option<&Hardware> {
-        let mut in_drm = self.hardware.iter().filter(|hardware| hardware.bus.outside_node().is_none());
+        let mut in_drm = self
+            .hardware
+            .iter()
+            .filter(|hardware| hardware.bus.outside_node().is_none());
         in_drm.find(|hardware| hardware.own_nodes().any(|node| node.number == number))
     }
 }

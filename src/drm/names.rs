@@ -36,11 +36,20 @@ pub fn model(hardware: &Hardware) -> String {
 
 /// In the database a vendor's line starts with its id, and its devices follow, each after one tab.
 fn pci_model(vendor: u16, device: u16) -> Option<String> {
-    let database = PCI_DATABASES.iter().find_map(|path| File::open(path).ok())?;
+    let database = PCI_DATABASES
+        .iter()
+        .find_map(|path| File::open(path).ok())?;
     let (vendor, device) = (format!("{vendor:04x} "), format!("\t{device:04x} "));
     let lines = BufReader::new(database).split(b'\n').map_while(Result::ok);
-    let section = lines.skip_while(|line| !line.starts_with(vendor.as_bytes())).skip(1);
+    let section = lines
+        .skip_while(|line| !line.starts_with(vendor.as_bytes()))
+        .skip(1);
     let mut section = section.take_while(|line| !line.first().is_some_and(u8::is_ascii_hexdigit));
-    section
-        .find_map(|line| Some(String::from_utf8_lossy(line.strip_prefix(device.as_bytes())?).trim().into()))
+    section.find_map(|line| {
+        Some(
+            String::from_utf8_lossy(line.strip_prefix(device.as_bytes())?)
+                .trim()
+                .into(),
+        )
+    })
 }

@@ -3,18 +3,28 @@
 use super::{Bus, Hardware, Node, Role};
 
 /// Kernel drivers of things that neither render nor show, or only pretend to.
-const NOT_GRAPHICS: [&str; 7] =
-    ["vgem", "vkms", "evdi", "simple-framebuffer", "simpledrm", "rocket", "ethosu"];
+const NOT_GRAPHICS: [&str; 7] = [
+    "vgem",
+    "vkms",
+    "evdi",
+    "simple-framebuffer",
+    "simpledrm",
+    "rocket",
+    "ethosu",
+];
 /// PCI's classes for signal processors and processing accelerators.
 const ACCELERATOR_CLASSES: [u8; 2] = [0x11, 0x12];
 /// The starts of the names of kernel drivers for boards' GPUs. Display controllers have render nodes too
 /// in vendors' kernels, and sysfs does not tell the two apart.
-const BOARD_GPUS: [&str; 9] =
-    ["panfrost", "panthor", "lima", "v3d", "etnaviv", "pvr", "powervr", "asahi", "virtio"];
+const BOARD_GPUS: [&str; 9] = [
+    "panfrost", "panthor", "lima", "v3d", "etnaviv", "pvr", "powervr", "asahi", "virtio",
+];
 
 pub fn role(bus: &Bus, driver: &str, has_render_node: bool) -> Role {
-    let is_npu =
-        |name: &str| name.split(|c: char| !c.is_ascii_alphabetic()).any(|word| word.ends_with("npu"));
+    let is_npu = |name: &str| {
+        name.split(|c: char| !c.is_ascii_alphabetic())
+            .any(|word| word.ends_with("npu"))
+    };
     let is_other = NOT_GRAPHICS.contains(&driver)
         || is_npu(&driver.to_ascii_lowercase())
         || matches!(bus, Bus::Platform(name) if is_npu(name))
@@ -28,11 +38,18 @@ pub fn role(bus: &Bus, driver: &str, has_render_node: bool) -> Role {
 
 /// Finds a board's one GPU, in DRM or `outside` it, and makes the other platform devices its doors.
 pub fn join_board(hardware: &mut Vec<Hardware>, outside: Option<(Node, &str)>) {
-    let is_on_board = |unit: &Hardware| matches!(unit.bus, Bus::Platform(_)) && unit.role != Role::Other;
+    let is_on_board =
+        |unit: &Hardware| matches!(unit.bus, Bus::Platform(_)) && unit.role != Role::Other;
     let is_gpu = |unit: &Hardware| {
-        unit.role == Role::Gpu && BOARD_GPUS.iter().any(|start| unit.driver.starts_with(start))
+        unit.role == Role::Gpu
+            && BOARD_GPUS
+                .iter()
+                .any(|start| unit.driver.starts_with(start))
     };
-    let in_drm = hardware.iter().filter(|unit| is_on_board(unit) && is_gpu(unit)).count();
+    let in_drm = hardware
+        .iter()
+        .filter(|unit| is_on_board(unit) && is_gpu(unit))
+        .count();
     // A Raspberry Pi has `vchiq` for its camera and codecs too, even where DRM drives the GPU.
     let has_render_node = hardware.iter().any(|unit| unit.role == Role::Gpu);
     let outside = outside.filter(|(_, driver)| *driver != "vchiq" || !has_render_node);
@@ -42,15 +59,25 @@ pub fn join_board(hardware: &mut Vec<Hardware>, outside: Option<(Node, &str)>) {
     }
 
     let mut displays = Vec::new();
-    for unit in hardware.iter_mut().filter(|unit| is_on_board(unit) && !is_gpu(unit)) {
+    for unit in hardware
+        .iter_mut()
+        .filter(|unit| is_on_board(unit) && !is_gpu(unit))
+    {
         unit.role = Role::Display;
         displays.push(unit.clone());
     }
     match outside {
         Some((node, driver)) => hardware.push(outside_gpu(node, driver, &displays)),
         None => {
-            for gpu in hardware.iter_mut().filter(|unit| is_on_board(unit) && is_gpu(unit)) {
-                gpu.doors = displays.iter().flat_map(Hardware::own_nodes).cloned().collect();
+            for gpu in hardware
+                .iter_mut()
+                .filter(|unit| is_on_board(unit) && is_gpu(unit))
+            {
+                gpu.doors = displays
+                    .iter()
+                    .flat_map(Hardware::own_nodes)
+                    .cloned()
+                    .collect();
             }
         }
     }
@@ -58,7 +85,9 @@ pub fn join_board(hardware: &mut Vec<Hardware>, outside: Option<(Node, &str)>) {
 
 /// Programs expect a GPU to have DRM nodes, so it takes those of the first display that opens.
 fn outside_gpu(node: Node, driver: &str, displays: &[Hardware]) -> Hardware {
-    let front = displays.iter().min_by_key(|display| (!display.may_open(), display.render.is_none()));
+    let front = displays
+        .iter()
+        .min_by_key(|display| (!display.may_open(), display.render.is_none()));
     let others = displays.iter().filter(|display| Some(*display) != front);
     Hardware {
         bus: Bus::Outside(node),

@@ -21,24 +21,44 @@ const OUTSIDE: [(&str, &str); 5] = [
 
 /// The `st_rdev` of the character device at `path`.
 pub fn device_number(path: &Path) -> Option<u64> {
-    fs::metadata(path).ok().filter(|status| status.file_type().is_char_device()).map(|status| status.rdev())
+    fs::metadata(path)
+        .ok()
+        .filter(|status| status.file_type().is_char_device())
+        .map(|status| status.rdev())
 }
 
 /// The character devices that this process has open.
 pub fn open_device_numbers() -> Vec<u64> {
-    entries("/proc/self/fd").iter().filter_map(|link| device_number(link)).collect()
+    entries("/proc/self/fd")
+        .iter()
+        .filter_map(|link| device_number(link))
+        .collect()
 }
 
 /// The address of NVIDIA's GPU with this UUID. Its kernel driver tells, even where there is no DRM node.
 pub fn nvidia_address(uuid: &str) -> Option<Bus> {
     let has_uuid = |folder: &PathBuf| read(&folder.join("information")).contains(uuid);
-    let address = PciAddress::parse(&name(&entries("/proc/driver/nvidia/gpus").into_iter().find(has_uuid)?))?;
+    let address = PciAddress::parse(&name(
+        &entries("/proc/driver/nvidia/gpus")
+            .into_iter()
+            .find(has_uuid)?,
+    ))?;
     let uevent = read(Path::new(&format!("/sys/bus/pci/devices/{address}/uevent")));
-    Bus::parse("pci", "", &uevent).or(Some(Bus::Pci { address, vendor: 0x10de, device: 0, class: 3 }))
+    Bus::parse("pci", "", &uevent).or(Some(Bus::Pci {
+        address,
+        vendor: 0x10de,
+        device: 0,
+        class: 3,
+    }))
 }
 
 fn entries(folder: &str) -> Vec<PathBuf> {
-    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect()
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+        .collect()
 }
 
 fn read(path: &Path) -> String {
@@ -46,7 +66,10 @@ fn read(path: &Path) -> String {
 }
 
 fn name(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+    path.file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
 }
 
 fn link_name(path: &Path) -> String {
@@ -54,7 +77,11 @@ fn link_name(path: &Path) -> String {
 }
 
 fn node(path: &Path) -> Option<Node> {
-    Some(Node { path: path.into(), number: device_number(path)?, may_open: os::may_open(path) })
+    Some(Node {
+        path: path.into(),
+        number: device_number(path)?,
+        may_open: os::may_open(path),
+    })
 }
 
 /// What sysfs says of a node.
@@ -69,22 +96,33 @@ struct Description {
 fn describe(number: u64) -> Result<Description, &'static str> {
     let minor = libc::minor(number);
     let entry = PathBuf::from(format!("/sys/dev/char/{}:{minor}", libc::major(number)));
-    let mut device = fs::canonicalize(entry.join("device")).map_err(|_| "sysfs has no device for it")?;
+    let mut device =
+        fs::canonicalize(entry.join("device")).map_err(|_| "sysfs has no device for it")?;
     // A virtio device is numbered in the order of discovery. Its parent has an address.
     if link_name(&device.join("subsystem")) == "virtio" {
         device.pop();
     }
     let uevent = read(&device.join("uevent"));
-    let bus = Bus::parse(&link_name(&device.join("subsystem")), &name(&device), &uevent)
-        .ok_or("its uevent names no device")?;
-    let driver =
-        field(&uevent, "DRIVER").or(field(&uevent, "MODALIAS").and_then(|alias| alias.rsplit(':').next()));
+    let bus = Bus::parse(
+        &link_name(&device.join("subsystem")),
+        &name(&device),
+        &uevent,
+    )
+    .ok_or("its uevent names no device")?;
+    let driver = field(&uevent, "DRIVER")
+        .or(field(&uevent, "MODALIAS").and_then(|alias| alias.rsplit(':').next()));
     let name = link_name(&entry);
-    let is_render = name.starts_with("renderD") || (!name.starts_with("card") && (128..192).contains(&minor));
+    let is_render =
+        name.starts_with("renderD") || (!name.starts_with("card") && (128..192).contains(&minor));
     if name.starts_with("controlD") {
         return Err("it is a control node");
     }
-    Ok(Description { bus, driver: driver.unwrap_or_default().into(), name, is_render })
+    Ok(Description {
+        bus,
+        driver: driver.unwrap_or_default().into(),
+        name,
+        is_render,
+    })
 }
 
 impl Machine {
@@ -92,7 +130,12 @@ impl Machine {
         let mut found = Map::new();
         let mut unreadable = Vec::new();
         for node in entries(DRI).iter().filter_map(|path| node(path)) {
-            let Description { bus, driver, name: kernels, is_render } = match describe(node.number) {
+            let Description {
+                bus,
+                driver,
+                name: kernels,
+                is_render,
+            } = match describe(node.number) {
                 Ok(description) => description,
                 Err(reason) => {
                     unreadable.push((node.path, reason));
@@ -100,7 +143,11 @@ impl Machine {
                 }
             };
             let unit = found.entry(bus.identity(), Hardware::new(bus, driver, Role::Other));
-            let slot = if is_render { &mut unit.render } else { &mut unit.card };
+            let slot = if is_render {
+                &mut unit.render
+            } else {
+                &mut unit.card
+            };
             // Of several names for one node, the kernel's is the one that other programs print.
             let rank = |node: &Node| (name(&node.path) != kernels, name(&node.path));
             if slot.as_ref().is_none_or(|other| rank(&node) < rank(other)) {
@@ -109,9 +156,15 @@ impl Machine {
             unit.role = roles::role(&unit.bus, &unit.driver, unit.render.is_some());
         }
         let mut hardware = found.into_values();
-        let outside = OUTSIDE.iter().find_map(|&(path, driver)| Some((node(Path::new(path))?, driver)));
+        let outside = OUTSIDE
+            .iter()
+            .find_map(|&(path, driver)| Some((node(Path::new(path))?, driver)));
         roles::join_board(&mut hardware, outside);
-        Self { hardware, unreadable, may_open_vchiq: node(Path::new("/dev/vchiq")).map(|node| node.may_open) }
+        Self {
+            hardware,
+            unreadable,
+            may_open_vchiq: node(Path::new("/dev/vchiq")).map(|node| node.may_open),
+        }
     }
 }
 
@@ -122,6 +175,13 @@ pub struct Stamp(Option<(u64, u64, i64, i64)>);
 impl Stamp {
     pub fn now() -> Self {
         let folder = fs::metadata(DRI).ok();
-        Self(folder.map(|folder| (folder.ino(), folder.size(), folder.ctime(), folder.ctime_nsec())))
+        Self(folder.map(|folder| {
+            (
+                folder.ino(),
+                folder.size(),
+                folder.ctime(),
+                folder.ctime_nsec(),
+            )
+        }))
     }
 }

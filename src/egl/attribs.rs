@@ -53,9 +53,16 @@ impl<T: Element> List<'_, T> {
         let mut pairs = Vec::new();
         loop {
             match element(2 * pairs.len()) {
-                name if name == NONE.value() => return Ok(Attribs { pairs, is_spelled_out: true }),
+                name if name == NONE.value() => {
+                    return Ok(Attribs {
+                        pairs,
+                        is_spelled_out: true,
+                    });
+                }
                 _ if pairs.len() == LIMIT => {
-                    return Err(BAD_ATTRIBUTE.because(format!("the list has more than {LIMIT} attributes")));
+                    return Err(
+                        BAD_ATTRIBUTE.because(format!("the list has more than {LIMIT} attributes"))
+                    );
                 }
                 name => pairs.push((name, element(2 * pairs.len() + 1))),
             }
@@ -73,11 +80,15 @@ pub struct Attribs {
 
 impl Attribs {
     pub fn of(pairs: &[(Token, Attrib)]) -> Self {
-        pairs.iter().fold(Self::default(), |list, &(name, value)| list.with(name, value))
+        pairs.iter().fold(Self::default(), |list, &(name, value)| {
+            list.with(name, value)
+        })
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Token, Attrib)> {
-        self.pairs.iter().map(|&(name, value)| (Token(name as Int), value))
+        self.pairs
+            .iter()
+            .map(|&(name, value)| (Token(name as Int), value))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -86,7 +97,10 @@ impl Attribs {
 
     /// The last value given for `name`, which is the one that drivers use.
     pub fn get(&self, name: Token) -> Option<Attrib> {
-        self.pairs.iter().rfind(|pair| pair.0 == name.value()).map(|pair| pair.1)
+        self.pairs
+            .iter()
+            .rfind(|pair| pair.0 == name.value())
+            .map(|pair| pair.1)
     }
 
     pub fn with(mut self, name: Token, value: Attrib) -> Self {
@@ -111,7 +125,9 @@ impl Attribs {
 
     /// Whether every element is the same number as an `EGLint`.
     pub fn fits_ints(&self) -> bool {
-        self.pairs.iter().all(|&(name, value)| Int::try_from(name).and(Int::try_from(value)).is_ok())
+        self.pairs
+            .iter()
+            .all(|&(name, value)| Int::try_from(name).and(Int::try_from(value)).is_ok())
     }
 
     /// Lends the list to C.
@@ -119,11 +135,17 @@ impl Attribs {
         if self.is_empty() && !self.is_spelled_out {
             return call(List::NULL);
         }
-        let elements = self.pairs.iter().flat_map(|&(name, value)| [name, value]).chain([NONE.value()]);
+        let elements = self
+            .pairs
+            .iter()
+            .flat_map(|&(name, value)| [name, value])
+            .chain([NONE.value()]);
         let elements: Vec<T> = elements
             .map(T::narrow)
             .collect::<Option<_>>()
-            .ok_or_else(|| BAD_ATTRIBUTE.because("a value is too wide for this driver's EGLint lists"))?;
+            .ok_or_else(|| {
+                BAD_ATTRIBUTE.because("a value is too wide for this driver's EGLint lists")
+            })?;
         call(List(elements.as_ptr(), PhantomData))
     }
 }
@@ -138,8 +160,10 @@ mod tests {
     fn lists() -> impl Strategy<Value = Attribs> {
         let name = prop_oneof![Just(DEVICE_EXT), (0x3039..0x3400).prop_map(Token)];
         let value = prop_oneof![Just(NONE.value()), any::<Int>().prop_map(Int::widen)];
-        prop::collection::vec((name, value), 1..12)
-            .prop_map(|pairs| Attribs { is_spelled_out: true, ..Attribs::of(&pairs) })
+        prop::collection::vec((name, value), 1..12).prop_map(|pairs| Attribs {
+            is_spelled_out: true,
+            ..Attribs::of(&pairs)
+        })
     }
 
     proptest! {
@@ -172,6 +196,9 @@ mod tests {
     #[cfg(target_pointer_width = "64")]
     fn a_wide_value_is_refused_and_not_cut() {
         let list = Attribs::of(&[(WIDTH, 1 << 32)]);
-        assert_eq!(list.pass::<Int, _>(|list| list.read()).unwrap_err().code, BAD_ATTRIBUTE);
+        assert_eq!(
+            list.pass::<Int, _>(|list| list.read()).unwrap_err().code,
+            BAD_ATTRIBUTE
+        );
     }
 }

@@ -9,7 +9,8 @@ pub struct Extensions(Vec<String>);
 impl Extensions {
     pub fn parse(text: &str) -> Self {
         let mut names = Self::default();
-        text.split_ascii_whitespace().for_each(|name| names.add(name));
+        text.split_ascii_whitespace()
+            .for_each(|name| names.add(name));
         names
     }
 
@@ -28,14 +29,21 @@ impl Extensions {
     }
 
     pub fn except(&self, others: &Self) -> Self {
-        Self(self.iter().filter(|name| !others.has(name)).map(String::from).collect())
+        Self(
+            self.iter()
+                .filter(|name| !others.has(name))
+                .map(String::from)
+                .collect(),
+        )
     }
 
     /// Leaves out names as people type them: in any letter case, with or without `EGL_`.
     pub fn hiding(mut self, hidden: &[String]) -> Self {
         self.0.retain(|name| {
             let short = name.strip_prefix("EGL_").unwrap_or(name);
-            !hidden.iter().any(|typed| typed.eq_ignore_ascii_case(name) || typed.eq_ignore_ascii_case(short))
+            !hidden
+                .iter()
+                .any(|typed| typed.eq_ignore_ascii_case(name) || typed.eq_ignore_ascii_case(short))
         });
         self
     }

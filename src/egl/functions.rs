@@ -193,7 +193,11 @@ impl Function {
     /// The function that the shim gives a program under this name.
     pub fn named(name: &CStr) -> Option<Self> {
         let name = name.to_bytes_with_nul();
-        let found = Self::ALL.iter().find(|function| function.terminated_name().as_bytes() == name);
-        found.copied().filter(|function| function.scope() != Scope::Twin)
+        let found = Self::ALL
+            .iter()
+            .find(|function| function.terminated_name().as_bytes() == name);
+        found
+            .copied()
+            .filter(|function| function.scope() != Scope::Twin)
     }
 }

@@ -30,7 +30,10 @@ impl Error {
 
 impl Token {
     pub fn because(self, reason: impl Into<String>) -> Error {
-        Error { code: self, reason: reason.into() }
+        Error {
+            code: self,
+            reason: reason.into(),
+        }
     }
 }
 

@@ -110,12 +110,19 @@ impl Token {
     pub fn bit_names(self) -> &'static [&'static str] {
         match self {
             SURFACE_TYPE => &["PBUFFER", "PIXMAP", "WINDOW"],
-            RENDERABLE_TYPE | CONFORMANT => {
-                &["OPENGL_ES", "OPENVG", "OPENGL_ES2", "OPENGL", "", "", "OPENGL_ES3"]
-            }
-            CONTEXT_OPENGL_PROFILE_MASK => {
-                &["CONTEXT_OPENGL_CORE_PROFILE", "CONTEXT_OPENGL_COMPATIBILITY_PROFILE"]
-            }
+            RENDERABLE_TYPE | CONFORMANT => &[
+                "OPENGL_ES",
+                "OPENVG",
+                "OPENGL_ES2",
+                "OPENGL",
+                "",
+                "",
+                "OPENGL_ES3",
+            ],
+            CONTEXT_OPENGL_PROFILE_MASK => &[
+                "CONTEXT_OPENGL_CORE_PROFILE",
+                "CONTEXT_OPENGL_COMPATIBILITY_PROFILE",
+            ],
             _ => &[],
         }
     }

@@ -44,12 +44,18 @@ pub fn make_current(
     }
     pbuffers::note_current(bound);
     // Only a current context will name its renderer.
-    if let Some(renderer) =
-        tally::take_expected(display, context).then(|| call.vendor.current_renderer()).flatten()
+    if let Some(renderer) = tally::take_expected(display, context)
+        .then(|| call.vendor.current_renderer())
+        .flatten()
     {
         let device = locate::device_of(call.vendor, display);
         device.note_renderer(&renderer);
-        events::renderer(context, &device.label(), &renderer, is_software_name(&renderer));
+        events::renderer(
+            context,
+            &device.label(),
+            &renderer,
+            is_software_name(&renderer),
+        );
     }
     Ok(result)
 }
@@ -68,7 +74,9 @@ pub fn swap(call: &Call<'_, Boolean>, display: Display, surface: Surface) -> Res
         Some(_) => return Err(BAD_SURFACE.because("the surface is not current")),
     };
     if result != FALSE && trace::is_on() {
-        tally::count(locate::device_of(call.vendor, display), |usage| usage.frames += 1);
+        tally::count(locate::device_of(call.vendor, display), |usage| {
+            usage.frames += 1
+        });
     }
     Ok(result)
 }

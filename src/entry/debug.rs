@@ -31,7 +31,9 @@ unsafe extern "C" fn relay(
     let callback = unsafe { transmute::<usize, Option<DebugCallback>>(CALLBACK.load(SeqCst)) };
     if let Some(callback) = callback.filter(|_| actor() != Actor::Shim) {
         // SAFETY: these are the arguments of a debug message.
-        acting_as(Actor::Program, || unsafe { callback(code, command, kind, thread, object, text) });
+        acting_as(Actor::Program, || unsafe {
+            callback(code, command, kind, thread, object, text)
+        });
     }
 }
 
@@ -42,7 +44,8 @@ pub fn control(
 ) -> Result<Token> {
     let relayed = callback.map(|_| relay as DebugCallback);
     // SAFETY: it is the program's list, and another callback.
-    let status = call.forward_as(|vendor| unsafe { vendor.eglDebugMessageControlKHR(relayed, attribs) })?;
+    let status =
+        call.forward_as(|vendor| unsafe { vendor.eglDebugMessageControlKHR(relayed, attribs) })?;
     if status == SUCCESS {
         CALLBACK.store(callback.map_or(0, |callback| callback as usize), SeqCst);
     }
@@ -52,7 +55,10 @@ pub fn control(
 pub fn query(call: &Call<'_, Boolean>, name: Token, value: Out<'_, Attrib>) -> Result<Boolean> {
     let result = call.forward()?;
     let is_relay = |value: &&Cell<Attrib>| value.get() == relay as *const () as Attrib;
-    if let Some(value) = value.filter(|_| result != FALSE && name == DEBUG_CALLBACK_KHR).filter(is_relay) {
+    if let Some(value) = value
+        .filter(|_| result != FALSE && name == DEBUG_CALLBACK_KHR)
+        .filter(is_relay)
+    {
         value.set(CALLBACK.load(SeqCst) as Attrib);
     }
     Ok(result)
@@ -77,12 +83,19 @@ pub fn label(
 /// Tells the callback of an error of the shim's. The driver is asked which callback that is, since a
 /// program can set one through the driver's own export.
 pub fn report(vendor: &Vendor, function: Function, error: &Error, arguments: &[Argument<'_>]) {
-    let kind = if error.code == BAD_ALLOC { DEBUG_MSG_CRITICAL_KHR } else { DEBUG_MSG_ERROR_KHR };
+    let kind = if error.code == BAD_ALLOC {
+        DEBUG_MSG_CRITICAL_KHR
+    } else {
+        DEBUG_MSG_ERROR_KHR
+    };
     // SAFETY: it is NULL or a callback that was given to the driver.
     let callback = unsafe {
-        transmute::<Attrib, Option<DebugCallback>>(vendor.debug_attrib(DEBUG_CALLBACK_KHR).unwrap_or(0))
+        transmute::<Attrib, Option<DebugCallback>>(
+            vendor.debug_attrib(DEBUG_CALLBACK_KHR).unwrap_or(0),
+        )
     };
-    let Some(callback) = callback.filter(|_| error.code != SUCCESS && vendor.debug_attrib(kind) != Some(0))
+    let Some(callback) =
+        callback.filter(|_| error.code != SUCCESS && vendor.debug_attrib(kind) != Some(0))
     else {
         return;
     };

@@ -18,7 +18,11 @@ pub fn list(
         return Err(BAD_PARAMETER.because("max_devices is not positive"));
     }
     locate::reveal_all(call.vendor);
-    let handles: Vec<_> = list::get(call.vendor).shown.iter().map(|device| device.handle()).collect();
+    let handles: Vec<_> = list::get(call.vendor)
+        .shown
+        .iter()
+        .map(|device| device.handle())
+        .collect();
     deliver(&handles, room, array, count)
 }
 
@@ -53,25 +57,40 @@ pub fn attrib(
             if drivers == handle && value.is_some() && call.vendor_has_it() {
                 return call.forward();
             }
-            call.vendor.device_attrib(drivers, name).map_err(|_| unknown())?
+            call.vendor
+                .device_attrib(drivers, name)
+                .map_err(|_| unknown())?
         };
         required(value)?.set(answer);
         Ok(TRUE)
     })
 }
 
-pub fn string(call: &Call<'_, Text<'static>>, handle: DeviceHandle, name: Token) -> Result<Text<'static>> {
+pub fn string(
+    call: &Call<'_, Text<'static>>,
+    handle: DeviceHandle,
+    name: Token,
+) -> Result<Text<'static>> {
     with_device(call, handle, |device| {
         if device.is_vendors_to_answer(name) {
             // For a render node NULL is an answer, which Mesa gives without resetting an earlier error.
-            let node = || Ok(call.vendor.device_string(handle, name).unwrap_or(Text::NULL));
-            return if name == DRM_RENDER_NODE_FILE_EXT { node() } else { call.forward() };
+            let node = || {
+                Ok(call
+                    .vendor
+                    .device_string(handle, name)
+                    .unwrap_or(Text::NULL))
+            };
+            return if name == DRM_RENDER_NODE_FILE_EXT {
+                node()
+            } else {
+                call.forward()
+            };
         }
         if let Some(ours) = device.string(name) {
             return Ok(ours.map_or(Text::NULL, Text::from));
         }
-        let drivers =
-            locate::vendor_handle(call.vendor, device).map(|it| call.vendor.device_string(it, name));
+        let drivers = locate::vendor_handle(call.vendor, device)
+            .map(|it| call.vendor.device_string(it, name));
         match drivers {
             Some(Ok(text)) => Ok(text),
             Some(Err(Error { code: SUCCESS, .. })) => Ok(Text::NULL),
@@ -93,8 +112,9 @@ pub fn binary(
         if device.is_vendors_to_answer(DEVICE_UUID_EXT) && call.vendor_has_it() {
             return call.forward();
         }
-        let uuid =
-            device.binary(name).ok_or_else(|| BAD_ATTRIBUTE.because(format!("the device has no {name}")))?;
+        let uuid = device
+            .binary(name)
+            .ok_or_else(|| BAD_ATTRIBUTE.because(format!("the device has no {name}")))?;
         deliver(&uuid.0, room, bytes, size)
     })
 }

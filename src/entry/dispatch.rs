@@ -28,7 +28,8 @@ pub static ATTENTION: AtomicUsize = AtomicUsize::new(0);
 
 #[inline(always)]
 pub fn shortcut(function: Function) -> Option<Address> {
-    Address::new(SHORTCUTS[function as usize].load(Relaxed)).filter(|_| ATTENTION.load(Relaxed) == 0)
+    Address::new(SHORTCUTS[function as usize].load(Relaxed))
+        .filter(|_| ATTENTION.load(Relaxed) == 0)
 }
 
 /// Whether the shortcut is closed only for the sake of other threads. One may never read its error.
@@ -50,7 +51,9 @@ pub trait Ways<R> {
     fn handle(&self, call: &Call<'_, R>) -> Result<R>;
 }
 
-impl<R, Raw: Fn(&Vendor) -> Option<R>, Handler: Fn(&Call<'_, R>) -> Result<R>> Ways<R> for (Raw, Handler) {
+impl<R, Raw: Fn(&Vendor) -> Option<R>, Handler: Fn(&Call<'_, R>) -> Result<R>> Ways<R>
+    for (Raw, Handler)
+{
     fn raw(&self, vendor: &Vendor) -> Option<R> {
         self.0(vendor)
     }
@@ -117,10 +120,17 @@ pub fn serve<R: Return + Show>(route: &Route<'_, R>) -> R {
     let mut value = None;
     let is_whole = contained(&mut || {
         let vendor = super::vendor(None);
-        value = if is_nested { route.ways.raw(vendor) } else { Some(attend(vendor, route, &errno)) };
+        value = if is_nested {
+            route.ways.raw(vendor)
+        } else {
+            Some(attend(vendor, route, &errno))
+        };
     });
     if !is_whole {
-        error::leave(error::Unread { code: BAD_ALLOC, planted: SUCCESS });
+        error::leave(error::Unread {
+            code: BAD_ALLOC,
+            planted: SUCCESS,
+        });
     }
     os::set_errno(errno.get());
     value.unwrap_or(R::FAILURE)
@@ -130,15 +140,29 @@ fn attend<R: Return + Show>(vendor: &'static Vendor, route: &Route<'_, R>, errno
     let function = route.function;
     let is_left_alone = settings().disabled && function != Function::eglGetProcAddress;
     let (earlier, start) = begin(vendor, function, is_left_alone || !route.is_served);
-    let call = Call { vendor, function, earlier, ways: route.ways, errno, is_forwarded: Cell::new(false) };
-    let result = require_driver(vendor, function)
-        .and_then(|()| if is_left_alone { call.forward() } else { route.ways.handle(&call) });
+    let call = Call {
+        vendor,
+        function,
+        earlier,
+        ways: route.ways,
+        errno,
+        is_forwarded: Cell::new(false),
+    };
+    let result = require_driver(vendor, function).and_then(|()| {
+        if is_left_alone {
+            call.forward()
+        } else {
+            route.ways.handle(&call)
+        }
+    });
 
     let value = *result.as_ref().unwrap_or(&R::FAILURE);
     let ending = match result {
         Err(error) => Ending::Refused(error),
         Ok(_) if !call.is_forwarded.get() => Ending::Served,
-        Ok(_) => Ending::Forwarded { has_failed: value == R::FAILURE },
+        Ok(_) => Ending::Forwarded {
+            has_failed: value == R::FAILURE,
+        },
     };
     end(vendor, function, route.arguments, &value, ending, start);
     value
@@ -147,7 +171,12 @@ fn attend<R: Return + Show>(vendor: &'static Vendor, route: &Route<'_, R>, errno
 /// With no driver every call fails, except the two that a program needs in order to find that out.
 fn require_driver(vendor: &Vendor, function: Function) -> Result<()> {
     match &vendor.library {
-        Err(cause) if !matches!(function, Function::eglGetError | Function::eglGetProcAddress) => {
+        Err(cause)
+            if !matches!(
+                function,
+                Function::eglGetError | Function::eglGetProcAddress
+            ) =>
+        {
             Err(NOT_INITIALIZED.because(cause))
         }
         _ => Ok(()),
@@ -155,8 +184,16 @@ fn require_driver(vendor: &Vendor, function: Function) -> Result<()> {
 }
 
 /// Drops the thread's earlier error, opens the shortcut, and starts the clock if every call is traced.
-fn begin(vendor: &Vendor, function: Function, may_jump: bool) -> (Option<error::Unread>, Option<Instant>) {
-    let (earlier, shortcut, trace) = (error::take(), &SHORTCUTS[function as usize], settings().trace);
+fn begin(
+    vendor: &Vendor,
+    function: Function,
+    may_jump: bool,
+) -> (Option<error::Unread>, Option<Instant>) {
+    let (earlier, shortcut, trace) = (
+        error::take(),
+        &SHORTCUTS[function as usize],
+        settings().trace,
+    );
     if earlier.is_some() && function != Function::eglGetError {
         vendor.take_error();
     }
@@ -181,7 +218,10 @@ fn end(
     ending: Ending,
     start: Option<Instant>,
 ) {
-    let (duration, is_traced) = (start.map(|start| start.elapsed()), settings().trace.is_some());
+    let (duration, is_traced) = (
+        start.map(|start| start.elapsed()),
+        settings().trace.is_some(),
+    );
     let (code, reason) = match &ending {
         Ending::Served => {
             vendor.take_error();
@@ -196,7 +236,10 @@ fn end(
         Ending::Forwarded { .. } => (SUCCESS, None),
     };
     if code != SUCCESS {
-        error::leave(error::Unread { code, planted: vendor.plant_error() });
+        error::leave(error::Unread {
+            code,
+            planted: vendor.plant_error(),
+        });
     }
     if is_traced {
         show::trace(function, arguments, value, code, reason, duration);
@@ -210,9 +253,17 @@ mod tests {
     #[test]
     fn a_panic_becomes_an_error() {
         let call = |function, handler: fn(&Call<'_, Token>) -> Result<Token>| {
-            serve(&Route { function, is_served: true, arguments: &[], ways: &(|_: &Vendor| None, handler) })
+            serve(&Route {
+                function,
+                is_served: true,
+                arguments: &[],
+                ways: &(|_: &Vendor| None, handler),
+            })
         };
-        assert_eq!(call(Function::eglGetProcAddress, |_| panic!("on purpose")), Token::FAILURE);
+        assert_eq!(
+            call(Function::eglGetProcAddress, |_| panic!("on purpose")),
+            Token::FAILURE
+        );
         assert_eq!(call(Function::eglGetError, error::get), BAD_ALLOC);
         assert_eq!(call(Function::eglGetError, error::get), SUCCESS);
     }

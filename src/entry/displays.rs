@@ -16,7 +16,11 @@ use crate::settings::settings;
 use crate::trace::{self, events};
 use crate::vendor::Vendor;
 
-pub fn query_string(call: &Call<'_, Text<'static>>, display: Display, name: Token) -> Result<Text<'static>> {
+pub fn query_string(
+    call: &Call<'_, Text<'static>>,
+    display: Display,
+    name: Token,
+) -> Result<Text<'static>> {
     if (display, name) == (Display::NONE, EXTENSIONS) {
         Ok(client_string(call.vendor))
     } else {
@@ -29,9 +33,14 @@ fn client_string(vendor: &Vendor) -> Text<'static> {
     let features = vendor.features();
     let make = || {
         let has_nothing = features.is_empty_dispatcher()
-            && vendor.get_display(None, Native::NONE, &Attribs::default()).is_err();
-        let names =
-            if has_nothing { Extensions::default() } else { features.completed().hiding(&settings().hide) };
+            && vendor
+                .get_display(None, Native::NONE, &Attribs::default())
+                .is_err();
+        let names = if has_nothing {
+            Extensions::default()
+        } else {
+            features.completed().hiding(&settings().hide)
+        };
         (c_string(names.to_string().as_bytes()), names)
     };
     let tell = |(_, names): &(CString, Extensions)| {
@@ -44,7 +53,11 @@ fn client_string(vendor: &Vendor) -> Text<'static> {
 pub fn get(call: &Call<'_, Display>, native: Native) -> Result<Display> {
     open(
         call.vendor,
-        Request { platform: None, native, attribs: Attribs::default() },
+        Request {
+            platform: None,
+            native,
+            attribs: Attribs::default(),
+        },
         Some(&|| call.forward()),
     )
 }
@@ -56,7 +69,11 @@ pub fn get_platform<T: Element>(
     attribs: List<'_, T>,
 ) -> Result<Display> {
     let is_forwardable = call.vendor.features().has_platform_calls && call.vendor_has_it();
-    let request = Request { platform: Some(platform), native, attribs: attribs.read()? };
+    let request = Request {
+        platform: Some(platform),
+        native,
+        attribs: attribs.read()?,
+    };
     let unchanged: &dyn Fn() -> Result<Display> = &|| call.forward();
     open(call.vendor, request, is_forwardable.then_some(unchanged))
 }

@@ -73,7 +73,8 @@ unsafe extern "C" fn route(handle: Handle, name: *const c_char, caller: Address)
     let has = |index: usize, byte: u8| unsafe { *name.cast::<u8>().add(index) } == byte;
     if !name.is_null() && has(0, b'e') && has(1, b'g') && has(2, b'l') {
         // SAFETY: the name is terminated.
-        return route_egl(handle, unsafe { CStr::from_ptr(name) }, caller).unwrap_or_else(loader::next_dlsym);
+        return route_egl(handle, unsafe { CStr::from_ptr(name) }, caller)
+            .unwrap_or_else(loader::next_dlsym);
     }
     loader::next_dlsym()
 }
@@ -105,21 +106,29 @@ fn should_substitute(handle: Handle, function: Function, caller: Address) -> boo
     let name = function.symbol();
     is_handle
         && (function.is_exported() || handle.symbol(name).is_some())
-        && is_wrapped(handle, VENDOR.get().and_then(|vendor| vendor.library.as_ref().ok()))
+        && is_wrapped(
+            handle,
+            VENDOR.get().and_then(|vendor| vendor.library.as_ref().ok()),
+        )
         && !is_beneath_the_shim(caller, name)
 }
 
 /// A wrapper that the shim itself calls looks up the function that it wraps. Ours would lead back to it.
 fn is_beneath_the_shim(caller: Address, name: &CStr) -> bool {
     Object::containing(caller).is_some_and(|caller| {
-        let is_callers = |found: Option<Address>| found.is_some_and(|address| caller.contains(address));
+        let is_callers =
+            |found: Option<Address>| found.is_some_and(|address| caller.contains(address));
         is_callers(caller.symbol(name)) && !is_callers(Handle::global().symbol(name))
     })
 }
 
 /// Whether a lookup would end at one of the shim's exports, and the global scope alone can better it.
 fn finds_only_the_shim(handle: Handle, name: &CStr, caller: Address) -> bool {
-    let is_local = || Object::containing(caller).and_then(|caller| caller.symbol(name)).is_some();
+    let is_local = || {
+        Object::containing(caller)
+            .and_then(|caller| caller.symbol(name))
+            .is_some()
+    };
     handle != Handle::NEXT
         && handle.symbol(name).is_some_and(loader::is_in_shim)
         && (Handle::NEXT.symbol(name).is_some() || !is_local())

@@ -30,7 +30,9 @@ pub fn is_unread() -> bool {
 }
 
 pub fn take() -> Option<Unread> {
-    UNREAD.take().inspect(|_| _ = ATTENTION.fetch_sub(1, Relaxed))
+    UNREAD
+        .take()
+        .inspect(|_| _ = ATTENTION.fetch_sub(1, Relaxed))
 }
 
 pub fn get(call: &Call<'_, Token>) -> Result<Token> {
@@ -38,5 +40,8 @@ pub fn get(call: &Call<'_, Token>) -> Result<Token> {
     // Another thread may have terminated the display just as the error was planted on it.
     let is_planted =
         |planted: Token| planted == drivers || (planted, drivers) == (BAD_CONFIG, NOT_INITIALIZED);
-    Ok(call.earlier.filter(|ours| is_planted(ours.planted)).map_or(drivers, |ours| ours.code))
+    Ok(call
+        .earlier
+        .filter(|ours| is_planted(ours.planted))
+        .map_or(drivers, |ours| ours.code))
 }

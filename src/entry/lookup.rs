@@ -8,13 +8,21 @@ use crate::os::loader::Address;
 use crate::settings::settings;
 
 pub fn get_proc_address(call: &Call<'_, Pointer>, name: Text<'_>) -> Result<Pointer> {
-    let name = name.get().ok_or_else(|| BAD_PARAMETER.because("the name is NULL"))?;
-    let Some(function) = Function::named(name) else { return call.forward() };
+    let name = name
+        .get()
+        .ok_or_else(|| BAD_PARAMETER.because("the name is NULL"))?;
+    let Some(function) = Function::named(name) else {
+        return call.forward();
+    };
     if settings().disabled {
         // A driver that answers from the global scope finds the shim's exports there.
         let found = call.forward()?;
         let own = || Pointer(call.vendor.address(function).map_or(0, Address::get));
-        Ok(if found.0 == exports::address(function) { own() } else { found })
+        Ok(if found.0 == exports::address(function) {
+            own()
+        } else {
+            found
+        })
     } else if function.is_exported() || call.vendor.has(function) {
         Ok(Pointer(exports::address(function)))
     } else {

@@ -17,7 +17,12 @@ pub fn choose_config(
     if !pbuffers::are_supplied(display) {
         return call.forward();
     }
-    deliver(&pbuffers::choose(call.vendor, display, wanted.read()?)?, room.max(0), configs, required(count)?)
+    deliver(
+        &pbuffers::choose(call.vendor, display, wanted.read()?)?,
+        room.max(0),
+        configs,
+        required(count)?,
+    )
 }
 
 pub fn config_attrib(
@@ -28,8 +33,9 @@ pub fn config_attrib(
     value: Out<'_, Int>,
 ) -> Result<Boolean> {
     let result = call.forward()?;
-    let suits =
-        || pbuffers::are_supplied(display) && pbuffers::suits(call.vendor, display, config) == Ok(true);
+    let suits = || {
+        pbuffers::are_supplied(display) && pbuffers::suits(call.vendor, display, config) == Ok(true)
+    };
     if let Some(value) = value.filter(|_| result != FALSE && suits()) {
         value.set(pbuffers::config_attrib(name, value.get()));
     }
@@ -62,12 +68,19 @@ pub fn query(
     value: Out<'_, Int>,
 ) -> Result<Boolean> {
     let ours = pbuffers::get(display, surface).and_then(|pbuffer| pbuffer.query(name));
-    let Some((ours, value)) = ours.zip(value) else { return call.forward() };
+    let Some((ours, value)) = ours.zip(value) else {
+        return call.forward();
+    };
     value.set(ours);
     Ok(TRUE)
 }
 
-pub fn tex_image(call: &Call<'_, Boolean>, display: Display, surface: Surface, _: Token) -> Result<Boolean> {
+pub fn tex_image(
+    call: &Call<'_, Boolean>,
+    display: Display,
+    surface: Surface,
+    _: Token,
+) -> Result<Boolean> {
     match pbuffers::get(display, surface) {
         Some(_) => Err(BAD_MATCH.because("the surface's texture format is EGL_NO_TEXTURE")),
         None => call.forward(),

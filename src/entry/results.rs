@@ -10,10 +10,18 @@ pub fn required<T>(place: Out<'_, T>) -> Result<&Cell<T>> {
 }
 
 /// Copies as many of `items` as there is `room` for, or with no array, only counts them.
-pub fn deliver<T: Copy>(items: &[T], room: Int, array: *mut T, count: &Cell<Int>) -> Result<Boolean> {
+pub fn deliver<T: Copy>(
+    items: &[T],
+    room: Int,
+    array: *mut T,
+    count: &Cell<Int>,
+) -> Result<Boolean> {
     let mut length = items.len();
     if !array.is_null() {
-        length = length.min(room.try_into().map_err(|_| BAD_PARAMETER.because("the size is negative"))?);
+        length = length.min(
+            room.try_into()
+                .map_err(|_| BAD_PARAMETER.because("the size is negative"))?,
+        );
         // SAFETY: the program promises `room` elements at `array`.
         unsafe { array.copy_from_nonoverlapping(items.as_ptr(), length) };
     }

@@ -71,7 +71,11 @@ impl Show for Token {
 
 impl Show for Boolean {
     fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
-        f.write_str(if *self == FALSE { "EGL_FALSE" } else { "EGL_TRUE" })
+        f.write_str(if *self == FALSE {
+            "EGL_FALSE"
+        } else {
+            "EGL_TRUE"
+        })
     }
 }
 
@@ -136,7 +140,9 @@ impl<T: Element> Show for Out<'_, T> {
 
 impl<T: Element> Show for List<'_, T> {
     fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
-        let Ok(attribs) = self.read() else { return f.write_str("{too long}") };
+        let Ok(attribs) = self.read() else {
+            return f.write_str("{too long}");
+        };
         if !attribs.is_spelled_out {
             return f.write_str("NULL");
         }
@@ -151,8 +157,14 @@ impl<T: Element> Show for List<'_, T> {
 
 /// The value of an attribute, in the form that the attribute gives it.
 fn value(f: &mut Formatter<'_>, attribute: Token, value: Attrib) -> fmt::Result {
-    let is_number = matches!(attribute, NONE | WIDTH | HEIGHT | MAX_PBUFFER_WIDTH | MAX_PBUFFER_HEIGHT);
-    let name = Int::try_from(value).ok().filter(|_| !is_number).and_then(|value| Token(value).name());
+    let is_number = matches!(
+        attribute,
+        NONE | WIDTH | HEIGHT | MAX_PBUFFER_WIDTH | MAX_PBUFFER_HEIGHT
+    );
+    let name = Int::try_from(value)
+        .ok()
+        .filter(|_| !is_number)
+        .and_then(|value| Token(value).name());
     match (attribute, value, name) {
         (DEVICE_EXT, ..) => match list::so_far().and_then(|devices| devices.named(value)) {
             Some(device) => write!(f, "{}", device.label()),
@@ -166,20 +178,31 @@ fn value(f: &mut Formatter<'_>, attribute: Token, value: Attrib) -> fmt::Result 
 }
 
 fn mask(f: &mut Formatter<'_>, names: &[&str], mut rest: Attrib) -> fmt::Result {
-    for (bit, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+    for (bit, name) in names
+        .iter()
+        .enumerate()
+        .filter(|(_, name)| !name.is_empty())
+    {
         if rest & (1 << bit) != 0 {
             rest &= !(1 << bit);
             write!(f, "EGL_{name}_BIT{}", if rest == 0 { "" } else { "|" })?;
         }
     }
-    if rest == 0 { Ok(()) } else { write!(f, "{rest:#x}") }
+    if rest == 0 {
+        Ok(())
+    } else {
+        write!(f, "{rest:#x}")
+    }
 }
 
 struct Arguments<'a>(&'a [Argument<'a>], bool);
 
 impl fmt::Display for Arguments<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let mut setting = Setting { is_filled: self.1, attribute: NONE };
+        let mut setting = Setting {
+            is_filled: self.1,
+            attribute: NONE,
+        };
         for (index, (name, argument)) in self.0.iter().enumerate() {
             f.write_str(if index == 0 { &name[2..] } else { name })?;
             argument.show(f, setting)?;
@@ -193,7 +216,13 @@ struct Returned<'a>(&'a dyn Show);
 
 impl fmt::Display for Returned<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        self.0.show(f, Setting { is_filled: true, attribute: NONE })
+        self.0.show(
+            f,
+            Setting {
+                is_filled: true,
+                attribute: NONE,
+            },
+        )
     }
 }
 
@@ -207,9 +236,19 @@ pub fn trace(
     duration: Option<Duration>,
 ) {
     let (shown, result) = (&Arguments(arguments, error == SUCCESS), &Returned(result));
-    let call =
-        events::Call { function, arguments: shown, result, error, duration: duration.unwrap_or_default() };
-    let device = || arguments.iter().find_map(|argument| argument.1.device()).map(Device::label);
+    let call = events::Call {
+        function,
+        arguments: shown,
+        result,
+        error,
+        duration: duration.unwrap_or_default(),
+    };
+    let device = || {
+        arguments
+            .iter()
+            .find_map(|argument| argument.1.device())
+            .map(Device::label)
+    };
     if error != SUCCESS {
         events::failure(&call, device().as_ref(), reason);
     } else if function.is_device_query() {

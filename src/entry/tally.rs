@@ -19,7 +19,12 @@ static USAGE: Shared<Map<(u32, usize), Usage>> = Shared::new(Map::new());
 static UNNAMED: Shared<Map<(Display, Context), ()>> = Shared::new(Map::new());
 
 pub fn count(device: &'static Device, change: impl FnOnce(&mut Usage)) {
-    let unused = Usage { device, displays: Map::new(), contexts: 0, frames: 0 };
+    let unused = Usage {
+        device,
+        displays: Map::new(),
+        contexts: 0,
+        frames: 0,
+    };
     USAGE.with(|usage| change(usage.entry((generation(), device.index), unused)));
 }
 
@@ -39,7 +44,9 @@ pub fn expect_renderer(display: Display, context: Context) {
 }
 
 pub fn take_expected(display: Display, context: Context) -> bool {
-    UNNAMED.with(|contexts| contexts.remove(&(display, context))).is_some()
+    UNNAMED
+        .with(|contexts| contexts.remove(&(display, context)))
+        .is_some()
 }
 
 pub fn forget_contexts(display: Display) {

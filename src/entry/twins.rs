@@ -9,7 +9,11 @@ use crate::vendor::Vendor;
 
 /// The driver's own function if it has one, and else its twin.
 fn own_or<R>(call: &Call<'_, R>, twin: impl FnOnce(&Vendor) -> Option<R>) -> Result<R> {
-    if call.vendor_has_it() { call.forward() } else { call.forward_as(twin) }
+    if call.vendor_has_it() {
+        call.forward()
+    } else {
+        call.forward_as(twin)
+    }
 }
 
 pub fn create_sync(
@@ -27,12 +31,16 @@ pub fn create_sync(
         return call.forward_as(|vendor| unsafe { vendor.eglCreateSync64KHR(display, kind, wide) });
     }
     // SAFETY: these are the program's arguments, with an equal list.
-    attribs.pass(|list| call.forward_as(|vendor| unsafe { vendor.eglCreateSyncKHR(display, kind, list) }))
+    attribs.pass(|list| {
+        call.forward_as(|vendor| unsafe { vendor.eglCreateSyncKHR(display, kind, list) })
+    })
 }
 
 pub fn destroy_sync(call: &Call<'_, Boolean>, display: Display, sync: Sync) -> Result<Boolean> {
     // SAFETY: these are the program's arguments.
-    own_or(call, |vendor| unsafe { vendor.eglDestroySyncKHR(display, sync) })
+    own_or(call, |vendor| unsafe {
+        vendor.eglDestroySyncKHR(display, sync)
+    })
 }
 
 pub fn client_wait_sync(
@@ -43,12 +51,21 @@ pub fn client_wait_sync(
     timeout: Time,
 ) -> Result<Token> {
     // SAFETY: these are the program's arguments.
-    own_or(call, |vendor| unsafe { vendor.eglClientWaitSyncKHR(display, sync, flags, timeout) })
+    own_or(call, |vendor| unsafe {
+        vendor.eglClientWaitSyncKHR(display, sync, flags, timeout)
+    })
 }
 
-pub fn wait_sync(call: &Call<'_, Boolean>, display: Display, sync: Sync, flags: Int) -> Result<Boolean> {
+pub fn wait_sync(
+    call: &Call<'_, Boolean>,
+    display: Display,
+    sync: Sync,
+    flags: Int,
+) -> Result<Boolean> {
     // SAFETY: these are the program's arguments.
-    own_or(call, |vendor| unsafe { vendor.eglWaitSyncKHR(display, sync, flags) })
+    own_or(call, |vendor| unsafe {
+        vendor.eglWaitSyncKHR(display, sync, flags)
+    })
 }
 
 pub fn get_sync_attrib(
@@ -63,8 +80,9 @@ pub fn get_sync_attrib(
     }
     let (value, narrow) = (required(value)?, Cell::new(0));
     // SAFETY: these are the program's arguments, with a place of the width that the twin writes.
-    let result =
-        call.forward_as(|vendor| unsafe { vendor.eglGetSyncAttribKHR(display, sync, name, Some(&narrow)) })?;
+    let result = call.forward_as(|vendor| unsafe {
+        vendor.eglGetSyncAttribKHR(display, sync, name, Some(&narrow))
+    })?;
     if result != FALSE {
         value.set(narrow.get() as Attrib);
     }
@@ -84,11 +102,15 @@ pub fn create_image(
     }
     attribs.read()?.pass(|list| {
         // SAFETY: these are the program's arguments, with an equal list.
-        call.forward_as(|vendor| unsafe { vendor.eglCreateImageKHR(display, context, target, buffer, list) })
+        call.forward_as(|vendor| unsafe {
+            vendor.eglCreateImageKHR(display, context, target, buffer, list)
+        })
     })
 }
 
 pub fn destroy_image(call: &Call<'_, Boolean>, display: Display, image: Image) -> Result<Boolean> {
     // SAFETY: these are the program's arguments.
-    own_or(call, |vendor| unsafe { vendor.eglDestroyImageKHR(display, image) })
+    own_or(call, |vendor| unsafe {
+        vendor.eglDestroyImageKHR(display, image)
+    })
 }

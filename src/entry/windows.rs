@@ -21,7 +21,12 @@ pub fn create<T: Element>(
     );
     let refuse = |reason: &str| {
         vendor.require_initialized(display)?;
-        Err(if is_window { BAD_NATIVE_WINDOW } else { BAD_NATIVE_PIXMAP }.because(reason))
+        Err(if is_window {
+            BAD_NATIVE_WINDOW
+        } else {
+            BAD_NATIVE_PIXMAP
+        }
+        .because(reason))
     };
 
     // `EGL_EXT_platform_device` and `EGL_MESA_platform_surfaceless`
@@ -53,10 +58,14 @@ pub fn create<T: Element>(
                 })
             }),
             eglCreatePlatformWindowSurfaceEXT => attribs.pass(|list| {
-                call.forward_as(|vendor| vendor.eglCreatePlatformWindowSurface(display, config, native, list))
+                call.forward_as(|vendor| {
+                    vendor.eglCreatePlatformWindowSurface(display, config, native, list)
+                })
             }),
             _ => attribs.pass(|list| {
-                call.forward_as(|vendor| vendor.eglCreatePlatformPixmapSurface(display, config, native, list))
+                call.forward_as(|vendor| {
+                    vendor.eglCreatePlatformPixmapSurface(display, config, native, list)
+                })
             }),
         }
     }

@@ -24,7 +24,9 @@ static ENTRIES: Shared<Vec<&'static CStr>> = Shared::new(Vec::new());
 /// capability-raised process.
 pub fn variable(name: &CStr) -> Option<OsString> {
     // SAFETY: the name is terminated, and so is the result unless it is NULL.
-    let value = unsafe { CStr::from_ptr(secure_getenv(name.as_ptr()).as_ref()?) }.to_bytes().trim_ascii();
+    let value = unsafe { CStr::from_ptr(secure_getenv(name.as_ptr()).as_ref()?) }
+        .to_bytes()
+        .trim_ascii();
     (!value.is_empty()).then(|| OsStr::from_bytes(value).into())
 }
 
@@ -37,11 +39,18 @@ pub fn overriding<T>(variables: &[(&str, Option<&str>)], work: impl FnOnce() -> 
     let is_overridden = |entry: &usize| {
         // SAFETY: every entry of `environ` is a terminated string.
         let entry = unsafe { CStr::from_ptr(*entry as *const c_char) }.to_bytes();
-        variables.iter().any(|(name, _)| entry.split(|&byte| byte == b'=').next() == Some(name.as_bytes()))
+        variables
+            .iter()
+            .any(|(name, _)| entry.split(|&byte| byte == b'=').next() == Some(name.as_bytes()))
     };
     let original = environ.load(SeqCst);
-    let (displaced, mut during): (Vec<usize>, Vec<usize>) = entries().into_iter().partition(is_overridden);
-    during.extend(variables.iter().filter_map(|(name, value)| Some(entry(name, (*value)?))));
+    let (displaced, mut during): (Vec<usize>, Vec<usize>) =
+        entries().into_iter().partition(is_overridden);
+    during.extend(
+        variables
+            .iter()
+            .filter_map(|(name, value)| Some(entry(name, (*value)?))),
+    );
     let copy = permanent_copy(&during);
 
     SWAPPED[0].store(original, SeqCst);
@@ -75,16 +84,23 @@ fn entries() -> Vec<usize> {
         return Vec::new();
     }
     // SAFETY: `environ` is an array of pointers that ends with NULL, where this stops.
-    (0..).map(|index| unsafe { *array.add(index) }).take_while(|&entry| entry != 0).collect()
+    (0..)
+        .map(|index| unsafe { *array.add(index) })
+        .take_while(|&entry| entry != 0)
+        .collect()
 }
 
 fn entry(name: &str, value: &str) -> usize {
     let wanted = super::c_string(format!("{name}={value}").as_bytes());
     ENTRIES.with(|known| {
-        let entry = known.iter().copied().find(|entry| **entry == *wanted).unwrap_or_else(|| {
-            known.push(Box::leak(wanted.into_boxed_c_str()));
-            known[known.len() - 1]
-        });
+        let entry = known
+            .iter()
+            .copied()
+            .find(|entry| **entry == *wanted)
+            .unwrap_or_else(|| {
+                known.push(Box::leak(wanted.into_boxed_c_str()));
+                known[known.len() - 1]
+            });
         entry.as_ptr() as usize
     })
 }
@@ -93,7 +109,8 @@ fn entry(name: &str, value: &str) -> usize {
 fn permanent_copy(entries: &[usize]) -> usize {
     let wanted = || entries.iter().copied().chain([0]);
     COPIES.with(|known| {
-        let is_wanted = |copy: &&[AtomicUsize]| copy.iter().map(|entry| entry.load(SeqCst)).eq(wanted());
+        let is_wanted =
+            |copy: &&[AtomicUsize]| copy.iter().map(|entry| entry.load(SeqCst)).eq(wanted());
         let copy = known.iter().copied().find(is_wanted).unwrap_or_else(|| {
             known.push(wanted().map(AtomicUsize::new).collect::<Vec<_>>().leak());
             known[known.len() - 1]

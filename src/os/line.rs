@@ -13,7 +13,10 @@ impl Line {
     const ROOM: usize = 3500;
 
     pub fn new(quoted: bool) -> Self {
-        Self { text: String::with_capacity(512), quoted }
+        Self {
+            text: String::with_capacity(512),
+            quoted,
+        }
     }
 
     /// Appends a number of at least `width` digits. `fmt` takes several times as long.
@@ -26,7 +29,9 @@ impl Line {
             number /= 10;
         }
         // SAFETY: they are ASCII digits.
-        self.text.push_str(unsafe { str::from_utf8_unchecked(&digits[start.min(digits.len() - width)..]) });
+        self.text.push_str(unsafe {
+            str::from_utf8_unchecked(&digits[start.min(digits.len() - width)..])
+        });
     }
 
     /// Appends text from outside: escaped, and cut with an ellipsis where the line is full.
@@ -67,8 +72,13 @@ fn is_plain(bytes: &[u8]) -> bool {
             | (word ^ each(b'\\')).wrapping_sub(each(1))
     };
     let (words, rest) = bytes.as_chunks::<8>();
-    let rest = rest.iter().fold(each(b' '), |word, &byte| word << 8 | u64::from(byte));
-    words.iter().fold(flags(rest), |any, word| any | flags(u64::from_ne_bytes(*word))) & each(0x80) == 0
+    let rest = rest
+        .iter()
+        .fold(each(b' '), |word, &byte| word << 8 | u64::from(byte));
+    words.iter().fold(flags(rest), |any, word| {
+        any | flags(u64::from_ne_bytes(*word))
+    }) & each(0x80)
+        == 0
 }
 
 #[cfg(test)]

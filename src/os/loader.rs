@@ -48,7 +48,9 @@ fn unhooked(name: &CStr) -> Option<usize> {
 pub fn glibc_dlsym() -> Dlsym {
     static CACHE: AtomicUsize = AtomicUsize::new(0);
     // Where there is no known version there is no hook of ours either, so the linked one is not ours.
-    let address = cached(&CACHE, || unhooked(c"dlsym").unwrap_or(libc::dlsym as *const () as usize));
+    let address = cached(&CACHE, || {
+        unhooked(c"dlsym").unwrap_or(libc::dlsym as *const () as usize)
+    });
     // SAFETY: it is the address of a `dlsym`.
     unsafe { transmute::<usize, Dlsym>(address) }
 }
@@ -61,8 +63,11 @@ pub static NEXT_DLSYM: AtomicUsize = AtomicUsize::new(0);
 /// Allocators and sanitizers call `dlsym` before they work, so this allocates nothing.
 #[inline(always)]
 pub fn next_dlsym() -> Dlsym {
-    let address =
-        cached(&NEXT_DLSYM, || Handle::NEXT.symbol(c"dlsym").map_or(glibc_dlsym() as usize, Address::get));
+    let address = cached(&NEXT_DLSYM, || {
+        Handle::NEXT
+            .symbol(c"dlsym")
+            .map_or(glibc_dlsym() as usize, Address::get)
+    });
     // SAFETY: it is the address of a `dlsym`.
     unsafe { transmute::<usize, Dlsym>(address) }
 }
@@ -70,7 +75,11 @@ pub fn next_dlsym() -> Dlsym {
 /// Takes the loader's message about the last failure.
 pub fn take_error() -> Option<String> {
     // SAFETY: `dlerror` gives NULL or a string that lasts until this thread's next loader call.
-    unsafe { libc::dlerror().as_ref().map(|text| CStr::from_ptr(text).to_string_lossy().into_owned()) }
+    unsafe {
+        libc::dlerror()
+            .as_ref()
+            .map(|text| CStr::from_ptr(text).to_string_lossy().into_owned())
+    }
 }
 
 /// What `dlopen` returns, or one of the two pseudo-handles.
@@ -92,7 +101,8 @@ impl Handle {
         let address = unhooked(c"dlopen").unwrap_or(libc::dlopen as *const () as usize);
         // SAFETY: it is the address of a `dlopen`, and the name is terminated. Running the library's
         // constructors is the purpose.
-        match unsafe { transmute::<usize, Dlopen>(address)(name.as_ptr(), libc::RTLD_LAZY | flags) } {
+        match unsafe { transmute::<usize, Dlopen>(address)(name.as_ptr(), libc::RTLD_LAZY | flags) }
+        {
             0 => Err(take_error().unwrap_or_default()),
             handle => Ok(Self(handle)),
         }
@@ -136,14 +146,21 @@ impl Object {
         unsafe {
             (libc::dladdr(address.get() as *const c_void, info.as_mut_ptr()) != 0).then(|| {
                 let info = info.assume_init();
-                Self { base: info.dli_fbase as usize, name: CStr::from_ptr(info.dli_fname).into() }
+                Self {
+                    base: info.dli_fbase as usize,
+                    name: CStr::from_ptr(info.dli_fname).into(),
+                }
             })
         }
     }
 
     /// Every loaded library, in the order of loading.
     pub fn all() -> Vec<Self> {
-        unsafe extern "C" fn note(info: *mut libc::dl_phdr_info, _: usize, headers: *mut c_void) -> c_int {
+        unsafe extern "C" fn note(
+            info: *mut libc::dl_phdr_info,
+            _: usize,
+            headers: *mut c_void,
+        ) -> c_int {
             // SAFETY: the loader passes a valid `info`, and `headers` is the vector below.
             unsafe { (*headers.cast::<Vec<usize>>()).push((*info).dlpi_phdr as usize) };
             0
@@ -151,7 +168,12 @@ impl Object {
         let mut headers = Vec::<usize>::new();
         // SAFETY: the callback treats its last argument as this vector.
         unsafe { libc::dl_iterate_phdr(Some(note), (&raw mut headers).cast()) };
-        headers.into_iter().skip(1).filter_map(Address::new).filter_map(Self::containing).collect()
+        headers
+            .into_iter()
+            .skip(1)
+            .filter_map(Address::new)
+            .filter_map(Self::containing)
+            .collect()
     }
 
     pub fn path(&self) -> &Path {
@@ -179,8 +201,11 @@ impl Object {
     /// Whether `dlopen` finds this library by its bare name.
     pub fn is_on_search_path(&self) -> bool {
         let name = self.name.as_bytes_with_nul();
-        search_path().iter().any(|folder| Some(folder.as_path()) == self.path().parent())
-            || fs::read("/etc/ld.so.cache").is_ok_and(|cache| cache.windows(name.len()).any(|at| at == name))
+        search_path()
+            .iter()
+            .any(|folder| Some(folder.as_path()) == self.path().parent())
+            || fs::read("/etc/ld.so.cache")
+                .is_ok_and(|cache| cache.windows(name.len()).any(|at| at == name))
     }
 }
 
@@ -199,19 +224,33 @@ fn search_path() -> Vec<PathBuf> {
     #[repr(C)]
     struct Entry(usize, c_uint);
 
-    let Some(Handle(handle)) = shim().and_then(|shim| shim.handle()) else { return Vec::new() };
+    let Some(Handle(handle)) = shim().and_then(|shim| shim.handle()) else {
+        return Vec::new();
+    };
     let mut header = [Entry(0, 0); 2];
     // SAFETY: the handle is the loader's. The first call writes only the header. The second fills a buffer
     // of the size that the header states, with names that point into that buffer.
     unsafe {
-        libc::dlinfo(handle as _, libc::RTLD_DI_SERINFOSIZE, header.as_mut_ptr().cast());
+        libc::dlinfo(
+            handle as _,
+            libc::RTLD_DI_SERINFOSIZE,
+            header.as_mut_ptr().cast(),
+        );
         let Entry(size, count) = header[0];
         let mut buffer = vec![header[0]; size / size_of::<Entry>() + 2];
-        if libc::dlinfo(handle as _, libc::RTLD_DI_SERINFO, buffer.as_mut_ptr().cast()) != 0 {
+        if libc::dlinfo(
+            handle as _,
+            libc::RTLD_DI_SERINFO,
+            buffer.as_mut_ptr().cast(),
+        ) != 0
+        {
             take_error();
             return Vec::new();
         }
         let name = |entry: &Entry| CStr::from_ptr(ptr::with_exposed_provenance(entry.0)).to_bytes();
-        buffer[1..=count as usize].iter().map(|entry| OsStr::from_bytes(name(entry)).into()).collect()
+        buffer[1..=count as usize]
+            .iter()
+            .map(|entry| OsStr::from_bytes(name(entry)).into())
+            .collect()
     }
 }

@@ -85,7 +85,11 @@ pub fn may_open(path: &Path) -> bool {
 /// Opens a DRM node for rendering only.
 pub fn open_node(path: &Path) -> io::Result<File> {
     const DRM_IOCTL_DROP_MASTER: libc::Ioctl = libc::_IO(b'd' as u32, 0x1f);
-    let node = File::options().read(true).write(true).custom_flags(libc::O_NOCTTY).open(path)?;
+    let node = File::options()
+        .read(true)
+        .write(true)
+        .custom_flags(libc::O_NOCTTY)
+        .open(path)?;
     // The first to open a card becomes its master, and would lock a compositor out.
     // SAFETY: the request takes no argument. It fails harmlessly where we are not the master.
     unsafe { libc::ioctl(node.as_raw_fd(), DRM_IOCTL_DROP_MASTER, 0) };
@@ -102,7 +106,9 @@ pub fn status(fd: RawFd) -> Option<libc::stat64> {
 
 /// The device number of the character device that `fd` is open on.
 pub fn device_number(fd: RawFd) -> Option<u64> {
-    status(fd).filter(|status| status.st_mode & libc::S_IFMT == libc::S_IFCHR).map(|status| status.st_rdev)
+    status(fd)
+        .filter(|status| status.st_mode & libc::S_IFMT == libc::S_IFCHR)
+        .map(|status| status.st_rdev)
 }
 
 /// The word at an address that a program gave us, if it can be read. The kernel does the reading, so a

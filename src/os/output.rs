@@ -30,20 +30,32 @@ impl Output {
     fn of(fd: RawFd) -> Option<Self> {
         let status = super::status(fd)?;
         let is_regular = status.st_mode & libc::S_IFMT == libc::S_IFREG;
-        Some(Self { fd, file: (status.st_dev, status.st_ino), is_regular })
+        Some(Self {
+            fd,
+            file: (status.st_dev, status.st_ino),
+            is_regular,
+        })
     }
 
     /// Standard error, if it is still the file that it was when this was first called.
     pub fn standard_error() -> Option<Self> {
         static FIRST: Once<Option<Output>> = Once::new();
-        FIRST.get_or_init(|| Self::of(libc::STDERR_FILENO)).filter(Self::is_intact)
+        FIRST
+            .get_or_init(|| Self::of(libc::STDERR_FILENO))
+            .filter(Self::is_intact)
     }
 
     pub fn append_to(path: &Path) -> io::Result<Self> {
         // A FIFO with no reader must fail, not wait.
         let flags = libc::O_NONBLOCK | libc::O_NOCTTY;
-        let file = File::options().append(true).create(true).custom_flags(flags).open(path)?;
-        Self::of(file.as_raw_fd()).ok_or_else(io::Error::last_os_error)?.duplicate()
+        let file = File::options()
+            .append(true)
+            .create(true)
+            .custom_flags(flags)
+            .open(path)?;
+        Self::of(file.as_raw_fd())
+            .ok_or_else(io::Error::last_os_error)?
+            .duplicate()
     }
 
     pub fn duplicate(self) -> io::Result<Self> {
@@ -84,13 +96,18 @@ impl Output {
         while !bytes.is_empty() {
             // SAFETY: the pointer and the length are those of a slice. glibc's `write` would only add its
             // handling of cancellation, which is off.
-            let written = unsafe { libc::syscall(libc::SYS_write, self.fd, bytes.as_ptr(), bytes.len()) };
+            let written =
+                unsafe { libc::syscall(libc::SYS_write, self.fd, bytes.as_ptr(), bytes.len()) };
             match usize::try_from(written).map_err(|_| io::Error::last_os_error()) {
                 Ok(0) => return Err(ErrorKind::WriteZero.into()),
                 Ok(written) => bytes = &bytes[written..],
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                    let mut wanted = libc::pollfd { fd: self.fd, events: libc::POLLOUT, revents: 0 };
+                    let mut wanted = libc::pollfd {
+                        fd: self.fd,
+                        events: libc::POLLOUT,
+                        revents: 0,
+                    };
                     // SAFETY: the array is one valid element.
                     unsafe { libc::poll(&mut wanted, 1, -1) };
                 }
@@ -104,7 +121,10 @@ impl Output {
 /// Asked for each line, since a program may set one at any time, and its signal is fatal.
 #[inline(always)]
 fn has_file_size_limit() -> bool {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    let mut limit = libc::rlimit {
+        rlim_cur: 0,
+        rlim_max: 0,
+    };
     // SAFETY: the pointer is to a local.
     unsafe { libc::getrlimit(libc::RLIMIT_FSIZE, &mut limit) };
     limit.rlim_cur != libc::RLIM_INFINITY
@@ -121,7 +141,9 @@ fn without_signals(write: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
         libc::sigpending(&mut pending);
         let result = write();
         for (error, signal) in [(libc::EPIPE, libc::SIGPIPE), (libc::EFBIG, libc::SIGXFSZ)] {
-            let is_ours = result.as_ref().is_err_and(|failure| failure.raw_os_error() == Some(error));
+            let is_ours = result
+                .as_ref()
+                .is_err_and(|failure| failure.raw_os_error() == Some(error));
             if is_ours && libc::sigismember(&pending, signal) == 0 {
                 let mut only: libc::sigset_t = zeroed();
                 libc::sigaddset(&mut only, signal);

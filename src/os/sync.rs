@@ -97,11 +97,15 @@ pub fn in_turn<T>(work: impl FnOnce() -> T) -> T {
         }
     }
 
-    let Some(mut data) = (!MY_TURN.get()).then(lock).flatten() else { return work() };
+    let Some(mut data) = (!MY_TURN.get()).then(lock).flatten() else {
+        return work();
+    };
     MY_TURN.set(true);
     while TURN_TAKEN.swap(true, Relaxed) {
         let wait;
-        (data, wait) = TURN_OVER.wait_timeout(data, PATIENCE).unwrap_or_else(PoisonError::into_inner);
+        (data, wait) = TURN_OVER
+            .wait_timeout(data, PATIENCE)
+            .unwrap_or_else(PoisonError::into_inner);
         if wait.timed_out() {
             break;
         }

@@ -28,12 +28,17 @@ macro_rules! story {
 
 /// `before` and the value, or nothing.
 fn clause(before: &str, value: Option<impl Show>) -> String {
-    value.map(|value| format!("{before}{value}")).unwrap_or_default()
+    value
+        .map(|value| format!("{before}{value}"))
+        .unwrap_or_default()
 }
 
 fn program() -> String {
     let path = std::env::current_exe().unwrap_or_default();
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+    path.file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
 }
 
 pub fn library(path: &str, reason: &str) {
@@ -43,7 +48,11 @@ pub fn library(path: &str, reason: &str) {
 
 pub fn extensions(added: &Extensions, hidden: &Extensions) {
     let list = |names: &Extensions| names.iter().next().map(|_| names.to_string());
-    let message = format!("added {}{}", list(added).unwrap_or("none".into()), clause("; hid ", list(hidden)));
+    let message = format!(
+        "added {}{}",
+        list(added).unwrap_or("none".into()),
+        clause("; hid ", list(hidden))
+    );
     story!("extensions", None, %added, %hidden, message);
 }
 
@@ -59,7 +68,15 @@ pub struct Details<'a> {
 }
 
 pub fn device(device: &Label, details: Details<'_>) {
-    let Details { is_vendors, reason, uuid, bus, driver, card, render_node } = details;
+    let Details {
+        is_vendors,
+        reason,
+        uuid,
+        bus,
+        driver,
+        card,
+        render_node,
+    } = details;
     let origin = if is_vendors { "vendor" } else { "synthesized" };
     let message = format!("{device}{}: {reason}", clause(" at ", bus.as_ref()));
     story!("device", Some(device), origin, reason, %uuid, bus, driver, card, render_node, message);
@@ -78,8 +95,16 @@ pub fn unmet(selectors: &str, reason: &str) {
 }
 
 /// A request for a display succeeded. `asked` is the device that the program or the user named.
-pub fn display_opened(handle: Display, request: &dyn Show, asked: Option<&Label>, translation: &dyn Show) {
-    let message = format!("{handle} for {request}{}: {translation}", clause(" on ", asked));
+pub fn display_opened(
+    handle: Display,
+    request: &dyn Show,
+    asked: Option<&Label>,
+    translation: &dyn Show,
+) {
+    let message = format!(
+        "{handle} for {request}{}: {translation}",
+        clause(" on ", asked)
+    );
     story!("display", asked, display = %handle, %request, %translation, message);
 }
 
@@ -98,14 +123,24 @@ pub fn context(context: Context, handle: Display, device: &Label) {
 }
 
 pub fn renderer(context: Context, device: &Label, renderer: &str, software: bool) {
-    let message =
-        format!("{context} renders with {renderer:?}{}", if software { ", in software" } else { "" });
+    let message = format!(
+        "{context} renders with {renderer:?}{}",
+        if software { ", in software" } else { "" }
+    );
     story!("renderer", Some(device), %context, renderer, software, message);
 }
 
 pub fn summary(device: &Label, displays: u64, contexts: u64, frames: u64) {
     let message = format!("{device}: displays {displays}, contexts {contexts}, frames {frames}");
-    story!("summary", Some(device), program = program(), displays, contexts, frames, message);
+    story!(
+        "summary",
+        Some(device),
+        program = program(),
+        displays,
+        contexts,
+        frames,
+        message
+    );
 }
 
 /// A call that has returned.
@@ -118,20 +153,39 @@ pub struct Call<'a> {
 }
 
 pub fn query(call: &Call<'_>, device: Option<&Label>) {
-    let Call { function, arguments, result, .. } = *call;
+    let Call {
+        function,
+        arguments,
+        result,
+        ..
+    } = *call;
     let function = function.name();
     story!("query", device, function, %arguments, %result, message = %format_args!("{function}({arguments}) = {result}"));
 }
 
 pub fn failure(call: &Call<'_>, device: Option<&Label>, reason: Option<&str>) {
-    let Call { function, arguments, error, .. } = *call;
+    let Call {
+        function,
+        arguments,
+        error,
+        ..
+    } = *call;
     let function = function.name();
-    let message = format!("{error} from {function}({arguments}){}", clause(": ", reason));
+    let message = format!(
+        "{error} from {function}({arguments}){}",
+        clause(": ", reason)
+    );
     story!("failure", device, function, %error, reason, %arguments, message);
 }
 
 pub fn call(call: &Call<'_>) {
-    let Call { function, arguments, result, error, duration } = *call;
+    let Call {
+        function,
+        arguments,
+        result,
+        error,
+        duration,
+    } = *call;
     let function = function.name();
     let duration_ns = duration.as_nanos() as u64;
     tracing::trace!(

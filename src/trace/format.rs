@@ -80,8 +80,12 @@ impl Visit for Message<'_> {
 }
 
 fn json(event: &Event<'_>, line: &mut Line) {
-    let (now, (pid, tid)) =
-        (SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default(), ids());
+    let (now, (pid, tid)) = (
+        SystemTime::now()
+            .duration_since(SystemTime::UNIX_EPOCH)
+            .unwrap_or_default(),
+        ids(),
+    );
     let numbers = [
         ("{\"v\":", VERSION, 1),
         (",\"time\":", now.as_secs(), 1),
@@ -93,8 +97,12 @@ fn json(event: &Event<'_>, line: &mut Line) {
         line.text.push_str(before);
         line.push_number(number, width);
     }
-    line.text.extend([",\"event\":\"", event.metadata().name(), "\""]);
-    let mut members = Members { line, is_nested: false };
+    line.text
+        .extend([",\"event\":\"", event.metadata().name(), "\""]);
+    let mut members = Members {
+        line,
+        is_nested: false,
+    };
     event.record(&mut members);
     let end = if members.is_nested { "}}\n" } else { "}\n" };
     line.text.push_str(end);
@@ -109,11 +117,13 @@ struct Members<'a> {
 impl Members<'_> {
     fn key(&mut self, name: &str) -> &mut Line {
         let inner = name.strip_prefix("device.");
-        self.line.text.push_str(match (self.is_nested, inner.is_some()) {
-            (true, false) => "},\"",
-            (false, true) => ",\"device\":{\"",
-            _ => ",\"",
-        });
+        self.line
+            .text
+            .push_str(match (self.is_nested, inner.is_some()) {
+                (true, false) => "},\"",
+                (false, true) => ",\"device\":{\"",
+                _ => ",\"",
+            });
         self.line.text.push_str(inner.unwrap_or(name));
         self.line.text.push_str("\":");
         self.is_nested = inner.is_some();
@@ -139,7 +149,9 @@ impl Visit for Members<'_> {
     }
 
     fn record_bool(&mut self, field: &Field, value: bool) {
-        self.key(field.name()).text.push_str(if value { "true" } else { "false" });
+        self.key(field.name())
+            .text
+            .push_str(if value { "true" } else { "false" });
     }
 
     fn record_str(&mut self, field: &Field, value: &str) {

@@ -33,7 +33,10 @@ pub fn start() {
     STARTED.with(|started| {
         if !std::mem::replace(started, true) {
             let sink = sink::Sink::new(settings.trace_file.as_deref());
-            let lines = format::Lines { json: settings.trace_json, sink };
+            let lines = format::Lines {
+                json: settings.trace_json,
+                sink,
+            };
             let subscriber = Spanless.with(lines).with(level);
             tracing::subscriber::set_global_default(subscriber).expect("this is the only caller");
         }
@@ -79,7 +82,16 @@ impl fmt::Display for Hash {
 
 impl fmt::Display for Label {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { index, hash, name, node } = self;
-        write!(f, "#{index} {hash} {name:?} ({})", node.as_deref().unwrap_or("no node"))
+        let Self {
+            index,
+            hash,
+            name,
+            node,
+        } = self;
+        write!(
+            f,
+            "#{index} {hash} {name:?} ({})",
+            node.as_deref().unwrap_or("no node")
+        )
     }
 }

@@ -28,17 +28,29 @@ impl Sink {
     pub fn new(file: Option<&Path>) -> Self {
         // The file may be opened again after the program has changed folder.
         let file = file.map(|file| std::path::absolute(file).unwrap_or(file.into()));
-        Self { file, state: Shared::new(State::Unopened) }
+        Self {
+            file,
+            state: Shared::new(State::Unopened),
+        }
     }
 
     pub fn write(&self, line: &str) {
-        let Err(error) = self.output().and_then(|output| output.map_or(Ok(()), |output| output.write(line)))
+        let Err(error) = self
+            .output()
+            .and_then(|output| output.map_or(Ok(()), |output| output.write(line)))
         else {
             return;
         };
-        if self.state.with(|state| std::mem::replace(state, State::Failed)) != State::Failed {
+        if self
+            .state
+            .with(|state| std::mem::replace(state, State::Failed))
+            != State::Failed
+        {
             let place = self.path().unwrap_or("standard error".into());
-            warn(format_args!("tracing stopped: cannot write to {}: {error}", place.display()));
+            warn(format_args!(
+                "tracing stopped: cannot write to {}: {error}",
+                place.display()
+            ));
         }
     }
 
@@ -49,7 +61,10 @@ impl Sink {
             let generation = sync::generation();
             let inherited = match seen {
                 State::Failed => return Ok(None),
-                State::Open { output, generation: opened } if output.is_intact() => {
+                State::Open {
+                    output,
+                    generation: opened,
+                } if output.is_intact() => {
                     if opened == generation || self.path() == self.file {
                         return Ok(Some(output));
                     }
@@ -59,9 +74,9 @@ impl Sink {
             };
             let output = match self.path() {
                 Some(path) => Output::append_to(&path)?,
-                None => {
-                    Output::standard_error().ok_or(io::Error::from_raw_os_error(libc::EBADF))?.duplicate()?
-                }
+                None => Output::standard_error()
+                    .ok_or(io::Error::from_raw_os_error(libc::EBADF))?
+                    .duplicate()?,
             };
             let is_first = self.state.with(|state| {
                 let is_first = *state == seen;
@@ -80,7 +95,11 @@ impl Sink {
         let mut rest = self.file.as_ref()?.as_os_str().as_bytes();
         let mut path = Vec::new();
         while let Some(at) = rest.windows(2).position(|pair| pair == b"%p") {
-            path.extend(rest[..at].iter().chain(std::process::id().to_string().as_bytes()));
+            path.extend(
+                rest[..at]
+                    .iter()
+                    .chain(std::process::id().to_string().as_bytes()),
+            );
             rest = &rest[at + 2..];
         }
         path.extend(rest);

@@ -33,13 +33,21 @@ fn bench<'a>(case: &str) -> Run<'a> {
 /// The number that the program prints.
 fn printed(run: &Run<'_>) -> f64 {
     let output = run.plain_command().output().expect("the benchmark starts");
-    String::from_utf8_lossy(&output.stdout).trim().parse().unwrap_or_else(|_| panic!("{output:?}"))
+    String::from_utf8_lossy(&output.stdout)
+        .trim()
+        .parse()
+        .unwrap_or_else(|_| panic!("{output:?}"))
 }
 
 /// The nanoseconds that the whole program takes.
 fn elapsed(run: &Run<'_>) -> f64 {
     let (mut command, start) = (run.plain_command(), Instant::now());
-    assert!(command.stdout(Stdio::null()).status().is_ok_and(|status| status.success()));
+    assert!(
+        command
+            .stdout(Stdio::null())
+            .status()
+            .is_ok_and(|status| status.success())
+    );
     start.elapsed().as_nanos() as f64
 }
 
@@ -69,8 +77,9 @@ impl Table {
     /// `again` is the baseline, measured a second time.
     fn ratio(&mut self, what: &str, [ours, baseline, again]: [f64; 3], target: Option<f64>) {
         let (ratio, noise) = (ours / baseline, again / baseline);
-        let target =
-            target.map_or("none".into(), |target| format!("{target:.2}{}", self.verdict(ratio <= target)));
+        let target = target.map_or("none".into(), |target| {
+            format!("{target:.2}{}", self.verdict(ratio <= target))
+        });
         println!(
             "| {what} | {} | {} | {ratio:.3} | {noise:.3} | {target} |",
             duration(ours),
@@ -88,7 +97,11 @@ impl Table {
     ) {
         if self.wants(what) {
             let [ours, baseline] = runs.map(|run| move || measure(run));
-            self.ratio(what, medians(rounds, [&ours, &baseline, &baseline]), Some(target));
+            self.ratio(
+                what,
+                medians(rounds, [&ours, &baseline, &baseline]),
+                Some(target),
+            );
         }
     }
 
@@ -100,16 +113,28 @@ impl Table {
         measure: fn(&Run<'_>) -> f64,
         run: Run<'_>,
     ) {
-        self.compare(what, target, rounds, measure, [&run, &run.clone().without_shim()]);
+        self.compare(
+            what,
+            target,
+            rounds,
+            measure,
+            [&run, &run.clone().without_shim()],
+        );
     }
 
     fn kilobytes(&mut self, what: &str, size: f64, most: f64) {
-        println!("| {what} | {size:.0} KB | | | | {most} KB{} |", self.verdict(size <= most));
+        println!(
+            "| {what} | {size:.0} KB | | | | {most} KB{} |",
+            self.verdict(size <= most)
+        );
     }
 }
 
 fn main() -> ExitCode {
-    let mut table = Table { filters: std::env::args().skip(1).collect(), missed: false };
+    let mut table = Table {
+        filters: std::env::args().skip(1).collect(),
+        missed: false,
+    };
     let swiftshader = Driver::swiftshader();
     let on_swiftshader = |case: &str| bench(case).with(&swiftshader);
     println!(
@@ -124,23 +149,44 @@ fn main() -> ExitCode {
         on_swiftshader("current_context 2000000"),
     );
     table.against_no_shim("A frame", 1.01, 401, printed, on_swiftshader("frame 500"));
-    let traced = on_swiftshader("frame 500").traced("devices").env("EGL_SHIM_TRACE_FILE", "/dev/null");
+    let traced = on_swiftshader("frame 500")
+        .traced("devices")
+        .env("EGL_SHIM_TRACE_FILE", "/dev/null");
     table.against_no_shim("A frame, tracing `devices`", 1.01, 401, printed, traced);
     // Copied, as an installer would: the page cache holds a linker's own output in smaller pieces.
     let folder = scratch();
     let [ours, empty] = [shim(), native("empty.so")].map(|library| {
-        let installed = text(folder.path().join(Path::new(&library).file_name().expect("it is a file")));
+        let installed = text(
+            folder
+                .path()
+                .join(Path::new(&library).file_name().expect("it is a file")),
+        );
         copy(&library, &installed);
         Run::new(&["/bin/true"]).env("LD_PRELOAD", installed)
     });
     table.compare("Starting `true`", 1.10, 5001, elapsed, [&ours, &empty]);
-    table.against_no_shim("`dlsym` of another name", 1.10, 501, printed, bench("dlsym 50000"));
-    table.against_no_shim("Start to first pixel", 1.02, 301, elapsed, bench("first_pixel"));
+    table.against_no_shim(
+        "`dlsym` of another name",
+        1.10,
+        501,
+        printed,
+        bench("dlsym 50000"),
+    );
+    table.against_no_shim(
+        "Start to first pixel",
+        1.02,
+        301,
+        elapsed,
+        bench("first_pixel"),
+    );
 
     if table.wants("A repeated `eglQueryDevicesEXT`") {
         let vm = Vm::boot();
         let in_vm = |run: &Run<'_>| run.ok().stdout.trim().parse().expect("it prints a number");
-        let runs = [&bench("list 2000").in_vm(&vm), &bench("list 50").in_vm(&vm).without_shim()];
+        let runs = [
+            &bench("list 2000").in_vm(&vm),
+            &bench("list 50").in_vm(&vm).without_shim(),
+        ];
         table.compare("A repeated `eglQueryDevicesEXT`", 0.10, 7, in_vm, runs);
     }
     if table.wants("Listing 64 GPUs, against 16") {
@@ -158,12 +204,21 @@ fn main() -> ExitCode {
             }
         };
         let (many, few) = (listing(64), listing(16));
-        table.ratio("Listing 64 GPUs, against 16", medians(21, [&many, &few, &few]), None);
+        table.ratio(
+            "Listing 64 GPUs, against 16",
+            medians(21, [&many, &few, &few]),
+            None,
+        );
     }
     for format in ["text", "json"] {
         let what = format!("Added by tracing `calls` as {format}");
         if table.wants(&what) {
-            tracing(&mut table, &what, on_swiftshader("query_surface 20000"), format);
+            tracing(
+                &mut table,
+                &what,
+                on_swiftshader("query_surface 20000"),
+                format,
+            );
         }
     }
     if table.wants("The stripped library") {
@@ -175,22 +230,41 @@ fn main() -> ExitCode {
     }
     if table.wants("More resident memory") {
         let run = on_swiftshader("resident");
-        let [ours, baseline] = medians(21, [&|| printed(&run), &|| printed(&run.clone().without_shim())]);
+        let [ours, baseline] = medians(
+            21,
+            [&|| printed(&run), &|| printed(&run.clone().without_shim())],
+        );
         table.kilobytes("More resident memory", (ours - baseline) * 1.024, 1000.0);
     }
-    if table.missed { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+    if table.missed {
+        ExitCode::FAILURE
+    } else {
+        ExitCode::SUCCESS
+    }
 }
 
 fn tracing(table: &mut Table, what: &str, plain: Run<'_>, format: &str) {
     let folder = scratch();
     let file = text(folder.path().join("trace"));
-    let traced =
-        plain.clone().traced("calls").env("EGL_SHIM_TRACE_FORMAT", format).env("EGL_SHIM_TRACE_FILE", &file);
+    let traced = plain
+        .clone()
+        .traced("calls")
+        .env("EGL_SHIM_TRACE_FORMAT", format)
+        .env("EGL_SHIM_TRACE_FILE", &file);
     printed(&traced);
     let trace = fs::read_to_string(&file).expect("the trace was written");
-    let line = trace.lines().rfind(|line| line.contains("eglQuerySurface")).expect("the call is traced");
-    let append = bench("append 20000").arg(&file).arg(format!("{line}\n")).without_shim();
-    let apitrace = plain.clone().env("LD_PRELOAD", shim_tests::APITRACE).env("TRACE_FILE", &file);
+    let line = trace
+        .lines()
+        .rfind(|line| line.contains("eglQuerySurface"))
+        .expect("the call is traced");
+    let append = bench("append 20000")
+        .arg(&file)
+        .arg(format!("{line}\n"))
+        .without_shim();
+    let apitrace = plain
+        .clone()
+        .env("LD_PRELOAD", shim_tests::APITRACE)
+        .env("TRACE_FILE", &file);
 
     let afresh = |run: &Run<'_>| {
         // Each side starts on an empty file.
@@ -198,7 +272,8 @@ fn tracing(table: &mut Table, what: &str, plain: Run<'_>, format: &str) {
         printed(run)
     };
     let runs = [&plain, &traced, &append, &append, &apitrace].map(|run| move || afresh(run));
-    let [plain, traced, append, again, apitrace] = medians(61, runs.each_ref().map(|run| run as Side<'_>));
+    let [plain, traced, append, again, apitrace] =
+        medians(61, runs.each_ref().map(|run| run as Side<'_>));
     table.ratio(what, [traced - plain, append, again], Some(1.6));
     let (ours, theirs) = (traced - plain, apitrace - plain);
     println!(

@@ -14,7 +14,9 @@ pub fn piglit<'a>(test: &str) -> Run<'a> {
 }
 
 pub fn passes(run: &Run) -> bool {
-    run.output().stdout.contains(r#"PIGLIT: {"result": "pass" }"#)
+    run.output()
+        .stdout
+        .contains(r#"PIGLIT: {"result": "pass" }"#)
 }
 
 #[test]
@@ -24,7 +26,10 @@ fn piglits_device_tests_pass_on_every_real_driver() {
                   egl_ext_client_extensions 2,egl_ext_client_extensions 3";
     for (index, driver) in crate::real_drivers().iter().enumerate() {
         let has_desktop_gl = index >= 2;
-        for test in common.split(',').chain(has_desktop_gl.then_some("egl_ext_device_base")) {
+        for test in common
+            .split(',')
+            .chain(has_desktop_gl.then_some("egl_ext_device_base"))
+        {
             let run = server.serve(piglit(test).with(driver));
             assert!(passes(&run), "{:?}", run.output());
         }
@@ -41,36 +46,54 @@ for option in xml.parse(gzip.open('{PIGLIT}/tests/opengl.xml.gz')).iter('option'
     if option.get('name') == 'command': print(*ast.literal_eval(option.get('value')))"
     );
     let profile = Run::new(&["python3", "-c", &script]).ok().stdout;
-    let tests: BTreeSet<_> =
-        profile.lines().filter(|line| line.split(' ').next().unwrap().contains("egl")).collect();
+    let tests: BTreeSet<_> = profile
+        .lines()
+        .filter(|line| line.split(' ').next().unwrap().contains("egl"))
+        .collect();
     let run = |test: &str| server.serve(piglit(&format!("{test} -auto")));
-    let passing: Vec<_> = tests.iter().filter(|test| passes(&run(test).without_shim())).collect();
+    let passing: Vec<_> = tests
+        .iter()
+        .filter(|test| passes(&run(test).without_shim()))
+        .collect();
     // This one crashes in about 3 runs of 10, with or without the shim. Every other gets one try.
     let tries = |test: &str| if test == "egl_khr_fence_sync" { 15 } else { 1 };
-    let broken: Vec<_> =
-        passing.iter().filter(|test| !(0..tries(test)).any(|_| passes(&run(test)))).collect();
+    let broken: Vec<_> = passing
+        .iter()
+        .filter(|test| !(0..tries(test)).any(|_| passes(&run(test))))
+        .collect();
     println!("{} of {} pass on Mesa alone", passing.len(), tests.len());
     assert!(passing.len() >= 30, "only {passing:?} pass on Mesa alone");
     assert!(broken.is_empty(), "{broken:?}");
 }
 
 fn check_python(script: &str, driver: &Driver, pixel: &str) {
-    let run =
-        Run::new(&["/usr/bin/python3", &text(root().join("shim-tests/python").join(script))]).with(driver);
+    let run = Run::new(&[
+        "/usr/bin/python3",
+        &text(root().join("shim-tests/python").join(script)),
+    ])
+    .with(driver);
     assert_eq!(run.field("pixel"), pixel);
     assert_ne!(run.without_shim().output().code, 0);
 }
 
 #[test]
 fn pyopengl_renders_only_with_the_shim() {
-    for driver in [Driver::swiftshader(), Driver::angle(), Driver::mesa_without_devices()] {
+    for driver in [
+        Driver::swiftshader(),
+        Driver::angle(),
+        Driver::mesa_without_devices(),
+    ] {
         check_python("pyopengl.py", &driver, "ff00ff");
     }
 }
 
 #[test]
 fn moderngl_renders_only_with_the_shim() {
-    check_python("triangle.py", &Driver::mesa_without_devices(), "ffff00 0000ff");
+    check_python(
+        "triangle.py",
+        &Driver::mesa_without_devices(),
+        "ffff00 0000ff",
+    );
 }
 
 #[test]
@@ -100,5 +123,8 @@ fn a_windowed_program_runs_as_before() {
     let output = run.clone().traced("devices").ok();
     assert_eq!(output.stdout.matches("Validation: Success").count(), 3);
     assert_has!(output.events("renderer")[0]["renderer"], "llvmpipe");
-    assert_eq!([run.ok().stdout, run.without_shim().ok().stdout], [&*output.stdout; 2]);
+    assert_eq!(
+        [run.ok().stdout, run.without_shim().ok().stdout],
+        [&*output.stdout; 2]
+    );
 }

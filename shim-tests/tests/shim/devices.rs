@@ -9,7 +9,12 @@ use crate::logged;
 fn nodes(driver: &Driver, machine: &Machine) -> Vec<String> {
     let rows = Run::case("devices").with(driver).on(machine).rows();
     rows.iter()
-        .map(|row| format!("{} {}", row["card"], row["render"]).replace("/dev/dri/", "").trim().into())
+        .map(|row| {
+            format!("{} {}", row["card"], row["render"])
+                .replace("/dev/dri/", "")
+                .trim()
+                .into()
+        })
         .collect()
 }
 
@@ -23,16 +28,34 @@ fn each_system_has_its_gpus() {
     assert_eq!(nodes(&Driver::mali(), &cix_sky1()), ["card0 renderD128"]);
     assert_eq!(nodes(&Driver::mali().traits(""), &only("mali0")), [""]);
     assert_eq!(nodes(&Driver::vivante_6(), &imx8()), ["card0"]);
-    assert_eq!(nodes(&Driver::gbm().drives("panfrost rockchip"), &rk3399()), ["card1 renderD128"]);
-    assert_eq!(nodes(&Driver::gbm().drives("v3d vc4-drm"), &raspberry_pi_4()), ["card0 renderD128"]);
-    assert_eq!(nodes(&Driver::gbm(), &hybrid_laptop()), ["card0 renderD129", "card1 renderD128"]);
+    assert_eq!(
+        nodes(&Driver::gbm().drives("panfrost rockchip"), &rk3399()),
+        ["card1 renderD128"]
+    );
+    assert_eq!(
+        nodes(&Driver::gbm().drives("v3d vc4-drm"), &raspberry_pi_4()),
+        ["card0 renderD128"]
+    );
+    assert_eq!(
+        nodes(&Driver::gbm(), &hybrid_laptop()),
+        ["card0 renderD129", "card1 renderD128"]
+    );
     assert_eq!(
         nodes(&Driver::gbm().drives("ast amdgpu"), &server(2)),
         ["card1 renderD128", "card2 renderD129"]
     );
-    assert_eq!(nodes(&Driver::nvidia(&[",,11,0", ",,22,1"]), &bare()), ["", ""]);
+    assert_eq!(
+        nodes(&Driver::nvidia(&[",,11,0", ",,22,1"]), &bare()),
+        ["", ""]
+    );
     assert_eq!(nodes(&Driver::gbm(), &container()), ["renderD128"]);
-    assert_eq!(nodes(&Driver::gbm().drives("vgem simple-framebuffer"), &odd_ones()), [""]);
+    assert_eq!(
+        nodes(
+            &Driver::gbm().drives("vgem simple-framebuffer"),
+            &odd_ones()
+        ),
+        [""]
+    );
 }
 
 #[test]
@@ -46,11 +69,23 @@ fn virtio_and_usb_devices_are_understood() {
             "card0 renderD128",
         ),
     ]);
-    let usb = Machine::new(&[Hardware::new("usb", "1-2:1.0", "DRIVER=udl\nPRODUCT=17e9/4307/3\n", "card0")]);
-    let driver = Driver::gbm().drives("virtio_gpu udl").traits("no-default-display");
+    let usb = Machine::new(&[Hardware::new(
+        "usb",
+        "1-2:1.0",
+        "DRIVER=udl\nPRODUCT=17e9/4307/3\n",
+        "card0",
+    )]);
+    let driver = Driver::gbm()
+        .drives("virtio_gpu udl")
+        .traits("no-default-display");
     for (machine, bus) in [(virtio, "platform-a000_virtio"), (usb, "usb-1-2:1.0")] {
         assert_eq!(
-            Run::case("count").with(&driver).on(&machine).traced("devices").ok().events("device")[0]["bus"],
+            Run::case("count")
+                .with(&driver)
+                .on(&machine)
+                .traced("devices")
+                .ok()
+                .events("device")[0]["bus"],
             bus
         );
     }
@@ -58,7 +93,10 @@ fn virtio_and_usb_devices_are_understood() {
 
 #[test]
 fn only_gpus_that_the_driver_drives_are_listed() {
-    assert_eq!(nodes(&Driver::gbm().drives("nvidia"), &hybrid_laptop()), ["card1 renderD128"]);
+    assert_eq!(
+        nodes(&Driver::gbm().drives("nvidia"), &hybrid_laptop()),
+        ["card1 renderD128"]
+    );
 }
 
 #[test]
@@ -75,7 +113,10 @@ fn an_npu_with_the_first_render_node_is_no_device() {
 fn a_card_with_no_render_node_is_the_last_resort() {
     let driver = Driver::gbm().drives("ast");
     assert_eq!(nodes(&driver, &server(0)), [""]);
-    assert_eq!(nodes(&driver.traits("no-default-display"), &server(0)), ["card0"]);
+    assert_eq!(
+        nodes(&driver.traits("no-default-display"), &server(0)),
+        ["card0"]
+    );
 }
 
 #[test]
@@ -86,7 +127,10 @@ fn denied_nodes_cost_only_themselves() {
     ]);
     assert_eq!(nodes(&Driver::gbm(), &machine), ["card1 renderD129"]);
     assert_eq!(
-        Run::case("open device,on=0").with(&Driver::gbm()).on(&machine).field("renderer"),
+        Run::case("open device,on=0")
+            .with(&Driver::gbm())
+            .on(&machine)
+            .field("renderer"),
         "Double on 0000:02:00.0"
     );
 }
@@ -109,13 +153,19 @@ fn missing_drm_strings_are_filled_in_only_where_they_are_certain() {
         assert_eq!(nodes(&driver, &rk3399()), ["card1 renderD128"]);
         assert_eq!(nodes(&driver, &hybrid_laptop()), [""]);
     }
-    assert_eq!(nodes(&Driver::powervr_mesa(), &am335x()), ["card1 renderD128"]);
+    assert_eq!(
+        nodes(&Driver::powervr_mesa(), &am335x()),
+        ["card1 renderD128"]
+    );
     assert_eq!(nodes(&Driver::nvidia(&[",,11,0"]), &rk3399()), [""]);
 }
 
 #[test]
 fn the_drivers_own_answers_win() {
-    let row = Run::case("devices").with(&Driver::nvidia(&["drm-nvdc,,ab,0"])).rows().remove(0);
+    let row = Run::case("devices")
+        .with(&Driver::nvidia(&["drm-nvdc,,ab,0"]))
+        .rows()
+        .remove(0);
     assert_eq!(row["card"], "drm-nvdc");
     assert_eq!(row["name"], "NVIDIA GeForce RTX 3090");
     assert_eq!(row["uuid"], "abababab-abab-abab-abab-abababababab");
@@ -126,20 +176,54 @@ fn the_drivers_own_answers_win() {
 fn hashes_and_uuids_are_pinned() {
     let pinned = [
         // display
-        (Driver::swiftshader(), bare(), "0x4f0bb744", "cf0bb744-625f-56db-a21c-d35dd22f1eb2"),
+        (
+            Driver::swiftshader(),
+            bare(),
+            "0x4f0bb744",
+            "cf0bb744-625f-56db-a21c-d35dd22f1eb2",
+        ),
         // software
-        (Driver::mesa(), bare(), "0x4e4e1f3c", "4e4e1f3c-aba3-51ff-8da6-d1cb9a8eb6f2"),
+        (
+            Driver::mesa(),
+            bare(),
+            "0x4e4e1f3c",
+            "4e4e1f3c-aba3-51ff-8da6-d1cb9a8eb6f2",
+        ),
         // pci/0000:00:02.0/8086:9a49
-        (Driver::gbm(), hybrid_laptop(), "0x7e22ddec", "7e22ddec-3c3d-5375-a805-e21d1a28648a"),
+        (
+            Driver::gbm(),
+            hybrid_laptop(),
+            "0x7e22ddec",
+            "7e22ddec-3c3d-5375-a805-e21d1a28648a",
+        ),
         // platform/gpu@ff9a0000
-        (Driver::gbm(), rk3399(), "0x3ea9bb7e", "bea9bb7e-c3a2-5579-a742-98cc6a5c1de4"),
+        (
+            Driver::gbm(),
+            rk3399(),
+            "0x3ea9bb7e",
+            "bea9bb7e-c3a2-5579-a742-98cc6a5c1de4",
+        ),
         // node/mali0
-        (Driver::mali(), rk3588(), "0x6b9a5dee", "6b9a5dee-8cc8-5327-94a2-ba2a08aa6d57"),
+        (
+            Driver::mali(),
+            rk3588(),
+            "0x6b9a5dee",
+            "6b9a5dee-8cc8-5327-94a2-ba2a08aa6d57",
+        ),
         // nvidia/11111111-1111-1111-1111-111111111111
-        (Driver::nvidia(&[",,11,0"]), bare(), "0x26970368", "11111111-1111-1111-1111-111111111111"),
+        (
+            Driver::nvidia(&[",,11,0"]),
+            bare(),
+            "0x26970368",
+            "11111111-1111-1111-1111-111111111111",
+        ),
     ];
     for (driver, machine, hash, uuid) in pinned {
-        let row = Run::case("devices").with(&driver).on(&machine).rows().remove(0);
+        let row = Run::case("devices")
+            .with(&driver)
+            .on(&machine)
+            .rows()
+            .remove(0);
         assert_eq!((&*row["hash"], &*row["uuid"]), (hash, uuid));
     }
 }
@@ -150,20 +234,38 @@ fn hashes_follow_the_hardware() {
     let host = hashes(&driver, &server(2));
     assert_ne!(host[0], host[1]);
     assert_eq!(hashes(&driver, &container()), host[1..]);
-    let listed = Driver::listing("EGL_EXT_device_drm,/dev/dri/card2;EGL_EXT_device_drm,/dev/dri/card1");
+    let listed =
+        Driver::listing("EGL_EXT_device_drm,/dev/dri/card2;EGL_EXT_device_drm,/dev/dri/card1");
     assert_eq!(hashes(&listed, &server(2)), [&*host[1], &*host[0]]);
 
-    assert_eq!(hashes(&Driver::mali(), &rk3588()), hashes(&Driver::mali().traits(""), &only("mali0")));
-    let with_nodes = hashes(&Driver::nvidia(&[",,22,0", "/dev/dri/card1,,11,1"]), &hybrid_laptop());
-    assert_eq!(hashes(&Driver::nvidia(&[",,11,0"]), &bare()), with_nodes[1..]);
+    assert_eq!(
+        hashes(&Driver::mali(), &rk3588()),
+        hashes(&Driver::mali().traits(""), &only("mali0"))
+    );
+    let with_nodes = hashes(
+        &Driver::nvidia(&[",,22,0", "/dev/dri/card1,,11,1"]),
+        &hybrid_laptop(),
+    );
+    assert_eq!(
+        hashes(&Driver::nvidia(&[",,11,0"]), &bare()),
+        with_nodes[1..]
+    );
 }
 
 #[test]
 fn the_hash_does_not_depend_on_the_order_of_calls() {
     for driver in crate::real_drivers() {
         let hash = Run::case("devices").with(&driver).field("hash");
-        assert_eq!(Run::case("open surfaceless").with(&driver).field("hash"), hash);
-        assert_eq!(Run::client("linked", "open device,on=0").with(&driver).field("hash"), hash);
+        assert_eq!(
+            Run::case("open surfaceless").with(&driver).field("hash"),
+            hash
+        );
+        assert_eq!(
+            Run::client("linked", "open device,on=0")
+                .with(&driver)
+                .field("hash"),
+            hash
+        );
     }
 }
 
@@ -174,7 +276,11 @@ fn a_gpu_that_is_plugged_in_is_appended() {
         Hardware::pci("0000:02:00.0", "1002:740F", "amdgpu", "renderD128"),
     ]);
     let plug = "ln -s /dev/unplugged/renderD129 /dev/dri/";
-    let rows = Run::case("hotplug").arg(plug).with(&Driver::gbm()).on(&machine).rows();
+    let rows = Run::case("hotplug")
+        .arg(plug)
+        .with(&Driver::gbm())
+        .on(&machine)
+        .rows();
     assert_eq!(
         [&rows[0]["count"], &rows[1]["render"], &rows[2]["render"]],
         ["1", "/dev/dri/renderD128", "/dev/dri/renderD129"]
@@ -187,44 +293,98 @@ fn a_gpu_is_appended_when_udev_grants_access() {
         Hardware::pci("0000:01:00.0", "1002:740F", "amdgpu", "renderD129!"),
         Hardware::pci("0000:02:00.0", "1002:740F", "amdgpu", "renderD128"),
     ]);
-    let rows =
-        Run::case("hotplug").arg("chmod 600 /dev/dri/renderD129").with(&Driver::gbm()).on(&machine).rows();
-    assert_eq!((&*rows[0]["count"], &*rows[2]["render"]), ("1", "/dev/dri/renderD129"));
+    let rows = Run::case("hotplug")
+        .arg("chmod 600 /dev/dri/renderD129")
+        .with(&Driver::gbm())
+        .on(&machine)
+        .rows();
+    assert_eq!(
+        (&*rows[0]["count"], &*rows[2]["render"]),
+        ("1", "/dev/dri/renderD129")
+    );
 }
 
 #[test]
 fn a_display_with_no_device_adds_one_to_the_list() {
-    let row = Run::case("adoption").with(&Driver::adreno()).on(&only("kgsl-3d0")).rows().remove(0);
-    assert_eq!((&*row["renderer"], &*row["name"]), ("Adreno 643", "Adreno 643"));
+    let row = Run::case("adoption")
+        .with(&Driver::adreno())
+        .on(&only("kgsl-3d0"))
+        .rows()
+        .remove(0);
+    assert_eq!(
+        (&*row["renderer"], &*row["name"]),
+        ("Adreno 643", "Adreno 643")
+    );
 }
 
 #[test]
 fn listing_initialises_nothing_unless_there_is_a_choice() {
     let nvidia = Driver::nvidia(&["/dev/dri/card1,,11,0"]);
-    assert_eq!(logged(Run::case("devices").with(&nvidia).on(&hybrid_laptop()).traced("calls")), [""; 0]);
-    assert_eq!(logged(Run::case("count").with(&Driver::gbm()).traced("calls")), [""; 0]);
+    assert_eq!(
+        logged(
+            Run::case("devices")
+                .with(&nvidia)
+                .on(&hybrid_laptop())
+                .traced("calls")
+        ),
+        [""; 0]
+    );
+    assert_eq!(
+        logged(Run::case("count").with(&Driver::gbm()).traced("calls")),
+        [""; 0]
+    );
 }
 
 #[test]
 fn each_gpu_is_probed_once_and_left_as_it_was() {
     let machine = server(64);
     let run = |case| Run::case(case).with(&Driver::gbm()).on(&machine);
-    assert_eq!(logged(run("probes_leave_nothing_open")), ["initialize", "terminate"].repeat(64));
     assert_eq!(
-        run("devices").column("hash").into_iter().collect::<std::collections::BTreeSet<_>>().len(),
+        logged(run("probes_leave_nothing_open")),
+        ["initialize", "terminate"].repeat(64)
+    );
+    assert_eq!(
+        run("devices")
+            .column("hash")
+            .into_iter()
+            .collect::<std::collections::BTreeSet<_>>()
+            .len(),
         64
     );
-    assert_eq!(run("open device,on=63").field("renderer"), "Double on 0000:80:00.0");
+    assert_eq!(
+        run("open device,on=63").field("renderer"),
+        "Double on 0000:80:00.0"
+    );
 }
 
 #[test]
 fn a_probe_spares_the_programs_display_and_context() {
-    assert_has!(Run::case("probe_beside_a_context").with(&Driver::swiftshader()).ok().stdout, "SwiftShader");
-    assert_has!(Run::case("probe_beside_a_context").with(&Driver::angle()).ok().stdout, "SwiftShader");
-    let others = Run::case("probe_beside_a_context").with(&Driver::gbm()).on(&server(2)).ok().stdout;
+    assert_has!(
+        Run::case("probe_beside_a_context")
+            .with(&Driver::swiftshader())
+            .ok()
+            .stdout,
+        "SwiftShader"
+    );
+    assert_has!(
+        Run::case("probe_beside_a_context")
+            .with(&Driver::angle())
+            .ok()
+            .stdout,
+        "SwiftShader"
+    );
+    let others = Run::case("probe_beside_a_context")
+        .with(&Driver::gbm())
+        .on(&server(2))
+        .ok()
+        .stdout;
     assert_has!(others, "Double on 0000:41:00.0\nDouble on 0000:42:00.0\n");
     assert_eq!(
-        logged(Run::case("probe_beside_a_context").with(&Driver::powervr()).on(&am335x())),
+        logged(
+            Run::case("probe_beside_a_context")
+                .with(&Driver::powervr())
+                .on(&am335x())
+        ),
         ["initialize"]
     );
 }

@@ -10,13 +10,20 @@ fn a_device_display_stands_on_the_best_that_the_driver_has() {
     let machine = rk3399();
     let everything = "EGL_KHR_platform_gbm EGL_MESA_platform_surfaceless";
     let ladder = [
-        (Driver::listing("EGL_EXT_device_drm,/dev/dri/card1"), "EGL_PLATFORM_DEVICE_EXT"),
+        (
+            Driver::listing("EGL_EXT_device_drm,/dev/dri/card1"),
+            "EGL_PLATFORM_DEVICE_EXT",
+        ),
         (Driver::naming(everything).drives("panfrost"), "GBM"),
         (Driver::naming(everything), "EGL_PLATFORM_SURFACELESS_MESA"),
         (Driver::naming(""), "EGL_DEFAULT_DISPLAY"),
     ];
     for (driver, expected) in ladder {
-        let output = Run::case("open device,on=0").with(&driver).on(&machine).traced("devices").ok();
+        let output = Run::case("open device,on=0")
+            .with(&driver)
+            .on(&machine)
+            .traced("devices")
+            .ok();
         assert_has!(output.events("display")[0]["translation"], expected);
     }
 }
@@ -25,27 +32,51 @@ fn a_device_display_stands_on_the_best_that_the_driver_has() {
 fn gbm_takes_the_devices_node_and_no_other() {
     let machine = hybrid_laptop();
     let open = |request: &str| {
-        Run::case(&format!("open {request}")).with(&Driver::gbm()).on(&machine).rows().remove(0)
+        Run::case(&format!("open {request}"))
+            .with(&Driver::gbm())
+            .on(&machine)
+            .rows()
+            .remove(0)
     };
     for entry in ["", ",ext"] {
-        assert_eq!(open(&format!("gbm,on=1{entry}"))["renderer"], "Double on 0000:01:00.0");
-        assert_eq!(open(&format!("gbm,on=1,node=/dev/dri/card1{entry}"))["render"], "/dev/dri/renderD128");
-        assert_eq!(open(&format!("gbm,on=1,node=/dev/dri/renderD129{entry}"))["error"], BAD_MATCH);
+        assert_eq!(
+            open(&format!("gbm,on=1{entry}"))["renderer"],
+            "Double on 0000:01:00.0"
+        );
+        assert_eq!(
+            open(&format!("gbm,on=1,node=/dev/dri/card1{entry}"))["render"],
+            "/dev/dri/renderD128"
+        );
+        assert_eq!(
+            open(&format!("gbm,on=1,node=/dev/dri/renderD129{entry}"))["error"],
+            BAD_MATCH
+        );
     }
 }
 
 #[test]
 fn a_boards_gpu_is_reached_through_any_display_node() {
     let run = Run::case("open gbm,on=0,node=/dev/dri/card3").with(&Driver::mali());
-    assert_has!(run.on(&cix_sky1()).field("renderer"), "Mali-G610 on CIXH5010:03");
-    let run = Run::case("open gbm,on=0,node=/dev/dri/card1").with(&Driver::gbm().drives("v3d vc4-drm"));
-    assert_eq!(run.on(&raspberry_pi_4()).field("render"), "/dev/dri/renderD128");
+    assert_has!(
+        run.on(&cix_sky1()).field("renderer"),
+        "Mali-G610 on CIXH5010:03"
+    );
+    let run =
+        Run::case("open gbm,on=0,node=/dev/dri/card1").with(&Driver::gbm().drives("v3d vc4-drm"));
+    assert_eq!(
+        run.on(&raspberry_pi_4()).field("render"),
+        "/dev/dri/renderD128"
+    );
 }
 
 #[test]
 fn the_programs_own_gbm_display_reports_its_node() {
-    let run = Run::case("open gbm,node=/dev/dri/card2 gbm,node=/dev/dri/renderD128").with(&Driver::gbm());
-    assert_eq!(run.on(&server(2)).column("render"), ["/dev/dri/renderD129", "/dev/dri/renderD128"]);
+    let run =
+        Run::case("open gbm,node=/dev/dri/card2 gbm,node=/dev/dri/renderD128").with(&Driver::gbm());
+    assert_eq!(
+        run.on(&server(2)).column("render"),
+        ["/dev/dri/renderD129", "/dev/dri/renderD128"]
+    );
 }
 
 #[test]
@@ -53,12 +84,18 @@ fn pbuffers_are_supplied_on_the_shims_own_displays_only() {
     let (driver, machine) = (Driver::gbm().traits("no-gbm-pbuffers"), server(2));
     Run::case("pbuffers").with(&driver).on(&machine).ok();
     let run = Run::case("open device,on=0 gbm,node=/dev/dri/renderD128,idle gbm,on=0,idle");
-    assert_eq!(run.with(&driver).on(&machine).column("pbuffers"), ["1", "0", "0"]);
+    assert_eq!(
+        run.with(&driver).on(&machine).column("pbuffers"),
+        ["1", "0", "0"]
+    );
 }
 
 #[test]
 fn each_master_descriptor_has_its_own_display() {
-    Run::case("master_descriptors").with(&Driver::gbm()).on(&server(2)).ok();
+    Run::case("master_descriptors")
+        .with(&Driver::gbm())
+        .on(&server(2))
+        .ok();
 }
 
 #[test]
@@ -66,16 +103,24 @@ fn a_drivers_own_explicit_device_is_used() {
     let run = Run::case("open x11,on=1 x11,on=0,ext").with(&Driver::nvidia(&[",,11,0", ",,22,1"]));
     assert_eq!(
         run.column("renderer"),
-        ["NVIDIA GeForce RTX 3090 on device 1", "NVIDIA GeForce RTX 3090 on device 0"]
+        [
+            "NVIDIA GeForce RTX 3090 on device 1",
+            "NVIDIA GeForce RTX 3090 on device 0"
+        ]
     );
 }
 
 #[test]
 fn gbm_that_another_vendor_answers_is_a_bad_match() {
     let devices = "EGL_MESA_device_software;EGL_NV_device_cuda EGL_EXT_device_drm,/dev/dri/card1";
-    let driver = Driver::naming("EGL_EXT_device_base EGL_KHR_platform_gbm").devices(devices).drives("nvidia");
+    let driver = Driver::naming("EGL_EXT_device_base EGL_KHR_platform_gbm")
+        .devices(devices)
+        .drives("nvidia");
     assert_eq!(
-        Run::case("open gbm,on=1,node=/dev/dri/card1").with(&driver).on(&hybrid_laptop()).field("error"),
+        Run::case("open gbm,on=1,node=/dev/dri/card1")
+            .with(&driver)
+            .on(&hybrid_laptop())
+            .field("error"),
         BAD_MATCH
     );
 }
@@ -83,19 +128,26 @@ fn gbm_that_another_vendor_answers_is_a_bad_match() {
 #[test]
 fn with_one_device_the_attribute_is_dropped() {
     assert_eq!(
-        Run::case("open wayland,on=0").with(&Driver::mali()).on(&rk3588()).field("renderer"),
+        Run::case("open wayland,on=0")
+            .with(&Driver::mali())
+            .on(&rk3588())
+            .field("renderer"),
         "Mali-G610"
     );
     assert_eq!(
-        Run::case("open gbm,on=0").with(&Driver::swiftshader()).field("renderer"),
+        Run::case("open gbm,on=0")
+            .with(&Driver::swiftshader())
+            .field("renderer"),
         "Google SwiftShader"
     );
 }
 
 #[test]
 fn a_device_that_the_driver_cannot_be_steered_to_is_a_bad_match() {
-    let names = "EGL_EXT_device_base EGL_EXT_platform_device EGL_KHR_platform_wayland EGL_KHR_platform_gbm";
-    let driver = Driver::naming(names).devices("EGL_EXT_device_drm,/dev/dri/card0;EGL_MESA_device_software");
+    let names =
+        "EGL_EXT_device_base EGL_EXT_platform_device EGL_KHR_platform_wayland EGL_KHR_platform_gbm";
+    let driver =
+        Driver::naming(names).devices("EGL_EXT_device_drm,/dev/dri/card0;EGL_MESA_device_software");
     let rows = Run::case("open wayland,on=1 wayland,on=1,ext gbm,on=1 wayland,on=0")
         .with(&driver)
         .on(&hybrid_laptop())
@@ -115,28 +167,46 @@ fn steering_gives_each_device_its_own_display_and_leaves_the_plain_one() {
         gpu(3, ""),
         "EGL_MESA_device_software".into(),
     ];
-    let driver = Driver::naming("EGL_EXT_device_base EGL_KHR_platform_x11 EGL_KHR_platform_wayland")
-        .traits("steerable")
-        .devices(devices.concat());
+    let driver =
+        Driver::naming("EGL_EXT_device_base EGL_KHR_platform_x11 EGL_KHR_platform_wayland")
+            .traits("steerable")
+            .devices(devices.concat());
     let outcomes = |requests: &str| {
-        let rows = Run::case(requests).with(&driver).on(&machine).env("DRI_PRIME", "pci-0000_41_00_0").rows();
+        let rows = Run::case(requests)
+            .with(&driver)
+            .on(&machine)
+            .env("DRI_PRIME", "pci-0000_41_00_0")
+            .rows();
         rows.into_iter()
             .map(|mut row| row.remove("renderer").or(row.remove("error")).unwrap())
             .collect::<Vec<_>>()
     };
-    let [first, second, software] = ["Double on device 0", "Double on device 1", "llvmpipe on device 3"];
+    let [first, second, software] = [
+        "Double on device 0",
+        "Double on device 1",
+        "llvmpipe on device 3",
+    ];
     assert_eq!(
         outcomes("open x11,on=1 x11,on=3,ext x11,on=2 x11 x11,on=1"),
         [second, software, BAD_MATCH, first, second]
     );
-    assert_eq!(outcomes("open wayland,on=1 wayland wayland,on=3"), [second, first, BAD_MATCH]);
-    assert_eq!(outcomes("open wayland,on=1 wayland,on=3 wayland,on=0"), [second, software, BAD_MATCH]);
+    assert_eq!(
+        outcomes("open wayland,on=1 wayland wayland,on=3"),
+        [second, first, BAD_MATCH]
+    );
+    assert_eq!(
+        outcomes("open wayland,on=1 wayland,on=3 wayland,on=0"),
+        [second, software, BAD_MATCH]
+    );
 }
 
 fn check_windows(server: &Server, platform: &str) {
-    let requests = format!("open {platform},window,on=0 {platform},window,on=0,ext {platform},window");
+    let requests =
+        format!("open {platform},window,on=0 {platform},window,on=0,ext {platform},window");
     for driver in [Driver::mesa(), Driver::mesa_without_devices()] {
-        let rows = server.serve(Run::client("windowed", &requests).with(&driver)).rows();
+        let rows = server
+            .serve(Run::client("windowed", &requests).with(&driver))
+            .rows();
         assert_eq!(rows.len(), 3);
         for row in rows {
             assert_has!(row["renderer"], "llvmpipe");
@@ -159,5 +229,7 @@ fn a_wayland_window_renders_on_an_explicit_device() {
 
 #[test]
 fn a_display_that_is_also_the_default_one_keeps_its_windows() {
-    Run::case("windows_after_headless").with(&Driver::mali_fbdev()).ok();
+    Run::case("windows_after_headless")
+        .with(&Driver::mali_fbdev())
+        .ok();
 }

@@ -28,7 +28,10 @@ fn it_shows_what_loads_and_what_is_added() {
 
 #[test]
 fn it_names_settings_that_will_not_work() {
-    let output = doctor().env("EGL_SHIM_DISABLE", "yes").env("EGL_SHIM_SELECT", "frist").ok();
+    let output = doctor()
+        .env("EGL_SHIM_DISABLE", "yes")
+        .env("EGL_SHIM_SELECT", "frist")
+        .ok();
     assert_has!(
         output.stdout,
         "EGL_SHIM_DISABLE is set",
@@ -43,8 +46,16 @@ fn it_names_settings_that_will_not_work() {
 
 #[test]
 fn it_names_a_denied_node_and_its_group() {
-    let machine = Machine::new(&[Hardware::pci("0000:01:00.0", "1002:740F", "amdgpu", "card0! renderD128!")]);
-    let group = Run::new(&["stat", "-c%G", "/dev/dri/renderD128"]).on(&machine).ok().stdout;
+    let machine = Machine::new(&[Hardware::pci(
+        "0000:01:00.0",
+        "1002:740F",
+        "amdgpu",
+        "card0! renderD128!",
+    )]);
+    let group = Run::new(&["stat", "-c%G", "/dev/dri/renderD128"])
+        .on(&machine)
+        .ok()
+        .stdout;
     let listed = Driver::listing("EGL_EXT_device_drm,/dev/dri/card0,/dev/dri/renderD128");
     for driver in [listed, Driver::gbm().traits("no-default-display")] {
         let output = doctor().with(&driver).on(&machine).output().exited(1);
@@ -58,7 +69,10 @@ fn it_names_a_denied_node_and_its_group() {
 
 #[test]
 fn it_names_a_missing_vendor_file() {
-    let output = doctor().env("__EGL_VENDOR_LIBRARY_DIRS", "/nonexistent").output().exited(1);
+    let output = doctor()
+        .env("__EGL_VENDOR_LIBRARY_DIRS", "/nonexistent")
+        .output()
+        .exited(1);
     assert_has!(
         output.stdout,
         "libEGL_mesa.so.0 is installed, but no vendor JSON file names it",
@@ -72,9 +86,16 @@ fn it_names_a_missing_vendor_file() {
         "NVIDIA_DRIVER_CAPABILITIES",
         "only software"
     );
-    copy(&native("empty.so"), &text(folder.path().join("libEGL_nvidia.so.0")));
-    let output =
-        doctor().on(&machine).env("LD_LIBRARY_PATH", folder.path()).select("hardware").output().exited(1);
+    copy(
+        &native("empty.so"),
+        &text(folder.path().join("libEGL_nvidia.so.0")),
+    );
+    let output = doctor()
+        .on(&machine)
+        .env("LD_LIBRARY_PATH", folder.path())
+        .select("hardware")
+        .output()
+        .exited(1);
     assert_has!(
         output.stdout,
         "create /usr/share/glvnd/egl_vendor.d/10_nvidia.json",
@@ -85,12 +106,20 @@ fn it_names_a_missing_vendor_file() {
 #[test]
 fn it_names_a_vendor_file_whose_library_does_not_load() {
     let folder = scratch();
-    let [gone, broken] = ["10_gone.json", "20_broken.json"].map(|name| text(folder.path().join(name)));
-    fs::write(&gone, r#"{"file_format_version":"1.0.0","ICD":{"library_path":"libEGL_gone.so.0"}}"#).unwrap();
+    let [gone, broken] =
+        ["10_gone.json", "20_broken.json"].map(|name| text(folder.path().join(name)));
+    fs::write(
+        &gone,
+        r#"{"file_format_version":"1.0.0","ICD":{"library_path":"libEGL_gone.so.0"}}"#,
+    )
+    .unwrap();
     fs::write(&broken, "{").unwrap();
     let folders = format!("{}:/usr/share/glvnd/egl_vendor.d", text(folder.path()));
     assert_has!(
-        doctor().env("__EGL_VENDOR_LIBRARY_DIRS", folders).ok().stdout,
+        doctor()
+            .env("__EGL_VENDOR_LIBRARY_DIRS", folders)
+            .ok()
+            .stdout,
         format!(
             "{gone} names libEGL_gone.so.0, which does not load: libEGL_gone.so.0: cannot open shared object file"
         ),
@@ -104,7 +133,10 @@ fn it_names_a_libegl_that_shadows_the_systems() {
     let shadow = text(folder.path().join("libEGL.so.1"));
     // Without the library that it needs beside it.
     copy(&native("mali/libEGL.so.1"), &shadow);
-    let output = doctor().env("LD_LIBRARY_PATH", folder.path()).output().exited(1);
+    let output = doctor()
+        .env("LD_LIBRARY_PATH", folder.path())
+        .output()
+        .exited(1);
     assert_has!(
         output.stdout,
         format!("{shadow} shadows the system's /"),

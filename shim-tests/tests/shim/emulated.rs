@@ -11,7 +11,12 @@ const SECOND: &str = "0000:00:05.0";
 fn nodes(run: Run) -> Vec<String> {
     run.rows()
         .iter()
-        .map(|row| format!("{} {}", row["card"], row["render"]).replace("/dev/dri/", "").trim().into())
+        .map(|row| {
+            format!("{} {}", row["card"], row["render"])
+                .replace("/dev/dri/", "")
+                .trim()
+                .into()
+        })
         .collect()
 }
 
@@ -19,7 +24,10 @@ fn nodes(run: Run) -> Vec<String> {
 #[track_caller]
 fn assert_lands(run: Run, address: &str) {
     let open = run.field("open");
-    assert!(open.split(' ').all(|it| it == address), "{open:?} is not {address}");
+    assert!(
+        open.split(' ').all(|it| it == address),
+        "{open:?} is not {address}"
+    );
 }
 
 #[test]
@@ -28,7 +36,10 @@ fn mesa_with_only_gbm_gets_a_device_for_each_gpu() {
     let driver = Driver::mesa_gbm_only();
     let run = |case: &str| Run::case(case).with(&driver).in_vm(&vm);
     let devices = run("devices").rows();
-    assert_eq!(nodes(run("devices")), ["card0 renderD128", "card1 renderD129"]);
+    assert_eq!(
+        nodes(run("devices")),
+        ["card0 renderD128", "card1 renderD129"]
+    );
     assert_lands(run("open device,on=0"), FIRST);
     assert_lands(run("open surfaceless,on=1,ext"), SECOND);
     run("pbuffers").ok();
@@ -42,76 +53,149 @@ fn mesa_with_only_gbm_gets_a_device_for_each_gpu() {
     let rows =
         run("open gbm,node=/dev/dri/card1,idle gbm,on=0,node=/dev/dri/card1 gbm,on=0,node=/dev/dri/card2")
             .rows();
-    assert_eq!((&rows[0]["hash"], &*rows[0]["pbuffers"]), (&devices[1]["hash"], "0"));
+    assert_eq!(
+        (&rows[0]["hash"], &*rows[0]["pbuffers"]),
+        (&devices[1]["hash"], "0")
+    );
     assert_eq!([&rows[1]["error"], &rows[2]["error"]], [BAD_MATCH; 2]);
     assert_lands(run("open default").select("renderD129"), SECOND);
 
-    assert_eq!(nodes(Run::case("devices").with(&Driver::swiftshader()).in_vm(&vm)), [""]);
+    assert_eq!(
+        nodes(Run::case("devices").with(&Driver::swiftshader()).in_vm(&vm)),
+        [""]
+    );
 
     // Bound in the other order, the two GPUs swap their numbers.
-    let bind =
-        |action: &str, address: &str| format!("echo {address} >/sys/bus/pci/drivers/virtio-pci/{action};");
-    vm.shell(&[bind("unbind", FIRST), bind("unbind", SECOND), bind("bind", SECOND)].concat());
+    let bind = |action: &str, address: &str| {
+        format!("echo {address} >/sys/bus/pci/drivers/virtio-pci/{action};")
+    };
+    vm.shell(
+        &[
+            bind("unbind", FIRST),
+            bind("unbind", SECOND),
+            bind("bind", SECOND),
+        ]
+        .concat(),
+    );
     let rows = run("hotplug").arg(bind("bind", FIRST)).rows();
     assert_eq!(rows[0]["count"], "1");
-    assert_eq!((&*rows[1]["render"], &rows[1]["hash"]), ("/dev/dri/renderD128", &devices[1]["hash"]));
-    assert_eq!((&*rows[2]["render"], &rows[2]["hash"]), ("/dev/dri/renderD129", &devices[0]["hash"]));
+    assert_eq!(
+        (&*rows[1]["render"], &rows[1]["hash"]),
+        ("/dev/dri/renderD128", &devices[1]["hash"])
+    );
+    assert_eq!(
+        (&*rows[2]["render"], &rows[2]["hash"]),
+        ("/dev/dri/renderD129", &devices[0]["hash"])
+    );
 }
 
 #[test]
 fn mesa_keeps_its_list_and_each_device_can_be_asked_for() {
     let vm = Vm::boot();
     let run = |case: &str| Run::case(case).in_vm(&vm);
-    let listed = ["card3 renderD130", "card1 renderD129", "card0 renderD128", ""];
-    assert_eq!([nodes(run("devices").without_shim()), nodes(run("devices"))], [listed; 2]);
+    let listed = [
+        "card3 renderD130",
+        "card1 renderD129",
+        "card0 renderD128",
+        "",
+    ];
+    assert_eq!(
+        [nodes(run("devices").without_shim()), nodes(run("devices"))],
+        [listed; 2]
+    );
     let hashes = run("devices").column("hash");
 
-    let output = run("open surfaceless,on=0 surfaceless,on=1,ext surfaceless,on=2 surfaceless,on=3")
-        .traced("devices")
-        .ok();
+    let output =
+        run("open surfaceless,on=0 surfaceless,on=1,ext surfaceless,on=2 surfaceless,on=3")
+            .traced("devices")
+            .ok();
     assert!(output.rows().iter().map(|row| &row["hash"]).eq(&hashes));
     let used = output.events("summary");
-    assert!(used.iter().map(|event| event["device"]["hash"].as_str().unwrap()).eq(&hashes));
+    assert!(
+        used.iter()
+            .map(|event| event["device"]["hash"].as_str().unwrap())
+            .eq(&hashes)
+    );
     assert_eq!(
         [&used[1]["device"]["node"], &used[2]["device"]["node"]],
         ["/dev/dri/renderD129", "/dev/dri/renderD128"]
     );
     assert_lands(run("open gbm,on=2,idle"), FIRST);
-    assert_eq!(run("open gbm,on=1,node=/dev/dri/renderD129,idle").field("hash"), hashes[1]);
-    assert_lands(run("open device,on=2").with(&Driver::mesa_hiding("platform_device")), FIRST);
+    assert_eq!(
+        run("open gbm,on=1,node=/dev/dri/renderD129,idle").field("hash"),
+        hashes[1]
+    );
+    assert_lands(
+        run("open device,on=2").with(&Driver::mesa_hiding("platform_device")),
+        FIRST,
+    );
 
     // An X server of the guest's own, since a socket does not cross to the host.
     vm.shell("mount -t tmpfs none /var/lib/xkb; Xvfb :9 -nolock -nolisten unix -listen local -noreset -extension GLX \
               -displayfd 3 3>/run/ready >/run/log 2>&1 & while [ ! -s /run/ready ]; do kill -0 $!; sleep 1; done");
-    let windowed = |case: &str| Run::client("windowed", case).env("DISPLAY", ":9").in_vm(&vm);
-    let rows = windowed("open x11,window,on=1 xcb,window,on=2,ext x11,window,on=3 x11,window").rows();
+    let windowed = |case: &str| {
+        Run::client("windowed", case)
+            .env("DISPLAY", ":9")
+            .in_vm(&vm)
+    };
+    let rows =
+        windowed("open x11,window,on=1 xcb,window,on=2,ext x11,window,on=3 x11,window").rows();
     assert_eq!([&rows[0]["error"], &rows[1]["error"]], [BAD_MATCH; 2]);
     assert_eq!([&rows[2]["hash"], &rows[3]["hash"]], [&hashes[3]; 2]);
     assert_ne!(rows[2]["display"], rows[3]["display"]);
     assert_eq!(
-        windowed("open x11,window,on=0").with(&Driver::mesa_hiding("device")).field("error"),
+        windowed("open x11,window,on=0")
+            .with(&Driver::mesa_hiding("device"))
+            .field("error"),
         BAD_MATCH
     );
-    assert_eq!(windowed("open default").select(FIRST).field("error"), BAD_MATCH);
-    assert_lands(windowed("open default").env("DISPLAY", ":10").select(FIRST), FIRST);
+    assert_eq!(
+        windowed("open default").select(FIRST).field("error"),
+        BAD_MATCH
+    );
+    assert_lands(
+        windowed("open default").env("DISPLAY", ":10").select(FIRST),
+        FIRST,
+    );
 }
 
 #[test]
 fn each_selector_puts_a_program_on_the_chosen_gpu() {
     let vm = Vm::boot();
-    vm.shell(&format!("mkdir /dev/dri/by-path; ln -s ../renderD128 /dev/dri/by-path/pci-{FIRST}-render"));
-    let list = Run::command(&["list", "--json", "--timeout=120"]).in_vm(&vm).ok().json();
+    vm.shell(&format!(
+        "mkdir /dev/dri/by-path; ln -s ../renderD128 /dev/dri/by-path/pci-{FIRST}-render"
+    ));
+    let list = Run::command(&["list", "--json", "--timeout=120"])
+        .in_vm(&vm)
+        .ok()
+        .json();
     let device = &list["devices"][2];
     assert_eq!(
         [&device["bus"], &device["render_node"], &device["origin"]],
         [FIRST, "/dev/dri/renderD128", "vendor"]
     );
-    assert!(list["devices"].as_array().unwrap().iter().all(|device| device["renders"] == true), "{list}");
+    assert!(
+        list["devices"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .all(|device| device["renders"] == true),
+        "{list}"
+    );
 
     let by_path = format!("/dev/dri/by-path/pci-{FIRST}-render");
     let [hash, uuid] = ["hash", "uuid"].map(|key| device[key].as_str().unwrap());
-    let firsts =
-        ["2", "/dev/dri/renderD128", "card0", &by_path, "00:04.0", "pci-0000_00_04_0", hash, uuid, "rank"];
+    let firsts = [
+        "2",
+        "/dev/dri/renderD128",
+        "card0",
+        &by_path,
+        "00:04.0",
+        "pci-0000_00_04_0",
+        hash,
+        uuid,
+        "rank",
+    ];
     // Mesa lists vgem, the second GPU and then the first.
     let seconds = ["1af4:1050", "virtio", "hardware"];
     let choices = firsts

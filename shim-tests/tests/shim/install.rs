@@ -4,10 +4,18 @@ use std::fs;
 
 use shim_tests::{Arch, Driver, Run, built, native, root, scratch, systems, text};
 
-const ARCHES: [(Arch, &str); 3] = [(Arch::Host, "amd64"), (Arch::Aarch64, "arm64"), (Arch::Armhf, "armhf")];
+const ARCHES: [(Arch, &str); 3] = [
+    (Arch::Host, "amd64"),
+    (Arch::Aarch64, "arm64"),
+    (Arch::Armhf, "armhf"),
+];
 
 fn packages(arch: Arch, debian: &str) -> [String; 2] {
-    let version = Run::command(&["--version"]).ok().stdout.trim().replace("egl-shim ", "");
+    let version = Run::command(&["--version"])
+        .ok()
+        .stdout
+        .trim()
+        .replace("egl-shim ", "");
     [
         format!("egl-device-shim-{version}-{}.tar.gz", arch.name()),
         format!("egl-device-shim_{version}_{debian}.deb"),
@@ -16,7 +24,11 @@ fn packages(arch: Arch, debian: &str) -> [String; 2] {
 }
 
 fn shell(script: &str, arguments: &[&str]) -> String {
-    Run::new(&[&["sh", "-ec", script, "sh"], arguments].concat()).without_shim().unconfined().ok().stdout
+    Run::new(&[&["sh", "-ec", script, "sh"], arguments].concat())
+        .without_shim()
+        .unconfined()
+        .ok()
+        .stdout
 }
 
 /// The main job: an unmodified program gets a device. Returns where the library was.
@@ -24,7 +36,11 @@ fn check(command: &str) -> String {
     let home = scratch();
     let run = |arguments: &[&str]| {
         let line = [&["env", "-C", "/", command], arguments].concat();
-        Run::new(&line).without_shim().unconfined().with(&Driver::swiftshader()).env("HOME", home.path())
+        Run::new(&line)
+            .without_shim()
+            .unconfined()
+            .with(&Driver::swiftshader())
+            .env("HOME", home.path())
     };
     assert_eq!(
         run(&["run", &native("dlopen"), "open", "device,on=0"]).field("renderer"),
@@ -38,23 +54,37 @@ fn check(command: &str) -> String {
 fn the_tarball_works_unpacked_anywhere() {
     let folder = scratch();
     let place = text(folder.path());
-    shell(r#"tar -xzf "$1" --strip-components=1 -C "$2""#, &[&packages(Arch::Host, "amd64")[0], &place]);
-    assert_eq!(check(&format!("{place}/bin/egl-shim")), format!("{place}/lib/libegl_device_shim.so\n"));
+    shell(
+        r#"tar -xzf "$1" --strip-components=1 -C "$2""#,
+        &[&packages(Arch::Host, "amd64")[0], &place],
+    );
+    assert_eq!(
+        check(&format!("{place}/bin/egl-shim")),
+        format!("{place}/lib/libegl_device_shim.so\n")
+    );
     crate::specification::check(
         Run::case("spec").env("LD_PRELOAD", format!("{place}/lib/libegl_device_shim.so")),
     );
 
-    let page = shell(r#"MANWIDTH=100 man --warnings -l "$1/share/man/man1/egl-shim.1" 2>&1"#, &[&place]);
+    let page = shell(
+        r#"MANWIDTH=100 man --warnings -l "$1/share/man/man1/egl-shim.1" 2>&1"#,
+        &[&place],
+    );
     assert_has!(page, "--device", "DOCTOR", "cuda:rank");
     assert!(!page.contains("warning"), "{page}");
     let complete = r#". "$0/share/bash-completion/completions/egl-shim"; COMP_WORDS=(egl-shim doc) COMP_CWORD=1
         $(complete -p egl-shim | grep -o '_egl[^ ]*') egl-shim doc egl-shim; echo "${COMPREPLY[@]}""#;
     assert!(
-        !fs::read_to_string(format!("{place}/share/fish/vendor_completions.d/egl-shim.fish"))
-            .unwrap()
-            .contains("child\"")
+        !fs::read_to_string(format!(
+            "{place}/share/fish/vendor_completions.d/egl-shim.fish"
+        ))
+        .unwrap()
+        .contains("child\"")
     );
-    assert_eq!(Run::new(&["bash", "-c", complete, &place]).ok().stdout, "doctor\n");
+    assert_eq!(
+        Run::new(&["bash", "-c", complete, &place]).ok().stdout,
+        "doctor\n"
+    );
 }
 
 #[test]
@@ -65,7 +95,10 @@ fn the_deb_installs_and_works() {
     let install = r#"mkdir -p "$2/var/lib/dpkg"; cp /var/lib/dpkg/status "$2/var/lib/dpkg/"
         PATH=$PATH:/usr/sbin:/sbin dpkg --root="$2" --log=/dev/null --force-not-root --no-triggers -i "$1""#;
     shell(install, &[&packages(Arch::Host, "amd64")[1], &place]);
-    assert_has!(check(&format!("{place}/usr/bin/egl-shim")), format!("{place}/usr/lib/x86_64-linux-gnu/"));
+    assert_has!(
+        check(&format!("{place}/usr/bin/egl-shim")),
+        format!("{place}/usr/lib/x86_64-linux-gnu/")
+    );
 }
 
 #[test]
@@ -104,7 +137,10 @@ fn cargo_install_brings_the_library_along() {
 fn every_package_is_whole_and_needs_only_glibc_2_17() {
     for (arch, debian) in ARCHES {
         let [tarball, deb] = packages(arch, debian);
-        for listing in [shell(r#"tar -tzf "$1""#, &[&tarball]), shell(r#"dpkg-deb -c "$1""#, &[&deb])] {
+        for listing in [
+            shell(r#"tar -tzf "$1""#, &[&tarball]),
+            shell(r#"dpkg-deb -c "$1""#, &[&deb]),
+        ] {
             assert_has!(
                 listing,
                 "bin/egl-shim",
@@ -116,13 +152,20 @@ fn every_package_is_whole_and_needs_only_glibc_2_17() {
             );
         }
         for file in ["bin/egl-shim", "lib/libegl_device_shim.so"] {
-            let needs = shell(r#"readelf -dV "$1""#, &[&built(&format!("package/{}/{file}", arch.name()))]);
+            let needs = shell(
+                r#"readelf -dV "$1""#,
+                &[&built(&format!("package/{}/{file}", arch.name()))],
+            );
             let minors = needs
                 .split("GLIBC_2.")
                 .skip(1)
                 .map(|rest| rest.split(|c: char| !c.is_ascii_digit()).next().unwrap());
             assert!(
-                minors.map(|minor| minor.parse::<u32>().unwrap()).max().unwrap() <= 17,
+                minors
+                    .map(|minor| minor.parse::<u32>().unwrap())
+                    .max()
+                    .unwrap()
+                    <= 17,
                 "{arch:?} {file}"
             );
             assert!(!needs.contains("libgcc_s"));
@@ -134,7 +177,10 @@ fn every_package_is_whole_and_needs_only_glibc_2_17() {
 fn the_arm_packages_run_and_give_the_same_hashes() {
     let machine = systems::rk3588();
     let run = |arch| {
-        Run::client_on(arch, "linked", "open device,on=0").with(&Driver::mali()).on(&machine).select("mali")
+        Run::client_on(arch, "linked", "open device,on=0")
+            .with(&Driver::mali())
+            .on(&machine)
+            .select("mali")
     };
     for arch in [Arch::Aarch64, Arch::Armhf] {
         assert_eq!(
@@ -142,6 +188,11 @@ fn the_arm_packages_run_and_give_the_same_hashes() {
             run(Arch::Host).field("hash")
         );
         let command = built(&format!("package/{}/bin/egl-shim", arch.name()));
-        assert_has!(Run::on_arch(arch, vec![command.into(), "path".into()]).ok().stdout, arch.shim());
+        assert_has!(
+            Run::on_arch(arch, vec![command.into(), "path".into()])
+                .ok()
+                .stdout,
+            arch.shim()
+        );
     }
 }

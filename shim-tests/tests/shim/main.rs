@@ -30,7 +30,12 @@ const BAD_DEVICE: &str = "0x322b";
 /// The four real drivers.
 fn real_drivers() -> [shim_tests::Driver; 4] {
     use shim_tests::Driver;
-    [Driver::swiftshader(), Driver::angle(), Driver::mesa(), Driver::mesa_without_devices()]
+    [
+        Driver::swiftshader(),
+        Driver::angle(),
+        Driver::mesa(),
+        Driver::mesa_without_devices(),
+    ]
 }
 
 /// Runs a client with the double's log on, and returns the log's lines.
@@ -38,5 +43,9 @@ fn logged(run: shim_tests::Run) -> Vec<String> {
     let folder = shim_tests::scratch();
     let log = folder.path().join("log");
     run.env("DOUBLE_LOG", &log).ok();
-    std::fs::read_to_string(log).unwrap_or_default().lines().map(String::from).collect()
+    std::fs::read_to_string(log)
+        .unwrap_or_default()
+        .lines()
+        .map(String::from)
+        .collect()
 }

@@ -23,13 +23,27 @@ fn stored() -> String {
 #[test]
 fn it_sums_up_processes_and_flags_what_went_wrong() {
     let (folder, machine) = (scratch(), systems::hybrid_laptop());
-    let record =
-        |run: Run| run.traced("devices").env("EGL_SHIM_TRACE_FILE", folder.path().join("%p")).output();
+    let record = |run: Run| {
+        run.traced("devices")
+            .env("EGL_SHIM_TRACE_FILE", folder.path().join("%p"))
+            .output()
+    };
     record(Run::case("frames 12").with(&Driver::swiftshader()));
-    record(Run::case("frames 5 crash").with(&Driver::gbm()).on(&machine).select("1"));
-    record(Run::case("open device,on=0 gbm,on=0,node=/dev/dri/card1").with(&Driver::gbm()).on(&machine));
+    record(
+        Run::case("frames 5 crash")
+            .with(&Driver::gbm())
+            .on(&machine)
+            .select("1"),
+    );
+    record(
+        Run::case("open device,on=0 gbm,on=0,node=/dev/dri/card1")
+            .with(&Driver::gbm())
+            .on(&machine),
+    );
     record(Run::case("open default").select("radeon"));
-    let files = fs::read_dir(folder.path()).unwrap().map(|entry| entry.unwrap().path());
+    let files = fs::read_dir(folder.path())
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let output = files.fold(Run::command(&["report"]), Run::arg).ok();
     assert_has!(
         words(&output.stdout),
@@ -56,15 +70,22 @@ fn a_stored_trace_of_format_1_reads_whole() {
 fn damage_costs_nothing_else() {
     let (trace, expected) = (stored(), report(stored()).stdout);
     assert_has!(expected, "SwiftShader");
-    let utf16 = format!("\u{feff}{trace}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16 = format!("\u{feff}{trace}")
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
     let variants: [Vec<u8>; 8] = [
         format!("\u{feff}{}", trace.replace('\n', "\r\n")).into(),
         utf16,
         trace.replace('\n', "\r").into(),
         format!("{trace}{{\"v\":1,\"time\":17").into(),
         trace.trim_end().into(),
-        trace.replace('\n', "\n{\"level\":\"info\"}\nprogress {50%\r").into(),
-        trace.replace('\n', &format!("\n{}", "x".repeat(20_000))).into(),
+        trace
+            .replace('\n', "\n{\"level\":\"info\"}\nprogress {50%\r")
+            .into(),
+        trace
+            .replace('\n', &format!("\n{}", "x".repeat(20_000)))
+            .into(),
         [b"caf\xe9 \xff\0\n", trace.as_bytes()].concat(),
     ];
     for variant in variants {
@@ -76,15 +97,31 @@ fn damage_costs_nothing_else() {
 fn what_is_no_trace_gets_a_clear_error() {
     assert_has!(report("").exited(1).stderr, "no trace events");
     assert_has!(
-        report(Run::case("count").env("EGL_SHIM_TRACE", "devices").ok().stderr).exited(1).stderr,
+        report(
+            Run::case("count")
+                .env("EGL_SHIM_TRACE", "devices")
+                .ok()
+                .stderr
+        )
+        .exited(1)
+        .stderr,
         "FORMAT=json"
     );
-    assert_has!(report(stored().replace("\"v\":1", "\"v\":2")).exited(1).stderr, "format 2");
+    assert_has!(
+        report(stored().replace("\"v\":1", "\"v\":2"))
+            .exited(1)
+            .stderr,
+        "format 2"
+    );
     let output = Run::command(&["report", "/no/such"])
         .arg(root().join("shim-tests/traces/format-1.json"))
         .output()
         .exited(1);
-    assert_has!(output.stderr + &output.stdout, "/no/such: No such file", "SwiftShader");
+    assert_has!(
+        output.stderr + &output.stdout,
+        "/no/such: No such file",
+        "SwiftShader"
+    );
 }
 
 #[test]
@@ -93,6 +130,8 @@ fn memory_does_not_grow_with_the_trace() {
     // 100 MB of events and one line of 100 MB, in 40 MB of address space.
     let script = r#"ulimit -v 40000; { cat "$1"; yes "$(grep -m1 failure "$1")" | head -n 600000;
         head -c 100000000 /dev/zero; } | "$0" report -"#;
-    let output = Run::new(&["sh", "-c", script, &egl_shim(), &file]).without_shim().ok();
+    let output = Run::new(&["sh", "-c", script, &egl_shim(), &file])
+        .without_shim()
+        .ok();
     assert_has!(output.stdout, "EGL_BAD_DISPLAY x600001");
 }

@@ -10,8 +10,16 @@ use crate::{BAD_DEVICE, BAD_MATCH, logged};
 fn chosen(run: &Run, selectors: &str) -> Vec<usize> {
     let all = run.column("hash");
     let output = run.clone().select(selectors).ok();
-    assert_eq!(output.warnings().len(), output.rows().is_empty() as usize, "{output:?}");
-    output.rows().iter().map(|row| all.iter().position(|hash| *hash == row["hash"]).unwrap()).collect()
+    assert_eq!(
+        output.warnings().len(),
+        output.rows().is_empty() as usize,
+        "{output:?}"
+    );
+    output
+        .rows()
+        .iter()
+        .map(|row| all.iter().position(|hash| *hash == row["hash"]).unwrap())
+        .collect()
 }
 
 fn cluster() -> Driver {
@@ -60,7 +68,10 @@ fn every_spelling_of_a_device_selects_it() {
 fn a_board_is_selected_by_its_address_its_node_or_its_name() {
     let (mainline, vendors) = (rk3399(), rk3588());
     assert_eq!(
-        chosen(&Run::case("devices").with(&Driver::gbm()).on(&mainline), "platform-ff9a0000_gpu"),
+        chosen(
+            &Run::case("devices").with(&Driver::gbm()).on(&mainline),
+            "platform-ff9a0000_gpu"
+        ),
         [0]
     );
     let run = Run::case("devices").with(&Driver::mali()).on(&vendors);
@@ -72,16 +83,26 @@ fn a_board_is_selected_by_its_address_its_node_or_its_name() {
 
 #[test]
 fn software_is_selected_by_the_word_or_by_its_renderer() {
-    for (driver, name) in [(Driver::mesa(), "LLVMpipe"), (Driver::swiftshader(), "swift shader")] {
+    for (driver, name) in [
+        (Driver::mesa(), "LLVMpipe"),
+        (Driver::swiftshader(), "swift shader"),
+    ] {
         let run = Run::case("devices").with(&driver);
-        assert_eq!(["software", name, "hardware"].map(|it| chosen(&run, it).len()), [1, 1, 0]);
+        assert_eq!(
+            ["software", name, "hardware"].map(|it| chosen(&run, it).len()),
+            [1, 1, 0]
+        );
         assert_eq!(run.clone().select(name).rows(), run.rows());
     }
 }
 
 #[test]
 fn select_decides_what_becomes_of_the_others() {
-    let run = |mode| Run::case("devices").with(&cluster()).env("EGL_SHIM_SELECT", mode);
+    let run = |mode| {
+        Run::case("devices")
+            .with(&cluster())
+            .env("EGL_SHIM_SELECT", mode)
+    };
     assert_eq!(chosen(&run("only"), "2,0"), [2, 0]);
     assert_eq!(chosen(&run("First"), "2,0"), [2, 0, 1, 3]);
     assert_eq!(chosen(&run("pin"), "2,0"), [2; 4]);
@@ -91,7 +112,9 @@ fn select_decides_what_becomes_of_the_others() {
 fn with_pin_any_index_opens_the_selected_device() {
     let run = Run::case("open device,on=0 device,on=3 surfaceless,on=2,ext").with(&cluster());
     assert_eq!(
-        run.select("cuda:0").env("EGL_SHIM_SELECT", "pin").column("renderer"),
+        run.select("cuda:0")
+            .env("EGL_SHIM_SELECT", "pin")
+            .column("renderer"),
         ["NVIDIA GeForce RTX 3090 on device 1"; 3]
     );
 }
@@ -99,33 +122,56 @@ fn with_pin_any_index_opens_the_selected_device() {
 #[test]
 fn a_display_that_names_no_device_gets_the_chosen_one() {
     let machine = server(3);
-    let run =
-        Run::case("open device,on=0 default surfaceless gbm").with(&Driver::gbm()).on(&machine).select("2,0");
+    let run = Run::case("open device,on=0 default surfaceless gbm")
+        .with(&Driver::gbm())
+        .on(&machine)
+        .select("2,0");
     assert_eq!(run.column("renderer"), ["Double on 0000:43:00.0"; 4]);
     let run = Run::case("open gbm,node=/dev/dri/card1 gbm,legacy,node=/dev/dri/card1")
         .with(&Driver::gbm())
         .on(&machine);
     assert_eq!(run.select("2").column("error"), [BAD_MATCH; 2]);
-    let run = Run::case("open default x11").with(&cluster()).env("DISPLAY", ":77").select("3");
-    assert_eq!(run.column("renderer"), ["NVIDIA GeForce RTX 3090 on device 3"; 2]);
+    let run = Run::case("open default x11")
+        .with(&cluster())
+        .env("DISPLAY", ":77")
+        .select("3");
+    assert_eq!(
+        run.column("renderer"),
+        ["NVIDIA GeForce RTX 3090 on device 3"; 2]
+    );
 }
 
 #[test]
 fn the_default_display_keeps_its_windows_where_there_is_a_window_system() {
     for (server, platform) in [(Server::xvfb(), "x11"), (Server::weston(), "wayland")] {
         let run = server
-            .serve(Run::client("windowed", &format!("open {platform},legacy,window")))
+            .serve(Run::client(
+                "windowed",
+                &format!("open {platform},legacy,window"),
+            ))
             .select("software");
         assert_has!(run.field("renderer"), "llvmpipe");
     }
-    assert_eq!(Run::case("open default").field("initialize_error"), "0x3001");
+    assert_eq!(
+        Run::case("open default").field("initialize_error"),
+        "0x3001"
+    );
     for driver in [Driver::mesa(), Driver::mesa_hiding("device x11")] {
         assert_has!(
-            Run::case("open default").with(&driver).select("0").env("DISPLAY", "gone").field("renderer"),
+            Run::case("open default")
+                .with(&driver)
+                .select("0")
+                .env("DISPLAY", "gone")
+                .field("renderer"),
             "llvmpipe"
         );
     }
-    assert_has!(Run::case("open default").select("software").field("renderer"), "llvmpipe");
+    assert_has!(
+        Run::case("open default")
+            .select("software")
+            .field("renderer"),
+        "llvmpipe"
+    );
 }
 
 #[test]
@@ -134,7 +180,10 @@ fn cuda_gives_cudas_order_without_the_gpus_it_cannot_see() {
     assert_eq!(chosen(&run, "cuda"), [1, 3, 0]);
     assert_eq!(chosen(&run, "CUDA: 2"), [0]);
     assert_eq!(chosen(&run, "cuda:3"), [0; 0]);
-    assert_eq!(chosen(&run.clone().env("LOCAL_RANK", "4"), "cuda:rank"), [3]);
+    assert_eq!(
+        chosen(&run.clone().env("LOCAL_RANK", "4"), "cuda:rank"),
+        [3]
+    );
     assert_eq!(logged(run.select("hardware,3090")), [""; 0]);
 }
 
@@ -143,26 +192,52 @@ fn a_uuid_or_an_address_selects_a_gpu_with_no_readable_node() {
     let uuid = "dddddddd-dddd-dddd-dddd-dddddddddddd";
     let machine = bare().nvidia_information("0000:3b:00.0", uuid);
     let run = Run::case("devices").with(&cluster()).on(&machine);
-    assert_eq!([chosen(&run, &format!("GPU-{uuid}")), chosen(&run, "00000000:3B:00.0")], [[3]; 2]);
+    assert_eq!(
+        [
+            chosen(&run, &format!("GPU-{uuid}")),
+            chosen(&run, "00000000:3B:00.0")
+        ],
+        [[3]; 2]
+    );
 }
 
 #[test]
 fn rank_follows_each_launcher_and_wraps_round() {
     let machine = server(3);
     let run = Run::case("devices").with(&Driver::gbm()).on(&machine);
-    for variable in ["LOCAL_RANK", "OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID"] {
-        assert_eq!(chosen(&run.clone().env("SLURM_LOCALID", "0").env(variable, "5"), "rank"), [2]);
+    for variable in [
+        "LOCAL_RANK",
+        "OMPI_COMM_WORLD_LOCAL_RANK",
+        "MPI_LOCALRANKID",
+        "SLURM_LOCALID",
+    ] {
+        assert_eq!(
+            chosen(
+                &run.clone().env("SLURM_LOCALID", "0").env(variable, "5"),
+                "rank"
+            ),
+            [2]
+        );
     }
     assert_has!(run.clone().select("rank").ok().stderr, "no launcher");
-    assert_has!(run.select("rank").env("LOCAL_RANK", "-1").ok().stderr, "LOCAL_RANK is \"-1\"");
+    assert_has!(
+        run.select("rank").env("LOCAL_RANK", "-1").ok().stderr,
+        "LOCAL_RANK is \"-1\""
+    );
 }
 
 #[test]
 fn rank_gives_each_process_of_mpirun_its_own_gpu() {
-    let (machine, client, preload) = (server(2), native("dlopen"), format!("LD_PRELOAD={}", shim()));
-    let launcher =
-        "mpirun --allow-run-as-root --oversubscribe --tag-output --mca oob_tcp_if_include lo -n 3 -x";
-    let line: Vec<_> = launcher.split(' ').chain([&*preload, &client, "open", "default"]).collect();
+    let (machine, client, preload) = (
+        server(2),
+        native("dlopen"),
+        format!("LD_PRELOAD={}", shim()),
+    );
+    let launcher = "mpirun --allow-run-as-root --oversubscribe --tag-output --mca oob_tcp_if_include lo -n 3 -x";
+    let line: Vec<_> = launcher
+        .split(' ')
+        .chain([&*preload, &client, "open", "default"])
+        .collect();
     let output = Run::new(&line)
         .without_shim()
         .with(&Driver::gbm())
@@ -171,7 +246,11 @@ fn rank_gives_each_process_of_mpirun_its_own_gpu() {
         .select("rank")
         .ok();
     for (rank, address) in ["41", "42", "41"].iter().enumerate() {
-        let line = output.stdout.lines().find(|line| line.contains(&format!(",{rank}]"))).unwrap();
+        let line = output
+            .stdout
+            .lines()
+            .find(|line| line.contains(&format!(",{rank}]")))
+            .unwrap();
         assert_has!(line, format!("renderer=Double on 0000:{address}:00.0"));
     }
 }
@@ -184,38 +263,79 @@ fn hardware_skips_what_is_denied_and_what_is_no_gpu() {
         Hardware::platform("npu@0", "RKNPU", "card2 renderD130"),
     ]);
     let drm = |card| format!("EGL_EXT_device_drm,/dev/dri/card{card};");
-    let driver = Driver::listing(&format!("{}{}{}EGL_MESA_device_software", drm(0), drm(2), drm(1)));
-    assert_eq!(chosen(&Run::case("devices").with(&driver).on(&machine), "hardware"), [2]);
+    let driver = Driver::listing(&format!(
+        "{}{}{}EGL_MESA_device_software",
+        drm(0),
+        drm(2),
+        drm(1)
+    ));
+    assert_eq!(
+        chosen(&Run::case("devices").with(&driver).on(&machine), "hardware"),
+        [2]
+    );
 }
 
 #[test]
 fn hardware_is_never_a_device_that_nothing_is_known_of() {
     assert_eq!(
-        chosen(&Run::case("devices").with(&Driver::naming("").traits("default-display-fails")), "hardware"),
+        chosen(
+            &Run::case("devices").with(&Driver::naming("").traits("default-display-fails")),
+            "hardware"
+        ),
         [0; 0]
     );
 }
 
 #[test]
 fn of_two_vendors_with_one_card_its_own_is_kept() {
-    let (mesas, machine) = ("EGL_EXT_device_drm,/dev/dri/card1;EGL_MESA_device_software;", hybrid_laptop());
-    let both = Driver::listing(&format!("{mesas}EGL_NV_device_cuda EGL_EXT_device_drm,/dev/dri/card1"));
+    let (mesas, machine) = (
+        "EGL_EXT_device_drm,/dev/dri/card1;EGL_MESA_device_software;",
+        hybrid_laptop(),
+    );
+    let both = Driver::listing(&format!(
+        "{mesas}EGL_NV_device_cuda EGL_EXT_device_drm,/dev/dri/card1"
+    ));
     let run = Run::case("devices").with(&both).on(&machine);
     assert_ne!(run.column("hash")[0], run.column("hash")[2]);
-    assert_eq!([chosen(&run, "hardware"), chosen(&run, "01:00.0")], [[2]; 2]);
+    assert_eq!(
+        [chosen(&run, "hardware"), chosen(&run, "01:00.0")],
+        [[2]; 2]
+    );
     // With NVIDIA's vendor file missing, only Mesa lists the card, and would render in software.
-    assert_eq!(chosen(&Run::case("devices").with(&Driver::listing(mesas)).on(&machine), "hardware"), [0; 0]);
+    assert_eq!(
+        chosen(
+            &Run::case("devices")
+                .with(&Driver::listing(mesas))
+                .on(&machine),
+            "hardware"
+        ),
+        [0; 0]
+    );
 }
 
 #[test]
 fn a_selector_that_matches_nothing_leaves_nothing() {
     let machine = hybrid_laptop();
-    let run = |case| Run::case(case).with(&Driver::gbm()).on(&machine).select("0, Radeon\x1b");
+    let run = |case| {
+        Run::case(case)
+            .with(&Driver::gbm())
+            .on(&machine)
+            .select("0, Radeon\x1b")
+    };
     for mode in ["only", "first", "pin"] {
-        assert_eq!(run("count").env("EGL_SHIM_SELECT", mode).field("count"), "0");
+        assert_eq!(
+            run("count").env("EGL_SHIM_SELECT", mode).field("count"),
+            "0"
+        );
     }
     let output = run("open default surfaceless gbm,node=/dev/dri/card0").ok();
-    assert!(output.rows().iter().map(|row| &row["error"]).eq([BAD_DEVICE; 3]));
+    assert!(
+        output
+            .rows()
+            .iter()
+            .map(|row| &row["error"])
+            .eq([BAD_DEVICE; 3])
+    );
     assert_eq!(output.stderr.lines().count(), 1);
     assert_has!(
         output.stderr,
@@ -228,11 +348,15 @@ fn a_selector_that_matches_nothing_leaves_nothing() {
 
 #[test]
 fn an_overlong_list_is_refused() {
-    for (list, cause) in
-        [("0,".repeat(257), "more than 256 selectors"), ("x".repeat(100_000), "longer than 16384 bytes")]
-    {
+    for (list, cause) in [
+        ("0,".repeat(257), "more than 256 selectors"),
+        ("x".repeat(100_000), "longer than 16384 bytes"),
+    ] {
         let output = Run::case("count").select(&list).ok();
         assert_has!(output.stdout + &output.stderr, "count=0", cause);
     }
-    assert_eq!(Run::case("count").select(&"0,".repeat(256)).field("count"), "1");
+    assert_eq!(
+        Run::case("count").select(&"0,".repeat(256)).field("count"),
+        "1"
+    );
 }

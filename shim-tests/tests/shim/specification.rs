@@ -5,7 +5,11 @@ use shim_tests::{Arch, Driver, Machine, Run};
 
 pub fn check(run: Run) {
     let output = run.ok();
-    let cases = output.stdout.lines().filter(|line| line.starts_with("spec_")).count();
+    let cases = output
+        .stdout
+        .lines()
+        .filter(|line| line.starts_with("spec_"))
+        .count();
     assert!(cases >= 28, "only {cases} cases ran");
     assert_eq!(output.warnings(), [""; 0]);
 }
@@ -67,19 +71,32 @@ on_the_double! {
 #[test]
 fn it_holds_while_tracing() {
     for driver in crate::real_drivers() {
-        check(Run::case("spec").with(&driver).traced("calls").env("EGL_SHIM_TRACE_FILE", "/dev/null"));
+        check(
+            Run::case("spec")
+                .with(&driver)
+                .traced("calls")
+                .env("EGL_SHIM_TRACE_FILE", "/dev/null"),
+        );
     }
 }
 
 #[test]
 fn it_holds_by_get_proc_address_alone() {
-    check(Run::case("spec").with(&Driver::swiftshader()).env("CLIENT_PROC", "1"));
+    check(
+        Run::case("spec")
+            .with(&Driver::swiftshader())
+            .env("CLIENT_PROC", "1"),
+    );
 }
 
 #[test]
 fn it_does_not_hold_without_the_shim() {
     for driver in crate::real_drivers() {
-        Run::case("spec").with(&driver).without_shim().output().exited(1);
+        Run::case("spec")
+            .with(&driver)
+            .without_shim()
+            .output()
+            .exited(1);
     }
 }
 
@@ -89,14 +106,24 @@ fn libglvnd_with_no_vendor_is_given_nothing_that_cannot_work() {
     for driver in [real, Driver::libglvnd_alone()] {
         assert_eq!(Run::case("client_string").with(&driver).field("names"), "");
         assert_eq!(Run::case("count").with(&driver).field("count"), "0");
-        assert_eq!(Run::case("open surfaceless").with(&driver).field("error"), crate::BAD_DEVICE);
+        assert_eq!(
+            Run::case("open surfaceless").with(&driver).field("error"),
+            crate::BAD_DEVICE
+        );
     }
 }
 
 #[test]
 fn errors_reach_the_debug_callback_and_probes_do_not() {
-    for driver in [Driver::angle(), Driver::mesa(), Driver::mesa_without_devices()] {
+    for driver in [
+        Driver::angle(),
+        Driver::mesa(),
+        Driver::mesa_without_devices(),
+    ] {
         Run::case("debug_callback").with(&driver).ok();
-        Run::case("debug_callback").with(&driver).traced("calls").ok();
+        Run::case("debug_callback")
+            .with(&driver)
+            .traced("calls")
+            .ok();
     }
 }

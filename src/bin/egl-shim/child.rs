@@ -53,8 +53,11 @@ macro_rules! call {
 fn address(name: &str) -> Result<Handle> {
     let name = CStr::from_bytes_with_nul(name.as_bytes())?;
     let is_gl = name.to_bytes().starts_with(b"gl");
-    let mut address =
-        if is_gl { call!(eglGetProcAddress(name.as_ptr() => *const c_char) -> Handle) } else { null_mut() };
+    let mut address = if is_gl {
+        call!(eglGetProcAddress(name.as_ptr() => *const c_char) -> Handle)
+    } else {
+        null_mut()
+    };
     if is_gl && address.is_null() {
         // Before EGL 1.5, `eglGetProcAddress` need not know GL's core functions. libEGL may have them itself.
         let _ = system::load("libGLESv2.so.2");
@@ -68,7 +71,11 @@ fn address(name: &str) -> Result<Handle> {
 
 fn text(text: *const c_char) -> Option<String> {
     // SAFETY: EGL and GL return NULL or a terminated string.
-    (!text.is_null()).then(|| unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned())
+    (!text.is_null()).then(|| {
+        unsafe { CStr::from_ptr(text) }
+            .to_string_lossy()
+            .into_owned()
+    })
 }
 
 pub fn perform(task: &Task) -> Result<ExitCode> {
@@ -131,8 +138,7 @@ fn render(hash: &str, answer: &mut Answer) -> Result<()> {
 
     let display = call!(eglGetPlatformDisplayEXT(PLATFORM_DEVICE_EXT => i32, device => Handle, null() => *const i32) -> Handle);
     ensure!(!display.is_null(), "it has no display");
-    let started =
-        call!(eglInitialize(display => Handle, null_mut() => *mut i32, null_mut() => *mut i32) -> u32);
+    let started = call!(eglInitialize(display => Handle, null_mut() => *mut i32, null_mut() => *mut i32) -> u32);
     ensure!(started != 0, "eglInitialize failed");
     let (mut config, mut count) = (null_mut(), 0);
     call!(eglChooseConfig(display => Handle, CONFIG.as_ptr() => *const i32, &mut config => *mut Handle, 1 => i32,

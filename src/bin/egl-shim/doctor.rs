@@ -13,8 +13,10 @@ use crate::survey::{Device, Outcome, Survey};
 use crate::{library, list, system, variables, vendors};
 
 /// Vendors' libraries, and the JSON files that should name them.
-const KNOWN_VENDORS: [(&str, &str); 2] =
-    [("libEGL_nvidia.so.0", "10_nvidia.json"), ("libEGL_mesa.so.0", "50_mesa.json")];
+const KNOWN_VENDORS: [(&str, &str); 2] = [
+    ("libEGL_nvidia.so.0", "10_nvidia.json"),
+    ("libEGL_mesa.so.0", "50_mesa.json"),
+];
 
 struct Examination<'a> {
     survey: Survey<'a>,
@@ -30,7 +32,13 @@ pub fn doctor(driver: &Driver) -> Result<ExitCode> {
     let listing = survey.list("".as_ref())?;
     let devices = survey.devices(&listing)?;
     let facts = vec![("Shim", library::path()?.display().to_string())];
-    let mut examination = Examination { survey, listing, devices, facts, problems: Vec::new() };
+    let mut examination = Examination {
+        survey,
+        listing,
+        devices,
+        facts,
+        problems: Vec::new(),
+    };
     examination.libegl()?;
     if examination.listing.answer.is_libglvnd {
         examination.vendors()?;
@@ -40,7 +48,11 @@ pub fn doctor(driver: &Driver) -> Result<ExitCode> {
 
     output::print(examination.text())?;
     let can_render = is_selection_met && examination.devices.iter().any(|device| device.renders);
-    Ok(if can_render { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if can_render {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }
 
 impl Examination<'_> {
@@ -49,14 +61,29 @@ impl Examination<'_> {
     }
 
     fn libegl(&mut self) -> Result<()> {
-        let loaded = self.listing.named("library").next().map(|event| event.path.clone());
-        self.facts.push(("libEGL", loaded.clone().unwrap_or("none".into())));
-        let added = self.listing.named("extensions").next().map(|event| event.added.clone());
-        self.facts.extend(added.filter(|added| !added.is_empty()).map(|added| ("Adds", added)));
+        let loaded = self
+            .listing
+            .named("library")
+            .next()
+            .map(|event| event.path.clone());
+        self.facts
+            .push(("libEGL", loaded.clone().unwrap_or("none".into())));
+        let added = self
+            .listing
+            .named("extensions")
+            .next()
+            .map(|event| event.added.clone());
+        self.facts.extend(
+            added
+                .filter(|added| !added.is_empty())
+                .map(|added| ("Adds", added)),
+        );
 
         if let Some((first, hidden)) = vendors::shadowing() {
-            let error =
-                self.survey.load(first.as_os_str())?.map(|error| format!(", and does not load: {error}"));
+            let error = self
+                .survey
+                .load(first.as_os_str())?
+                .map(|error| format!(", and does not load: {error}"));
             let folder = first.parent().unwrap_or(&first).display();
             self.problem(
                 format!(
@@ -69,12 +96,14 @@ impl Examination<'_> {
             );
         }
         match (self.listing.answer.error.clone(), loaded) {
-            (Some(error), None) if error.contains("EGL_SHIM_VENDOR") => {
-                self.problem(error, "give the path of a driver's libEGL file, such as /opt/mali/libEGL.so.1")
-            }
-            (Some(error), None) => {
-                self.problem(error, "install your GPU's EGL driver, or libegl1, or name one with --vendor")
-            }
+            (Some(error), None) if error.contains("EGL_SHIM_VENDOR") => self.problem(
+                error,
+                "give the path of a driver's libEGL file, such as /opt/mali/libEGL.so.1",
+            ),
+            (Some(error), None) => self.problem(
+                error,
+                "install your GPU's EGL driver, or libegl1, or name one with --vendor",
+            ),
             (Some(error), Some(_)) => self.problem(
                 format!("the devices could not be listed: {error}"),
                 "check that the driver matches the kernel's; `dmesg` may say more",
@@ -98,9 +127,14 @@ impl Examination<'_> {
                 }
             };
             match self.survey.load(library.as_ref())? {
-                None => self.facts.push(("Vendor", format!("{library}, from {}", file.display()))),
+                None => self
+                    .facts
+                    .push(("Vendor", format!("{library}, from {}", file.display()))),
                 Some(error) => self.problem(
-                    format!("{} names {library}, which does not load: {error}", file.display()),
+                    format!(
+                        "{} names {library}, which does not load: {error}",
+                        file.display()
+                    ),
                     "install that library and what it needs, or remove the file",
                 ),
             }
@@ -111,19 +145,35 @@ impl Examination<'_> {
             .into_iter()
             .find(|it| env::var_os(it).is_some());
         let has_nvidia_gpu = Path::new("/dev/nvidiactl").exists()
-            || self.devices.iter().any(|device| device.kernel_driver.as_deref() == Some("nvidia"))
-            || self.listing.named("passed_over").any(|event| event.reason.contains("(nvidia)"));
+            || self
+                .devices
+                .iter()
+                .any(|device| device.kernel_driver.as_deref() == Some("nvidia"))
+            || self
+                .listing
+                .named("passed_over")
+                .any(|event| event.reason.contains("(nvidia)"));
         for (library, file) in KNOWN_VENDORS {
-            if named.iter().any(|named| named.contains(library.trim_end_matches(".so.0"))) {
+            if named
+                .iter()
+                .any(|named| named.contains(library.trim_end_matches(".so.0")))
+            {
                 continue;
             }
-            let json = format!(r#"{{"file_format_version":"1.0.0","ICD":{{"library_path":"{library}"}}}}"#);
+            let json = format!(
+                r#"{{"file_format_version":"1.0.0","ICD":{{"library_path":"{library}"}}}}"#
+            );
             let fix = match overridden {
-                Some(variable) => format!("unset {variable}, or have it lead to a {file} that holds {json}"),
+                Some(variable) => {
+                    format!("unset {variable}, or have it lead to a {file} that holds {json}")
+                }
                 None => format!("create /usr/share/glvnd/egl_vendor.d/{file} with {json}"),
             };
             if self.survey.load(library.as_ref())?.is_none() {
-                self.problem(format!("{library} is installed, but no vendor JSON file names it"), fix);
+                self.problem(
+                    format!("{library} is installed, but no vendor JSON file names it"),
+                    fix,
+                );
             } else if library.contains("nvidia") && has_nvidia_gpu {
                 self.problem(
                     format!("there is an NVIDIA GPU, but neither {library} nor its vendor JSON file"),
@@ -132,24 +182,39 @@ impl Examination<'_> {
             }
         }
         if named.is_empty() {
-            self.problem("libglvnd has no vendor JSON file", "install a vendor, such as libegl-mesa0");
+            self.problem(
+                "libglvnd has no vendor JSON file",
+                "install a vendor, such as libegl-mesa0",
+            );
         }
         Ok(())
     }
 
     fn hardware(&mut self) {
-        let failed = self.devices.iter().filter(|device| !device.renders).map(|device| {
-            let outside = device.bus.clone().filter(|bus| bus.starts_with("/dev/"));
-            let what = format!(
-                "device {} does not render: {}",
-                device.index,
-                device.error.as_deref().unwrap_or_default()
-            );
-            (outside.or(device.render_node.clone()).or(device.card.clone()), what)
-        });
+        let failed = self
+            .devices
+            .iter()
+            .filter(|device| !device.renders)
+            .map(|device| {
+                let outside = device.bus.clone().filter(|bus| bus.starts_with("/dev/"));
+                let what = format!(
+                    "device {} does not render: {}",
+                    device.index,
+                    device.error.as_deref().unwrap_or_default()
+                );
+                (
+                    outside
+                        .or(device.render_node.clone())
+                        .or(device.card.clone()),
+                    what,
+                )
+            });
         let unused = self.listing.named("passed_over").filter(|event| event.gpu);
         let unused = unused.map(|event| {
-            (Some(event.node.clone()), format!("{} is no device: {}", event.node, event.reason))
+            (
+                Some(event.node.clone()),
+                format!("{} is no device: {}", event.node, event.reason),
+            )
         });
         for (node, what) in failed.chain(unused).collect::<Vec<_>>() {
             let denied = node.filter(|node| !system::may(Path::new(node), libc::R_OK | libc::W_OK));
@@ -169,9 +234,14 @@ impl Examination<'_> {
         }
 
         let working = || self.devices.iter().filter(|device| device.renders);
-        if self.listing.answer.error.is_none() && working().all(|device| device.software == Some(true)) {
-            let what =
-                if working().next().is_some() { "only software rendering works" } else { "nothing renders" };
+        if self.listing.answer.error.is_none()
+            && working().all(|device| device.software == Some(true))
+        {
+            let what = if working().next().is_some() {
+                "only software rendering works"
+            } else {
+                "nothing renders"
+            };
             self.problem(
                 what,
                 "if there is a GPU, install its driver; in a container, pass it in with --device or --gpus",
@@ -181,13 +251,22 @@ impl Examination<'_> {
 
     /// Returns whether `EGL_SHIM_DEVICE` can be met.
     fn variables(&mut self) -> Result<bool> {
-        for name in
-            ["EGL_SHIM_DISABLE", "EGL_SHIM_VENDOR", "EGL_SHIM_HIDE", "EGL_SHIM_DEVICE", "EGL_SHIM_SELECT"]
-        {
-            self.facts.extend(env::var_os(name).map(|value| ("Set", format!("{name}={}", value.display()))));
+        for name in [
+            "EGL_SHIM_DISABLE",
+            "EGL_SHIM_VENDOR",
+            "EGL_SHIM_HIDE",
+            "EGL_SHIM_DEVICE",
+            "EGL_SHIM_SELECT",
+        ] {
+            self.facts.extend(
+                env::var_os(name).map(|value| ("Set", format!("{name}={}", value.display()))),
+            );
         }
         if variables::is_disabled() {
-            self.problem("EGL_SHIM_DISABLE is set, so programs get none of the above", "unset it");
+            self.problem(
+                "EGL_SHIM_DISABLE is set, so programs get none of the above",
+                "unset it",
+            );
         }
         for (name, valid) in variables::misspelt() {
             self.problem(
@@ -195,18 +274,33 @@ impl Examination<'_> {
                 format!("use one of {}", valid.join(", ")),
             );
         }
-        let Some(selectors) = env::var_os("EGL_SHIM_DEVICE") else { return Ok(true) };
-        let unmet = self.survey.list(&selectors)?.named("unmet").next().map(|event| event.reason.clone());
+        let Some(selectors) = env::var_os("EGL_SHIM_DEVICE") else {
+            return Ok(true);
+        };
+        let unmet = self
+            .survey
+            .list(&selectors)?
+            .named("unmet")
+            .next()
+            .map(|event| event.reason.clone());
         let is_met = unmet.is_none();
-        self.problems
-            .extend(unmet.map(|reason| (reason, "name one of those devices, or unset the variable".into())));
+        self.problems.extend(unmet.map(|reason| {
+            (
+                reason,
+                "name one of those devices, or unset the variable".into(),
+            )
+        }));
         Ok(is_met)
     }
 
     fn text(&self) -> String {
         let mut text = String::new();
         for (label, fact) in &self.facts {
-            text += &format!("{} {}\n", paint(Style::Bold, &format!("{label:7}")), printable(fact));
+            text += &format!(
+                "{} {}\n",
+                paint(Style::Bold, &format!("{label:7}")),
+                printable(fact)
+            );
         }
         if !self.devices.is_empty() {
             text += &format!("\n{}", list::table(&self.devices));

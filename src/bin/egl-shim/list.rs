@@ -13,7 +13,9 @@ pub fn list(driver: &Driver, json: bool) -> Result<ExitCode> {
     let listing = survey.list("".as_ref())?;
     let devices = survey.devices(&listing)?;
     if json {
-        output::print(serde_json::to_string_pretty(&serde_json::json!({ "devices": devices }))? + "\n")?;
+        output::print(
+            serde_json::to_string_pretty(&serde_json::json!({ "devices": devices }))? + "\n",
+        )?;
     } else if !devices.is_empty() {
         output::print(table(&devices))?;
     }
@@ -26,15 +28,22 @@ pub fn list(driver: &Driver, json: bool) -> Result<ExitCode> {
 
 pub fn table(devices: &[Device]) -> String {
     let row = |device: &Device| {
-        let nodes =
-            device.card.iter().chain(&device.render_node).map(|node| node.trim_start_matches("/dev/dri/"));
+        let nodes = device
+            .card
+            .iter()
+            .chain(&device.render_node)
+            .map(|node| node.trim_start_matches("/dev/dri/"));
         let nodes = Some(nodes.collect::<Vec<_>>().join(" ")).filter(|nodes| !nodes.is_empty());
         let renderer = device.renderer.as_deref().unwrap_or_default();
         let (verdict, style) = match &device.error {
             Some(error) => (format!("no: {error}"), Style::Bad),
             None => (
                 format!("yes: {renderer}"),
-                if device.software == Some(true) { Style::Warning } else { Style::Good },
+                if device.software == Some(true) {
+                    Style::Warning
+                } else {
+                    Style::Good
+                },
             ),
         };
         let [nodes, bus] = [nodes, device.bus.clone()].map(|cell| cell.unwrap_or("-".into()));
@@ -51,5 +60,8 @@ pub fn table(devices: &[Device]) -> String {
             style,
         )
     };
-    output::table(["#", "NAME", "NODES", "BUS", "HASH", "ORIGIN", "RENDERS"], devices.iter().map(row))
+    output::table(
+        ["#", "NAME", "NODES", "BUS", "HASH", "ORIGIN", "RENDERS"],
+        devices.iter().map(row),
+    )
 }

@@ -30,7 +30,9 @@ fn main() -> ExitCode {
         Command::List { json, driver } => list::list(&driver, json),
         Command::Doctor { driver } => doctor::doctor(&driver),
         Command::Report { traces } => report::report(&traces),
-        Command::Path => library::path().and_then(|path| output::print(format!("{}\n", path.display()))),
+        Command::Path => {
+            library::path().and_then(|path| output::print(format!("{}\n", path.display())))
+        }
         Command::Generate { shell } => generate(shell),
         Command::Child { task } => child::perform(&task),
     };
@@ -47,7 +49,12 @@ fn generate(shell: Option<clap_complete::Shell>) -> anyhow::Result<ExitCode> {
     let mut command = clap::Command::new("egl-shim")
         .version(env!("CARGO_PKG_VERSION"))
         .about(whole.get_about().cloned().unwrap_or_default())
-        .subcommands(whole.get_subcommands().filter(|subcommand| !subcommand.is_hide_set()).cloned());
+        .subcommands(
+            whole
+                .get_subcommands()
+                .filter(|subcommand| !subcommand.is_hide_set())
+                .cloned(),
+        );
     let mut text = Vec::new();
     if let Some(shell) = shell {
         clap_complete::generate(shell, &mut command, "egl-shim", &mut text);
@@ -59,7 +66,10 @@ fn generate(shell: Option<clap_complete::Shell>) -> anyhow::Result<ExitCode> {
     page.render_description_section(&mut text)?;
     for subcommand in command.get_subcommands() {
         let name = subcommand.get_name().to_string();
-        let help = subcommand.clone().bin_name(format!("egl-shim {name}")).render_long_help();
+        let help = subcommand
+            .clone()
+            .bin_name(format!("egl-shim {name}"))
+            .render_long_help();
         let help = help.to_string().replace('\\', "\\e").replace('-', "\\-");
         text.extend(format!(".SH {}\n.nf\n{help}.fi\n", name.to_uppercase()).bytes());
     }

@@ -18,7 +18,15 @@ pub enum Style {
 pub fn printable(text: &str) -> String {
     let is_active =
         |character: char| character.is_control() || ('\u{2028}'..='\u{202e}').contains(&character);
-    text.chars().map(|it| if is_active(it) { it.escape_default().to_string() } else { it.into() }).collect()
+    text.chars()
+        .map(|it| {
+            if is_active(it) {
+                it.escape_default().to_string()
+            } else {
+                it.into()
+            }
+        })
+        .collect()
 }
 
 pub fn paint(style: Style, text: &str) -> String {
@@ -40,15 +48,35 @@ pub fn table<const N: usize>(
     headings: [&str; N],
     rows: impl IntoIterator<Item = ([String; N], Style)>,
 ) -> String {
-    let body = rows.into_iter().map(|(cells, style)| (cells.map(|cell| printable(&cell)), style));
-    let rows: Vec<_> = [(headings.map(String::from), Style::Bold)].into_iter().chain(body).collect();
-    let width = |column: usize| rows.iter().map(|row| row.0[column].chars().count()).max().unwrap_or(0);
+    let body = rows
+        .into_iter()
+        .map(|(cells, style)| (cells.map(|cell| printable(&cell)), style));
+    let rows: Vec<_> = [(headings.map(String::from), Style::Bold)]
+        .into_iter()
+        .chain(body)
+        .collect();
+    let width = |column: usize| {
+        rows.iter()
+            .map(|row| row.0[column].chars().count())
+            .max()
+            .unwrap_or(0)
+    };
     let widths: [usize; N] = std::array::from_fn(width);
 
     let mut text = String::new();
     for (number, (cells, style)) in rows.iter().enumerate() {
-        let padded = cells[..N - 1].iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));
-        let start = paint(if number == 0 { Style::Bold } else { Style::Plain }, &padded.collect::<String>());
+        let padded = cells[..N - 1]
+            .iter()
+            .zip(widths)
+            .map(|(cell, width)| format!("{cell:width$}  "));
+        let start = paint(
+            if number == 0 {
+                Style::Bold
+            } else {
+                Style::Plain
+            },
+            &padded.collect::<String>(),
+        );
         text += (start + &paint(*style, &cells[N - 1])).trim_end();
         text.push('\n');
     }
@@ -58,7 +86,9 @@ pub fn table<const N: usize>(
 /// A reader that has seen enough, as `head` does, is no failure.
 pub fn print(text: impl AsRef<[u8]>) -> anyhow::Result<ExitCode> {
     match stdout().write_all(text.as_ref()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error).context("cannot write the output"),
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(error).context("cannot write the output")
+        }
         _ => Ok(ExitCode::SUCCESS),
     }
 }

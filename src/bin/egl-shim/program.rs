@@ -24,7 +24,9 @@ pub fn locate(program: &OsStr) -> Option<PathBuf> {
 }
 
 fn open(path: &Path) -> Option<ElfStream<AnyEndian, File>> {
-    path.is_file().then(|| ElfStream::open_stream(File::open(path).ok()?).ok()).flatten()
+    path.is_file()
+        .then(|| ElfStream::open_stream(File::open(path).ok()?).ok())
+        .flatten()
 }
 
 /// Why the shim will not work on this program.
@@ -37,7 +39,11 @@ pub fn obstacle(path: &Path) -> Option<&'static str> {
         Some("is setuid, setgid or has capabilities, so the loader may not preload the shim")
     } else if kind(elf.as_ref()?) != kind(&own?) {
         Some("is for another architecture than the shim, which cannot be preloaded into it")
-    } else if !elf?.segments().iter().any(|segment| segment.p_type == elf::abi::PT_INTERP) {
+    } else if !elf?
+        .segments()
+        .iter()
+        .any(|segment| segment.p_type == elf::abi::PT_INTERP)
+    {
         Some("is statically linked, so nothing can be preloaded into it")
     } else {
         None

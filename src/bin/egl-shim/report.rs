@@ -40,12 +40,21 @@ impl Process {
             || (event.event == "refused"
                 && (event.device.is_some() || event.reason.starts_with("EGL_BAD_DEVICE")));
         if !is_unmet
-            && !["initialized", "context", "renderer", "failure", "summary"].contains(&event.event.as_str())
+            && !["initialized", "context", "renderer", "failure", "summary"]
+                .contains(&event.event.as_str())
         {
             return;
         }
-        let row =
-            self.rows.entry(event.device.as_ref().map(|it| it.hash.clone()).unwrap_or_default()).or_default();
+        let row = self
+            .rows
+            .entry(
+                event
+                    .device
+                    .as_ref()
+                    .map(|it| it.hash.clone())
+                    .unwrap_or_default(),
+            )
+            .or_default();
         row.device = event.device;
         match event.event.as_str() {
             "context" => row.contexts += 1,
@@ -71,15 +80,20 @@ pub fn report(traces: &[PathBuf]) -> Result<ExitCode> {
         }
     }
     if !processes.is_empty() {
-        let headings = ["PID", "PROGRAM", "DEVICE", "CONTEXTS", "FRAMES", "ERRORS", "NOTES"];
+        let headings = [
+            "PID", "PROGRAM", "DEVICE", "CONTEXTS", "FRAMES", "ERRORS", "NOTES",
+        ];
         output::print(output::table(headings, processes.iter().flat_map(rows)))?;
     }
     Ok(code)
 }
 
 fn read(path: &Path, processes: &mut Vec<Process>) -> Result<()> {
-    let input: Box<dyn Read> =
-        if path == Path::new("-") { Box::new(stdin()) } else { Box::new(File::open(path)?) };
+    let input: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(stdin())
+    } else {
+        Box::new(File::open(path)?)
+    };
     // Ids come back: in another file, and in this one when a process starts anew with its `library` event.
     let mut running = BTreeMap::new();
     let mut newest = 0;
@@ -88,12 +102,20 @@ fn read(path: &Path, processes: &mut Vec<Process>) -> Result<()> {
         if event.v > trace::VERSION {
             return;
         }
-        let is_known = |place: &usize| event.event != "library" || processes[*place].program.is_empty();
-        let place = running.get(&event.pid).copied().filter(is_known).unwrap_or_else(|| {
-            processes.push(Process { pid: event.pid, ..Process::default() });
-            running.insert(event.pid, processes.len() - 1);
-            processes.len() - 1
-        });
+        let is_known =
+            |place: &usize| event.event != "library" || processes[*place].program.is_empty();
+        let place = running
+            .get(&event.pid)
+            .copied()
+            .filter(is_known)
+            .unwrap_or_else(|| {
+                processes.push(Process {
+                    pid: event.pid,
+                    ..Process::default()
+                });
+                running.insert(event.pid, processes.len() - 1);
+                processes.len() - 1
+            });
         processes[place].note(event);
     })?;
     if newest > trace::VERSION {
@@ -103,29 +125,56 @@ fn read(path: &Path, processes: &mut Vec<Process>) -> Result<()> {
     } else if newest == 0 {
         bail!("it holds no trace events");
     } else if skipped.lines > 0 {
-        complain(&format!("{}: lines that are not events: {}", path.display(), skipped.lines));
+        complain(&format!(
+            "{}: lines that are not events: {}",
+            path.display(),
+            skipped.lines
+        ));
     }
     Ok(())
 }
 
 fn rows(process: &Process) -> Vec<([String; 7], Style)> {
     let nothing = Row::default();
-    let mut rows: Vec<&Row> =
-        process.rows.values().chain(process.rows.is_empty().then_some(&nothing)).collect();
+    let mut rows: Vec<&Row> = process
+        .rows
+        .values()
+        .chain(process.rows.is_empty().then_some(&nothing))
+        .collect();
     rows.sort_by_key(|row| row.device.as_ref().map(|device| device.index));
     let has_ended = rows.iter().any(|row| row.frames.is_some());
     let or_dash = |text: String| if text.is_empty() { "-".into() } else { text };
 
     let cells = |row: &Row| {
-        let device = row.device.as_ref().map(|Device { index, hash, name, node }| {
-            format!("#{index} {hash} {name} ({})", node.as_deref().unwrap_or("no node"))
-        });
+        let device = row.device.as_ref().map(
+            |Device {
+                 index,
+                 hash,
+                 name,
+                 node,
+             }| {
+                format!(
+                    "#{index} {hash} {name} ({})",
+                    node.as_deref().unwrap_or("no node")
+                )
+            },
+        );
         let frames = row.frames.or((has_ended || row.contexts == 0).then_some(0));
-        let errors: Vec<_> = row.errors.iter().map(|(name, count)| format!("{name} x{count}")).collect();
+        let errors: Vec<_> = row
+            .errors
+            .iter()
+            .map(|(name, count)| format!("{name} x{count}"))
+            .collect();
         let notes = [
-            row.unmet.as_ref().map(|(count, first)| format!("UNMET REQUEST x{}: {first}", count.max(&1))),
-            row.software.as_ref().map(|renderer| format!("SOFTWARE RENDERING: {renderer}")),
-            frames.is_none().then(|| "the trace ends before the process's exit".into()),
+            row.unmet
+                .as_ref()
+                .map(|(count, first)| format!("UNMET REQUEST x{}: {first}", count.max(&1))),
+            row.software
+                .as_ref()
+                .map(|renderer| format!("SOFTWARE RENDERING: {renderer}")),
+            frames
+                .is_none()
+                .then(|| "the trace ends before the process's exit".into()),
         ];
         let cells = [
             process.pid.to_string(),
@@ -136,7 +185,14 @@ fn rows(process: &Process) -> Vec<([String; 7], Style)> {
             or_dash(errors.join(", ")),
             notes.into_iter().flatten().collect::<Vec<_>>().join("; "),
         ];
-        (cells, if row.unmet.is_some() { Style::Bad } else { Style::Warning })
+        (
+            cells,
+            if row.unmet.is_some() {
+                Style::Bad
+            } else {
+                Style::Warning
+            },
+        )
     };
     rows.into_iter().map(cells).collect()
 }

@@ -16,7 +16,10 @@ use crate::{library, program, system, variables};
 pub fn run(options: &Run) -> Result<ExitCode> {
     let name = Path::new(&options.program[0]);
     let mut command = Command::new(name);
-    command.args(&options.program[1..]).env("LD_PRELOAD", library::preload()?).envs(settings(options)?);
+    command
+        .args(&options.program[1..])
+        .env("LD_PRELOAD", library::preload()?)
+        .envs(settings(options)?);
     system::pass_on_sigpipe(&mut command);
     if variables::is_disabled() {
         complain("warning: EGL_SHIM_DISABLE is set, so the shim will do nothing");
@@ -40,10 +43,21 @@ pub fn run(options: &Run) -> Result<ExitCode> {
     }
 
     let error = command.exec();
-    let is_level = options.trace.is_some() && variables::LEVELS.iter().any(|level| name == Path::new(level));
-    let hint = if is_level { format!("; did you mean --trace={}?", name.display()) } else { String::new() };
+    let is_level = options.trace.is_some()
+        && variables::LEVELS
+            .iter()
+            .any(|level| name == Path::new(level));
+    let hint = if is_level {
+        format!("; did you mean --trace={}?", name.display())
+    } else {
+        String::new()
+    };
     complain(&format!("cannot run {}: {error}{hint}", name.display()));
-    Ok(ExitCode::from(if error.kind() == ErrorKind::NotFound { 127 } else { 126 }))
+    Ok(ExitCode::from(if error.kind() == ErrorKind::NotFound {
+        127
+    } else {
+        126
+    }))
 }
 
 /// A flag overrides its variable. A variable with no flag is passed on as it is.
@@ -60,20 +74,42 @@ fn settings(options: &Run) -> Result<Vec<(&'static str, OsString)>> {
         "devices",
         file.is_some() || options.trace_format.is_some(),
     ));
-    let format = options.trace_format.clone().or(implied("EGL_SHIM_TRACE_FORMAT", "json", is_json));
+    let format = options
+        .trace_format
+        .clone()
+        .or(implied("EGL_SHIM_TRACE_FORMAT", "json", is_json));
     // An empty value means standard error.
     let file = file
-        .map(|file| if file == Path::new("-") { Ok("".into()) } else { std::path::absolute(file) })
+        .map(|file| {
+            if file == Path::new("-") {
+                Ok("".into())
+            } else {
+                std::path::absolute(file)
+            }
+        })
         .transpose()
         .context("--trace-file")?;
 
     let all = [
         ("EGL_SHIM_DEVICE", options.device.clone()),
-        ("EGL_SHIM_SELECT", options.select.clone().map(OsString::from)),
+        (
+            "EGL_SHIM_SELECT",
+            options.select.clone().map(OsString::from),
+        ),
         ("EGL_SHIM_TRACE", level.map(OsString::from)),
         ("EGL_SHIM_TRACE_FORMAT", format.map(OsString::from)),
         ("EGL_SHIM_TRACE_FILE", file.map(OsString::from)),
-        ("EGL_SHIM_VENDOR", options.vendor.as_deref().map(library::vendor).map(OsString::from)),
+        (
+            "EGL_SHIM_VENDOR",
+            options
+                .vendor
+                .as_deref()
+                .map(library::vendor)
+                .map(OsString::from),
+        ),
     ];
-    Ok(all.into_iter().filter_map(|(name, value)| Some((name, value?))).collect())
+    Ok(all
+        .into_iter()
+        .filter_map(|(name, value)| Some((name, value?)))
+        .collect())
 }

@@ -52,14 +52,20 @@ pub struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     pub fn new(driver: &'a Driver) -> Result<Self> {
-        Ok(Self { driver, preload: library::preload()? })
+        Ok(Self {
+            driver,
+            preload: library::preload()?,
+        })
     }
 
     /// Lists the devices, as a program would with `selectors`, which may be empty.
     pub fn list(&self, selectors: &OsStr) -> Result<Outcome> {
         let mut outcome = self.ask(&["list".as_ref()], selectors)?;
         // The shim's own failure has the cause, such as the loader's error.
-        let cause = outcome.named("failure").last().map(|failure| failure.reason.clone());
+        let cause = outcome
+            .named("failure")
+            .last()
+            .map(|failure| failure.reason.clone());
         if outcome.named("library").next().is_none() {
             outcome.answer.error = cause.or(outcome.answer.error);
         }
@@ -68,20 +74,35 @@ impl<'a> Survey<'a> {
 
     /// The loader's error, if the library does not load.
     pub fn load(&self, library: &OsStr) -> Result<Option<String>> {
-        Ok(self.ask(&["load".as_ref(), "--".as_ref(), library], "".as_ref())?.answer.error)
+        Ok(self
+            .ask(&["load".as_ref(), "--".as_ref(), library], "".as_ref())?
+            .answer
+            .error)
     }
 
     /// Tries to render on each device of a listing.
     pub fn devices(&self, listing: &Outcome) -> Result<Vec<Device>> {
-        listing.named("device").map(|found| self.device(found.clone())).collect()
+        listing
+            .named("device")
+            .map(|found| self.device(found.clone()))
+            .collect()
     }
 
     fn device(&self, found: Event) -> Result<Device> {
         let label = found.device.unwrap_or_default();
         let outcome = self.ask(&["render".as_ref(), label.hash.as_ref()], "".as_ref())?;
-        let code = outcome.named("failure").last().map(|failure| format!(" ({})", failure.error));
+        let code = outcome
+            .named("failure")
+            .last()
+            .map(|failure| format!(" ({})", failure.error));
         let on_cpu = outcome.named("renderer").any(|event| event.software);
-        let Answer { error, name, is_software, renderer, .. } = outcome.answer;
+        let Answer {
+            error,
+            name,
+            is_software,
+            renderer,
+            ..
+        } = outcome.answer;
         Ok(Device {
             index: label.index,
             name: name.unwrap_or(label.name),
@@ -101,9 +122,11 @@ impl<'a> Survey<'a> {
 
     fn ask(&self, task: &[&OsStr], selectors: &OsStr) -> Result<Outcome> {
         // A container's root may be read-only.
-        let folder = tempfile::tempdir().or_else(|error| tempfile::tempdir_in("/dev/shm").map_err(|_| error));
+        let folder = tempfile::tempdir()
+            .or_else(|error| tempfile::tempdir_in("/dev/shm").map_err(|_| error));
         let folder = folder.context("cannot make a temporary folder; set TMPDIR")?;
-        let [answer, trace, said] = ["answer", "trace", "said"].map(|name| folder.path().join(name));
+        let [answer, trace, said] =
+            ["answer", "trace", "said"].map(|name| folder.path().join(name));
         let mut command = Command::new(std::env::current_exe()?);
         command
             .arg("child")
@@ -111,35 +134,60 @@ impl<'a> Survey<'a> {
             .stdin(Stdio::null())
             .stdout(Stdio::null())
             .stderr(File::create(&said)?);
-        command.env("LD_PRELOAD", &self.preload).env(ANSWER_FILE, &answer);
-        command.env("EGL_SHIM_DEVICE", selectors).env_remove("EGL_SHIM_DISABLE").env_remove("EGL_SHIM_HIDE");
+        command
+            .env("LD_PRELOAD", &self.preload)
+            .env(ANSWER_FILE, &answer);
+        command
+            .env("EGL_SHIM_DEVICE", selectors)
+            .env_remove("EGL_SHIM_DISABLE")
+            .env_remove("EGL_SHIM_HIDE");
         command
             .env("EGL_SHIM_TRACE", "devices")
             .env("EGL_SHIM_TRACE_FORMAT", "json")
             .env("EGL_SHIM_TRACE_FILE", &trace);
-        command.envs(self.driver.vendor.iter().map(|vendor| ("EGL_SHIM_VENDOR", library::vendor(vendor))));
+        command.envs(
+            self.driver
+                .vendor
+                .iter()
+                .map(|vendor| ("EGL_SHIM_VENDOR", library::vendor(vendor))),
+        );
         let ending = self.wait(command.spawn().context("cannot start a child process")?)?;
 
-        let ending =
-            last_line(&said).map_or(ending.clone(), |line| format!("{ending}, after saying {line:?}"));
+        let ending = last_line(&said).map_or(ending.clone(), |line| {
+            format!("{ending}, after saying {line:?}")
+        });
         let mut events = Vec::new();
         if let Ok(file) = File::open(trace) {
             trace::read(file, |event| events.push(event))?;
         }
-        let answer = fs::read(answer).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok());
-        Ok(Outcome { answer: answer.unwrap_or(Answer { error: Some(ending), ..Answer::default() }), events })
+        let answer = fs::read(answer)
+            .ok()
+            .and_then(|bytes| serde_json::from_slice(&bytes).ok());
+        Ok(Outcome {
+            answer: answer.unwrap_or(Answer {
+                error: Some(ending),
+                ..Answer::default()
+            }),
+            events,
+        })
     }
 
     /// Says how the child ended, for when it left no answer.
     fn wait(&self, mut child: Child) -> Result<String> {
         let deadline = Instant::now() + Duration::from_secs(self.driver.timeout.into());
         while Instant::now() < deadline {
-            match child.try_wait()?.map(|status| (status.code(), status.signal())) {
+            match child
+                .try_wait()?
+                .map(|status| (status.code(), status.signal()))
+            {
                 Some((Some(code), _)) => {
                     return Ok(format!("the driver exited the process with status {code}"));
                 }
                 Some((_, signal)) => {
-                    return Ok(format!("the driver crashed with signal {}", signal.unwrap_or(0)));
+                    return Ok(format!(
+                        "the driver crashed with signal {}",
+                        signal.unwrap_or(0)
+                    ));
                 }
                 None => std::thread::sleep(Duration::from_millis(5)),
             }
@@ -152,7 +200,14 @@ impl<'a> Survey<'a> {
 
 fn last_line(path: &Path) -> Option<String> {
     let (mut file, mut end) = (File::open(path).ok()?, Vec::new());
-    file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(200))).ok()?;
+    file.seek(SeekFrom::Start(
+        file.metadata().ok()?.len().saturating_sub(200),
+    ))
+    .ok()?;
     file.take(200).read_to_end(&mut end).ok()?;
-    String::from_utf8_lossy(&end).lines().map(str::trim).rfind(|line| !line.is_empty()).map(String::from)
+    String::from_utf8_lossy(&end)
+        .lines()
+        .map(str::trim)
+        .rfind(|line| !line.is_empty())
+        .map(String::from)
 }

@@ -26,14 +26,23 @@ pub fn may(path: &Path, mode: i32) -> bool {
 
 pub fn group_name(id: u32) -> String {
     // SAFETY: the result is NULL or a record with a terminated name, and the command has one thread.
-    let name = unsafe { libc::getgrgid(id).as_ref().map(|group| CStr::from_ptr(group.gr_name)) };
+    let name = unsafe {
+        libc::getgrgid(id)
+            .as_ref()
+            .map(|group| CStr::from_ptr(group.gr_name))
+    };
     name.map_or(id.to_string(), |name| name.to_string_lossy().into_owned())
 }
 
 pub fn has_capabilities(path: &Path) -> bool {
     // SAFETY: both strings are terminated, and a size of 0 only asks whether the attribute is there.
     unsafe {
-        libc::getxattr(c_string(path).as_ptr(), c"security.capability".as_ptr(), std::ptr::null_mut(), 0) > 0
+        libc::getxattr(
+            c_string(path).as_ptr(),
+            c"security.capability".as_ptr(),
+            std::ptr::null_mut(),
+            0,
+        ) > 0
     }
 }
 
@@ -41,7 +50,8 @@ pub fn is_mounted_noexec(path: &Path) -> bool {
     // SAFETY: the path is terminated, and all zeroes is a valid `statvfs`.
     unsafe {
         let mut status: libc::statvfs64 = zeroed();
-        libc::statvfs64(c_string(path).as_ptr(), &mut status) == 0 && status.f_flag & libc::ST_NOEXEC != 0
+        libc::statvfs64(c_string(path).as_ptr(), &mut status) == 0
+            && status.f_flag & libc::ST_NOEXEC != 0
     }
 }
 
@@ -59,7 +69,10 @@ static INHERITED_SIGPIPE: AtomicUsize = AtomicUsize::new(libc::SIG_DFL);
 static NOTE_SIGPIPE: extern "C" fn() = {
     extern "C" fn note() {
         // SAFETY: ignoring it is always valid.
-        INHERITED_SIGPIPE.store(unsafe { libc::signal(libc::SIGPIPE, libc::SIG_IGN) }, Relaxed);
+        INHERITED_SIGPIPE.store(
+            unsafe { libc::signal(libc::SIGPIPE, libc::SIG_IGN) },
+            Relaxed,
+        );
     }
     note
 };
@@ -93,9 +106,18 @@ pub fn exit_at_once() -> ! {
 pub fn load(library: impl AsRef<OsStr>) -> Result<(), String> {
     // SAFETY: the name is terminated, and so is the message that a failure leaves.
     unsafe {
-        let is_loaded =
-            !libc::dlopen(c_string(library).as_ptr(), libc::RTLD_LAZY | libc::RTLD_GLOBAL).is_null();
-        if is_loaded { Ok(()) } else { Err(CStr::from_ptr(libc::dlerror()).to_string_lossy().into_owned()) }
+        let is_loaded = !libc::dlopen(
+            c_string(library).as_ptr(),
+            libc::RTLD_LAZY | libc::RTLD_GLOBAL,
+        )
+        .is_null();
+        if is_loaded {
+            Ok(())
+        } else {
+            Err(CStr::from_ptr(libc::dlerror())
+                .to_string_lossy()
+                .into_owned())
+        }
     }
 }
 

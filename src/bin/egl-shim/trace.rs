@@ -85,7 +85,19 @@ pub fn read(input: impl Read, mut each: impl FnMut(Event)) -> io::Result<Skipped
 
 fn events(line: &str) -> impl Iterator<Item = Event> {
     let first = line.find('{');
-    let others = line.match_indices(r#"{"v":"#).map(|(at, _)| at).filter(move |&at| Some(at) != first);
-    let parse = |at: usize| serde_json::Deserializer::from_str(&line[at..]).into_iter::<Event>().next()?.ok();
-    first.into_iter().chain(others).filter_map(parse).filter(|event| event.v > 0 && !event.event.is_empty())
+    let others = line
+        .match_indices(r#"{"v":"#)
+        .map(|(at, _)| at)
+        .filter(move |&at| Some(at) != first);
+    let parse = |at: usize| {
+        serde_json::Deserializer::from_str(&line[at..])
+            .into_iter::<Event>()
+            .next()?
+            .ok()
+    };
+    first
+        .into_iter()
+        .chain(others)
+        .filter_map(parse)
+        .filter(|event| event.v > 0 && !event.event.is_empty())
 }

@@ -7,7 +7,10 @@ pub const LEVELS: [&str; 2] = ["devices", "calls"];
 pub const FORMATS: [&str; 2] = ["text", "json"];
 const ON: [&str; 4] = ["1", "true", "yes", "on"];
 const CHOICES: [(&str, &[&str]); 4] = [
-    ("EGL_SHIM_DISABLE", &["1", "true", "yes", "on", "0", "false", "no", "off"]),
+    (
+        "EGL_SHIM_DISABLE",
+        &["1", "true", "yes", "on", "0", "false", "no", "off"],
+    ),
     ("EGL_SHIM_SELECT", &MODES),
     ("EGL_SHIM_TRACE", &LEVELS),
     ("EGL_SHIM_TRACE_FORMAT", &FORMATS),
@@ -16,8 +19,12 @@ const CHOICES: [(&str, &[&str]); 4] = [
 /// The value as the library reads it. `None` if that is unset.
 pub fn word(name: &str) -> Option<String> {
     let value = env::var_os(name)?.to_string_lossy().to_ascii_lowercase();
-    Some(value.trim_matches(|it: char| it == ',' || it.is_whitespace()).to_string())
-        .filter(|word| !word.is_empty())
+    Some(
+        value
+            .trim_matches(|it: char| it == ',' || it.is_whitespace())
+            .to_string(),
+    )
+    .filter(|word| !word.is_empty())
 }
 
 pub fn is_disabled() -> bool {
@@ -26,7 +33,9 @@ pub fn is_disabled() -> bool {
 
 /// The variables that the library will ignore, each with its valid values.
 pub fn misspelt() -> impl Iterator<Item = (&'static str, &'static [&'static str])> {
-    CHOICES.into_iter().filter(|(name, valid)| word(name).is_some_and(|word| !valid.contains(&word.as_str())))
+    CHOICES
+        .into_iter()
+        .filter(|(name, valid)| word(name).is_some_and(|word| !valid.contains(&word.as_str())))
 }
 
 pub fn is_valid(name: &str) -> bool {

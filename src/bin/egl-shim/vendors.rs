@@ -12,12 +12,19 @@ pub const FOLDERS_VARIABLE: &str = "__EGL_VENDOR_LIBRARY_DIRS";
 /// The JSON files that libglvnd reads, in its order.
 pub fn files() -> Vec<PathBuf> {
     if let Some(files) = env::var_os(FILES_VARIABLE) {
-        return env::split_paths(&files).filter(|file| !file.as_os_str().is_empty()).collect();
+        return env::split_paths(&files)
+            .filter(|file| !file.as_os_str().is_empty())
+            .collect();
     }
     let in_folder = |folder: PathBuf| {
-        let paths = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-        let mut files: Vec<_> =
-            paths.filter(|path| path.extension().is_some_and(|it| it == "json")).collect();
+        let paths = fs::read_dir(folder)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path());
+        let mut files: Vec<_> = paths
+            .filter(|path| path.extension().is_some_and(|it| it == "json"))
+            .collect();
         files.sort();
         files
     };
@@ -28,19 +35,32 @@ pub fn files() -> Vec<PathBuf> {
 
 /// The library that a JSON file names.
 pub fn library(file: &Path) -> Result<String> {
-    let json: serde_json::Value = serde_json::from_slice(&fs::read(file)?).context("it is not JSON")?;
-    Ok(json["ICD"]["library_path"].as_str().context("it has no ICD.library_path")?.into())
+    let json: serde_json::Value =
+        serde_json::from_slice(&fs::read(file)?).context("it is not JSON")?;
+    Ok(json["ICD"]["library_path"]
+        .as_str()
+        .context("it has no ICD.library_path")?
+        .into())
 }
 
 /// A `libEGL.so.1` on `LD_LIBRARY_PATH`, and the system's other one that it hides.
 pub fn shadowing() -> Option<(PathBuf, PathBuf)> {
     let name = "libEGL.so.1";
-    let first =
-        env::split_paths(&env::var_os("LD_LIBRARY_PATH")?).map(|it| it.join(name)).find(|it| it.exists())?;
+    let first = env::split_paths(&env::var_os("LD_LIBRARY_PATH")?)
+        .map(|it| it.join(name))
+        .find(|it| it.exists())?;
     let cache = fs::read("/etc/ld.so.cache").ok()?;
-    let paths = cache.split(|&byte| byte == 0).filter_map(|entry| str::from_utf8(entry).ok()).map(Path::new);
-    let systems: Vec<_> = paths.filter(|path| path.is_absolute() && path.ends_with(name)).collect();
+    let paths = cache
+        .split(|&byte| byte == 0)
+        .filter_map(|entry| str::from_utf8(entry).ok())
+        .map(Path::new);
+    let systems: Vec<_> = paths
+        .filter(|path| path.is_absolute() && path.ends_with(name))
+        .collect();
     let is_first = |path: &&Path| path.canonicalize().ok() == first.canonicalize().ok();
-    let hidden = systems.first().filter(|_| !systems.iter().any(is_first))?.to_path_buf();
+    let hidden = systems
+        .first()
+        .filter(|_| !systems.iter().any(is_first))?
+        .to_path_buf();
     Some((first, hidden))
 }
