@@ -1,5 +1,6 @@
 //! The test beds: real processes under the real loader, on a driver and a machine of the test's choosing.
 
+mod doubles;
 mod drivers;
 mod machine;
 mod run;
