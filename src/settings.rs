@@ -1,12 +1,72 @@
-//! The `EGL_SHIM_*` variables, parsed once, when the program first reaches for EGL.
+//! The `EGL_SHIM_*` variables, defined once for the library and the command.
 
-use std::ffi::{CStr, OsStr};
+use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use crate::os::environ::{text, variable};
 use crate::os::output::warn;
 use crate::os::sync::Once;
+
+pub const DEVICE: &str = "EGL_SHIM_DEVICE";
+pub const DISABLE: &str = "EGL_SHIM_DISABLE";
+pub const HIDE: &str = "EGL_SHIM_HIDE";
+pub const SELECT: &str = "EGL_SHIM_SELECT";
+pub const SKIP: &str = "EGL_SHIM_SKIP";
+pub const TRACE: &str = "EGL_SHIM_TRACE";
+pub const TRACE_FILE: &str = "EGL_SHIM_TRACE_FILE";
+pub const TRACE_FORMAT: &str = "EGL_SHIM_TRACE_FORMAT";
+pub const VENDOR: &str = "EGL_SHIM_VENDOR";
+
+/// The value of a variable that takes one of a few words.
+pub trait Choice: Copy + 'static {
+    const VARIABLE: &str;
+    const WORDS: &[(&str, Self)];
+
+    fn words() -> Vec<&'static str> {
+        Self::WORDS.iter().map(|(word, _)| *word).collect()
+    }
+
+    /// `None` if the variable is unset.
+    fn read() -> Result<Option<Self>, Misspelt> {
+        let value = text(Self::VARIABLE).unwrap_or_default();
+        let typed = value.trim_matches(is_separator);
+        let is_typed = |(word, _): &&(&str, Self)| word.eq_ignore_ascii_case(typed);
+        match Self::WORDS.iter().find(is_typed) {
+            Some((_, choice)) => Ok(Some(*choice)),
+            None if typed.is_empty() => Ok(None),
+            None => Err(Misspelt {
+                variable: Self::VARIABLE,
+                value,
+                valid: Self::words(),
+            }),
+        }
+    }
+}
+
+/// A variable that is ignored, because its value is none of the `valid` ones.
+pub struct Misspelt {
+    pub variable: &'static str,
+    pub value: String,
+    pub valid: Vec<&'static str>,
+}
+
+#[derive(Clone, Copy)]
+struct Disable(bool);
+
+impl Choice for Disable {
+    const VARIABLE: &str = DISABLE;
+    const WORDS: &[(&str, Self)] = &[
+        ("1", Self(true)),
+        ("true", Self(true)),
+        ("yes", Self(true)),
+        ("on", Self(true)),
+        ("0", Self(false)),
+        ("false", Self(false)),
+        ("no", Self(false)),
+        ("off", Self(false)),
+    ];
+}
 
 /// What becomes of the devices that `EGL_SHIM_DEVICE` does not choose.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -17,104 +77,109 @@ pub enum Select {
     Pin,
 }
 
+impl Choice for Select {
+    const VARIABLE: &str = SELECT;
+    const WORDS: &[(&str, Self)] = &[
+        ("only", Self::Only),
+        ("first", Self::First),
+        ("pin", Self::Pin),
+    ];
+}
+
 #[derive(Clone, Copy, PartialEq)]
-pub enum Trace {
+pub enum TraceLevel {
     Devices,
     Calls,
+}
+
+impl Choice for TraceLevel {
+    const VARIABLE: &str = TRACE;
+    const WORDS: &[(&str, Self)] = &[("devices", Self::Devices), ("calls", Self::Calls)];
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum TraceFormat {
+    #[default]
+    Text,
+    Json,
+}
+
+impl Choice for TraceFormat {
+    const VARIABLE: &str = TRACE_FORMAT;
+    const WORDS: &[(&str, Self)] = &[("text", Self::Text), ("json", Self::Json)];
 }
 
 #[derive(Default)]
 pub struct Settings {
     pub disabled: bool,
-    pub vendor: Option<PathBuf>,
+    /// The libEGL to use in place of the system's.
+    pub libegl: Option<PathBuf>,
     pub hide: Vec<String>,
-    pub device: Option<String>,
+    /// What the shim must not probe, by the names in the trace's `probe` events.
+    pub skip: Vec<String>,
+    pub selectors: Option<String>,
     pub select: Select,
-    pub trace: Option<Trace>,
-    pub trace_json: bool,
+    pub trace: Option<TraceLevel>,
+    pub trace_format: TraceFormat,
     pub trace_file: Option<PathBuf>,
-    warnings: Vec<String>,
+    pub misspelt: Vec<Misspelt>,
 }
 
+/// The library's settings. They are read once, when the program first reaches for EGL.
 pub fn settings() -> &'static Settings {
     static SETTINGS: Once<Settings> = Once::new();
-    SETTINGS.get_or_announce(Settings::read, |settings| {
-        settings
-            .warnings
-            .iter()
-            .for_each(|warning| warn(format_args!("{warning}")));
+    let read = || match Settings::read() {
+        Settings { disabled: true, .. } => Settings {
+            disabled: true,
+            ..Settings::default()
+        },
+        settings => settings,
+    };
+    SETTINGS.get_or_announce(read, |settings| {
+        for ignored in &settings.misspelt {
+            let (name, value, valid) = (ignored.variable, &ignored.value, ignored.valid.join(", "));
+            warn(format_args!(
+                "{name}: ignoring \"{value:.80}\"; the valid values are {valid}"
+            ));
+        }
     })
+}
+
+impl Settings {
+    /// Every variable as it is now, also those that `EGL_SHIM_DISABLE` overrides.
+    pub fn read() -> Self {
+        let mut misspelt = Vec::new();
+        Self {
+            disabled: matches!(choice(&mut misspelt), Some(Disable(true))),
+            libegl: variable(VENDOR).map(|path| {
+                let path = path.as_bytes();
+                OsStr::from_bytes(path.strip_suffix(b",").unwrap_or(path)).into()
+            }),
+            hide: list(HIDE),
+            skip: list(SKIP),
+            selectors: text(DEVICE).filter(|list| !list.chars().all(is_separator)),
+            select: choice(&mut misspelt).unwrap_or_default(),
+            trace: choice(&mut misspelt),
+            trace_format: choice(&mut misspelt).unwrap_or_default(),
+            trace_file: variable(TRACE_FILE).map(PathBuf::from),
+            misspelt,
+        }
+    }
+}
+
+fn choice<T: Choice>(misspelt: &mut Vec<Misspelt>) -> Option<T> {
+    T::read().unwrap_or_else(|ignored| {
+        misspelt.push(ignored);
+        None
+    })
+}
+
+fn list(name: &str) -> Vec<String> {
+    let value = text(name).unwrap_or_default();
+    let items = value.split(is_separator).filter(|item| !item.is_empty());
+    items.map(String::from).collect()
 }
 
 fn is_separator(character: char) -> bool {
     character == ',' || character.is_whitespace()
-}
-
-impl Settings {
-    fn read() -> Self {
-        let mut warnings = Vec::new();
-        let switch = [
-            ("1", true),
-            ("true", true),
-            ("yes", true),
-            ("on", true),
-            ("0", false),
-            ("false", false),
-            ("no", false),
-            ("off", false),
-        ];
-        if choice(c"EGL_SHIM_DISABLE", &switch, &mut warnings) == Some(true) {
-            return Self {
-                disabled: true,
-                ..Self::default()
-            };
-        }
-        let modes = [
-            ("only", Select::Only),
-            ("first", Select::First),
-            ("pin", Select::Pin),
-        ];
-        let levels = [("devices", Trace::Devices), ("calls", Trace::Calls)];
-        let formats = [("text", false), ("json", true)];
-        let hide = text(c"EGL_SHIM_HIDE").unwrap_or_default();
-        Self {
-            disabled: false,
-            vendor: variable(c"EGL_SHIM_VENDOR").map(|path| {
-                OsStr::from_bytes(
-                    path.as_bytes()
-                        .strip_suffix(b",")
-                        .unwrap_or(path.as_bytes()),
-                )
-                .into()
-            }),
-            hide: hide
-                .split(is_separator)
-                .filter(|name| !name.is_empty())
-                .map(String::from)
-                .collect(),
-            device: text(c"EGL_SHIM_DEVICE").filter(|list| !list.chars().all(is_separator)),
-            select: choice(c"EGL_SHIM_SELECT", &modes, &mut warnings).unwrap_or_default(),
-            trace: choice(c"EGL_SHIM_TRACE", &levels, &mut warnings),
-            trace_json: choice(c"EGL_SHIM_TRACE_FORMAT", &formats, &mut warnings)
-                .unwrap_or_default(),
-            trace_file: variable(c"EGL_SHIM_TRACE_FILE").map(PathBuf::from),
-            warnings,
-        }
-    }
-}
-
-fn choice<T: Copy>(name: &CStr, choices: &[(&str, T)], warnings: &mut Vec<String>) -> Option<T> {
-    let value = text(name)?;
-    let word = value.trim_matches(is_separator);
-    let found = choices
-        .iter()
-        .find(|(choice, _)| choice.eq_ignore_ascii_case(word));
-    if found.is_none() && !word.is_empty() {
-        let valid: Vec<&str> = choices.iter().map(|(choice, _)| *choice).collect();
-        let (name, valid) = (name.to_string_lossy(), valid.join(", "));
-        warnings.push(format!(
-            "{name}: ignoring \"{value:.80}\"; the valid values are {valid}"
-        ));
-    }
-    found.map(|(_, choice)| *choice)
 }

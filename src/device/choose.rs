@@ -44,7 +44,7 @@ impl Candidate<'_> {
         let mut nodes = self
             .hardware
             .into_iter()
-            .flat_map(|it| it.nodes().chain(it.bus.outside_node()));
+            .flat_map(|it| it.nodes().chain(it.bus.non_drm_node()));
         nodes.any(|node| node.number == number)
     }
 }

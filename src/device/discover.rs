@@ -141,7 +141,7 @@ impl Discovery {
             .chain(reached.iter().map(|it| &it.2));
         let any_accelerated = renderers.any(|renderer| !renderer.is_software);
         for (hardware, nodes, renderer) in reached {
-            if renderer.is_software && (any_accelerated || hardware.bus.outside_node().is_some()) {
+            if renderer.is_software && (any_accelerated || hardware.bus.non_drm_node().is_some()) {
                 self.pass_over(hardware, "the driver can only render in software there");
             } else {
                 self.found.push(Facts::on_nodes(hardware, nodes, renderer));

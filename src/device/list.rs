@@ -122,7 +122,7 @@ fn rescan(vendor: &'static Vendor) -> Arc<Devices> {
     if trace::is_on() {
         story::passed_over(&devices, passed_over, &before);
     }
-    match &settings().device {
+    match &settings().selectors {
         None => devices.show_the_rest(),
         Some(selectors) => devices.select(selectors),
     }

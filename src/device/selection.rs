@@ -1,6 +1,5 @@
 //! Applies `EGL_SHIM_DEVICE`: gathers what the selectors need to know, and has `choose` decide.
 
-use std::ffi::CStr;
 use std::fs;
 use std::path::Path;
 
@@ -12,12 +11,12 @@ use crate::egl::tokens::CUDA_DEVICE_NV;
 use crate::os::environ::text;
 
 /// Launchers run inside each other, so the innermost comes first: torchrun, Open MPI, MPICH, MVAPICH, Slurm.
-const RANKS: [&CStr; 5] = [
-    c"LOCAL_RANK",
-    c"OMPI_COMM_WORLD_LOCAL_RANK",
-    c"MPI_LOCALRANKID",
-    c"MV2_COMM_WORLD_LOCAL_RANK",
-    c"SLURM_LOCALID",
+const RANKS: [&str; 5] = [
+    "LOCAL_RANK",
+    "OMPI_COMM_WORLD_LOCAL_RANK",
+    "MPI_LOCALRANKID",
+    "MV2_COMM_WORLD_LOCAL_RANK",
+    "SLURM_LOCALID",
 ];
 
 /// The chosen devices in order, of which there is at least one, or the message for the user.
@@ -110,9 +109,7 @@ fn candidate(device: &Device, asks_cuda: bool) -> Candidate<'_> {
 }
 
 fn rank() -> Result<usize, String> {
-    let set = RANKS
-        .iter()
-        .find_map(|name| Some((name.to_string_lossy(), text(name)?)));
+    let set = RANKS.iter().find_map(|name| Some((name, text(name)?)));
     let (name, value) =
         set.ok_or("no launcher has set a local rank, such as LOCAL_RANK or SLURM_LOCALID")?;
     value

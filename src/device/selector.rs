@@ -176,7 +176,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded())]
+        #![proptest_config(crate::os::seeded())]
 
         #[test]
         fn case_spaces_and_commas_do_not_matter(

@@ -103,16 +103,16 @@ pub fn check(vendor: &'static Vendor, display: Display, device: &'static Device)
         ),
     };
     // On a board, Mesa names the display controller through which it reaches the GPU.
-    let doors = device
+    let display_nodes = device
         .facts
         .hardware
         .as_ref()
-        .map_or(&[][..], |hardware| &hardware.doors);
+        .map_or(&[][..], |hardware| &hardware.display_nodes);
     if facts
         .hardware
         .iter()
         .flat_map(Hardware::own_nodes)
-        .any(|node| doors.contains(node))
+        .any(|node| display_nodes.contains(node))
     {
         return Ok(());
     }

@@ -55,7 +55,7 @@ fn device_meant(vendor: &'static Vendor, request: &mut Request) -> Result<Option
     if request.platform.is_none() && list::known(handle).is_some() {
         request.platform = Some(PLATFORM_DEVICE_EXT);
     }
-    let is_selecting = settings().device.is_some();
+    let is_selecting = settings().selectors.is_some();
     let has = |platform: Token| vendor.features().has_platform(platform);
 
     match (request.platform, explicit.filter(|&value| value != 0)) {

@@ -62,7 +62,7 @@ pub enum Bus {
     /// The port.
     Usb(String),
     /// A GPU whose kernel driver is not a DRM one, known by its own node.
-    Outside(Node),
+    NonDrm(Node),
 }
 
 /// The value of `key` in the text of a `uevent` file.
@@ -101,8 +101,8 @@ impl Bus {
         }
     }
 
-    pub fn outside_node(&self) -> Option<&Node> {
-        if let Self::Outside(node) = self {
+    pub fn non_drm_node(&self) -> Option<&Node> {
+        if let Self::NonDrm(node) = self {
             Some(node)
         } else {
             None
@@ -120,7 +120,7 @@ impl Bus {
             } => format!("pci/{address}/{vendor:04x}:{device:04x}"),
             Self::Platform(name) => format!("platform/{}", name.trim_start_matches('/')),
             Self::Usb(port) => format!("usb/{port}"),
-            Self::Outside(node) => format!(
+            Self::NonDrm(node) => format!(
                 "node/{}",
                 node.path.file_name().unwrap_or_default().display()
             ),
@@ -138,7 +138,7 @@ impl Bus {
                     None => format!("platform-{leaf}"),
                 })
             }
-            Self::Usb(_) | Self::Outside(_) => None,
+            Self::Usb(_) | Self::NonDrm(_) => None,
         }
     }
 }
@@ -149,7 +149,7 @@ impl fmt::Display for Bus {
             Self::Pci { address, .. } => address.fmt(f),
             Self::Platform(_) => f.write_str(&self.prime_tag().unwrap_or_default()),
             Self::Usb(port) => write!(f, "usb-{port}"),
-            Self::Outside(node) => node.path.display().fmt(f),
+            Self::NonDrm(node) => node.path.display().fmt(f),
         }
     }
 }
@@ -161,7 +161,7 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::seeded())]
+        #![proptest_config(crate::os::seeded())]
 
         #[test]
         fn pci_fields_are_found_in_any_order(

@@ -37,8 +37,8 @@ pub struct Hardware {
     pub role: Role,
     pub card: Option<Node>,
     pub render: Option<Node>,
-    /// Other nodes that lead here. On a board, drivers reach the GPU through the display controller's.
-    pub doors: Vec<Node>,
+    /// On a board, the nodes of the display controllers, through which drivers reach this GPU.
+    pub display_nodes: Vec<Node>,
 }
 
 impl Hardware {
@@ -50,7 +50,7 @@ impl Hardware {
             role,
             card: None,
             render: None,
-            doors: Vec::new(),
+            display_nodes: Vec::new(),
         }
     }
 
@@ -60,17 +60,17 @@ impl Hardware {
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = &Node> {
-        self.own_nodes().chain(&self.doors)
+        self.own_nodes().chain(&self.display_nodes)
     }
 
     /// The node that stands for it in messages.
     pub fn main_node(&self) -> Option<&Node> {
-        self.own_nodes().next().or(self.bus.outside_node())
+        self.own_nodes().next().or(self.bus.non_drm_node())
     }
 
     /// Whether no node that rendering needs is denied to this user.
     pub fn may_open(&self) -> bool {
-        match self.bus.outside_node() {
+        match self.bus.non_drm_node() {
             Some(node) => node.may_open,
             None => self.own_nodes().next().is_none() || self.own_nodes().any(|node| node.may_open),
         }
@@ -112,7 +112,7 @@ impl Machine {
         let mut in_drm = self
             .hardware
             .iter()
-            .filter(|hardware| hardware.bus.outside_node().is_none());
+            .filter(|hardware| hardware.bus.non_drm_node().is_none());
         in_drm.find(|hardware| hardware.own_nodes().any(|node| node.number == number))
     }
 }

@@ -36,8 +36,8 @@ pub fn role(bus: &Bus, driver: &str, has_render_node: bool) -> Role {
     }
 }
 
-/// Finds a board's one GPU, in DRM or `outside` it, and makes the other platform devices its doors.
-pub fn join_board(hardware: &mut Vec<Hardware>, outside: Option<(Node, &str)>) {
+/// Finds a board's one GPU, in DRM or outside it, and gives it the nodes of the display controllers.
+pub fn join_board(hardware: &mut Vec<Hardware>, non_drm: Option<(Node, &str)>) {
     let is_on_board =
         |unit: &Hardware| matches!(unit.bus, Bus::Platform(_)) && unit.role != Role::Other;
     let is_gpu = |unit: &Hardware| {
@@ -52,9 +52,9 @@ pub fn join_board(hardware: &mut Vec<Hardware>, outside: Option<(Node, &str)>) {
         .count();
     // A Raspberry Pi has `vchiq` for its camera and codecs too, even where DRM drives the GPU.
     let has_render_node = hardware.iter().any(|unit| unit.role == Role::Gpu);
-    let outside = outside.filter(|(_, driver)| *driver != "vchiq" || !has_render_node);
-    if in_drm + usize::from(outside.is_some()) != 1 {
-        hardware.extend(outside.map(|(node, driver)| outside_gpu(node, driver, &[])));
+    let non_drm = non_drm.filter(|(_, driver)| *driver != "vchiq" || !has_render_node);
+    if in_drm + usize::from(non_drm.is_some()) != 1 {
+        hardware.extend(non_drm.map(|(node, driver)| non_drm_gpu(node, driver, &[])));
         return;
     }
 
@@ -66,14 +66,14 @@ pub fn join_board(hardware: &mut Vec<Hardware>, outside: Option<(Node, &str)>) {
         unit.role = Role::Display;
         displays.push(unit.clone());
     }
-    match outside {
-        Some((node, driver)) => hardware.push(outside_gpu(node, driver, &displays)),
+    match non_drm {
+        Some((node, driver)) => hardware.push(non_drm_gpu(node, driver, &displays)),
         None => {
             for gpu in hardware
                 .iter_mut()
                 .filter(|unit| is_on_board(unit) && is_gpu(unit))
             {
-                gpu.doors = displays
+                gpu.display_nodes = displays
                     .iter()
                     .flat_map(Hardware::own_nodes)
                     .cloned()
@@ -84,17 +84,17 @@ pub fn join_board(hardware: &mut Vec<Hardware>, outside: Option<(Node, &str)>) {
 }
 
 /// Programs expect a GPU to have DRM nodes, so it takes those of the first display that opens.
-fn outside_gpu(node: Node, driver: &str, displays: &[Hardware]) -> Hardware {
+fn non_drm_gpu(node: Node, driver: &str, displays: &[Hardware]) -> Hardware {
     let front = displays
         .iter()
         .min_by_key(|display| (!display.may_open(), display.render.is_none()));
     let others = displays.iter().filter(|display| Some(*display) != front);
     Hardware {
-        bus: Bus::Outside(node),
+        bus: Bus::NonDrm(node),
         driver: driver.into(),
         role: Role::Gpu,
         card: front.and_then(|display| display.card.clone()),
         render: front.and_then(|display| display.render.clone()),
-        doors: others.flat_map(Hardware::own_nodes).cloned().collect(),
+        display_nodes: others.flat_map(Hardware::own_nodes).cloned().collect(),
     }
 }

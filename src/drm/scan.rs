@@ -1,17 +1,17 @@
 //! Reads `/dev`, `/sys` and `/proc`. Whatever is missing, denied or odd costs only its own entry.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use super::bus::field;
 use super::{Bus, Hardware, Machine, Node, PciAddress, Role, roles};
-use crate::map::Map;
 use crate::os;
 
 const DRI: &str = "/dev/dri";
 /// Nodes of GPUs outside DRM, and their kernel drivers.
-const OUTSIDE: [(&str, &str); 5] = [
+const NON_DRM_GPUS: [(&str, &str); 5] = [
     ("/dev/mali0", "mali"),
     ("/dev/mali", "mali"),
     ("/dev/galcore", "galcore"),
@@ -127,7 +127,7 @@ fn describe(number: u64) -> Result<Description, &'static str> {
 
 impl Machine {
     pub fn read() -> Self {
-        let mut found = Map::new();
+        let mut found = BTreeMap::new();
         let mut unreadable = Vec::new();
         for node in entries(DRI).iter().filter_map(|path| node(path)) {
             let Description {
@@ -142,7 +142,10 @@ impl Machine {
                     continue;
                 }
             };
-            let unit = found.entry(bus.identity(), Hardware::new(bus, driver, Role::Other));
+            let unit =
+                found
+                    .entry(bus.identity())
+                    .or_insert(Hardware::new(bus, driver, Role::Other));
             let slot = if is_render {
                 &mut unit.render
             } else {
@@ -155,11 +158,11 @@ impl Machine {
             }
             unit.role = roles::role(&unit.bus, &unit.driver, unit.render.is_some());
         }
-        let mut hardware = found.into_values();
-        let outside = OUTSIDE
+        let mut hardware = found.into_values().collect();
+        let non_drm = NON_DRM_GPUS
             .iter()
             .find_map(|&(path, driver)| Some((node(Path::new(path))?, driver)));
-        roles::join_board(&mut hardware, outside);
+        roles::join_board(&mut hardware, non_drm);
         Self {
             hardware,
             unreadable,

@@ -16,7 +16,7 @@ use crate::egl::*;
 use crate::os::loader::Address;
 use crate::os::sync::Once;
 use crate::os::{self, output::warn};
-use crate::settings::{Trace, settings};
+use crate::settings::{TraceLevel, settings};
 use crate::vendor::Vendor;
 use crate::vendor::thread::{Actor, acting_as, actor};
 
@@ -200,7 +200,10 @@ fn begin(
     if may_jump && trace.is_none() && shortcut.load(Relaxed) == 0 {
         shortcut.store(vendor.address(function).map_or(0, Address::get), Relaxed);
     }
-    (earlier, (trace == Some(Trace::Calls)).then(Instant::now))
+    (
+        earlier,
+        (trace == Some(TraceLevel::Calls)).then(Instant::now),
+    )
 }
 
 enum Ending {

@@ -22,7 +22,8 @@ static ENTRIES: Shared<Vec<&'static CStr>> = Shared::new(Vec::new());
 
 /// A variable without its surrounding spaces. `None` if that leaves nothing, and always in a setuid or
 /// capability-raised process.
-pub fn variable(name: &CStr) -> Option<OsString> {
+pub fn variable(name: &str) -> Option<OsString> {
+    let name = super::c_string(name.as_bytes());
     // SAFETY: the name is terminated, and so is the result unless it is NULL.
     let value = unsafe { CStr::from_ptr(secure_getenv(name.as_ptr()).as_ref()?) }
         .to_bytes()
@@ -30,7 +31,7 @@ pub fn variable(name: &CStr) -> Option<OsString> {
     (!value.is_empty()).then(|| OsStr::from_bytes(value).into())
 }
 
-pub fn text(name: &CStr) -> Option<String> {
+pub fn text(name: &str) -> Option<String> {
     variable(name).map(|value| value.to_string_lossy().into_owned())
 }
 

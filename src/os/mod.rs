@@ -131,3 +131,13 @@ pub fn peek(address: usize) -> Option<usize> {
         copied.then_some(word)
     }
 }
+
+/// Property tests draw the same cases on every run.
+#[cfg(test)]
+pub fn seeded() -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(0x322C),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

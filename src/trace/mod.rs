@@ -12,7 +12,7 @@ use tracing_subscriber::layer::SubscriberExt;
 
 use crate::os::output::Output;
 use crate::os::sync::Shared;
-use crate::settings::{Trace, settings};
+use crate::settings::{TraceLevel, settings};
 
 pub fn is_on() -> bool {
     settings().trace.is_some()
@@ -25,8 +25,8 @@ pub fn start() {
     let settings = settings();
     let level = match settings.trace {
         None => return,
-        Some(Trace::Devices) => LevelFilter::INFO,
-        Some(Trace::Calls) => LevelFilter::TRACE,
+        Some(TraceLevel::Devices) => LevelFilter::INFO,
+        Some(TraceLevel::Calls) => LevelFilter::TRACE,
     };
     // Learn which file standard error is, before the program can reuse its number.
     Output::standard_error();
@@ -34,7 +34,7 @@ pub fn start() {
         if !std::mem::replace(started, true) {
             let sink = sink::Sink::new(settings.trace_file.as_deref());
             let lines = format::Lines {
-                json: settings.trace_json,
+                json: settings.trace_format == crate::settings::TraceFormat::Json,
                 sink,
             };
             let subscriber = Spanless.with(lines).with(level);

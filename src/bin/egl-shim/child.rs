@@ -1,7 +1,7 @@
 //! What runs in the children of `survey`: an ordinary EGL program, with the shim preloaded.
 #![allow(unsafe_code)]
 
-use std::ffi::{CStr, c_char, c_void};
+use std::ffi::{CStr, OsString, c_char, c_void};
 use std::mem::transmute;
 use std::process::ExitCode;
 use std::ptr::{null, null_mut};
@@ -9,8 +9,15 @@ use std::ptr::{null, null_mut};
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::arguments::Task;
 use crate::system;
+
+/// What `survey` has a child do.
+#[derive(clap::Subcommand)]
+pub enum Task {
+    List,
+    Render { hash: String },
+    Load { library: OsString },
+}
 
 /// The variable that names the file for the `Answer`. The driver may print anything on the usual streams.
 pub const ANSWER_FILE: &str = "EGL_SHIM_CHILD_ANSWER";

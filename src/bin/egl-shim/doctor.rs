@@ -7,10 +7,10 @@ use std::{env, fs};
 
 use anyhow::Result;
 
-use crate::arguments::Driver;
 use crate::output::{self, Style, paint, printable};
-use crate::survey::{Device, Outcome, Survey};
-use crate::{library, list, system, variables, vendors};
+use crate::settings::{self, Settings};
+use crate::survey::{Device, Driver, Outcome, Survey};
+use crate::{library, list, system, vendors};
 
 /// Vendors' libraries, and the JSON files that should name them.
 const KNOWN_VENDORS: [(&str, &str); 2] = [
@@ -27,8 +27,19 @@ struct Examination<'a> {
     problems: Vec<(String, String)>,
 }
 
-pub fn doctor(driver: &Driver) -> Result<ExitCode> {
-    let survey = Survey::new(driver)?;
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  egl-shim doctor --vendor /opt/mali/libEGL.so.1
+
+Exit status: 1 if nothing can render, or EGL_SHIM_DEVICE matches nothing.")]
+pub struct Options {
+    #[command(flatten)]
+    driver: Driver,
+}
+
+pub fn doctor(options: &Options) -> Result<ExitCode> {
+    let survey = Survey::new(&options.driver)?;
     let listing = survey.list("".as_ref())?;
     let devices = survey.devices(&listing)?;
     let facts = vec![("Shim", library::path()?.display().to_string())];
@@ -262,13 +273,19 @@ impl Examination<'_> {
                 env::var_os(name).map(|value| ("Set", format!("{name}={}", value.display()))),
             );
         }
-        if variables::is_disabled() {
+        let settings = Settings::read();
+        if settings.disabled {
             self.problem(
                 "EGL_SHIM_DISABLE is set, so programs get none of the above",
                 "unset it",
             );
         }
-        for (name, valid) in variables::misspelt() {
+        for settings::Misspelt {
+            variable: name,
+            valid,
+            ..
+        } in settings.misspelt
+        {
             self.problem(
                 format!("{name} has a value that is ignored"),
                 format!("use one of {}", valid.join(", ")),

@@ -4,15 +4,27 @@ use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 
-use crate::arguments::Driver;
 use crate::output::{self, Style};
-use crate::survey::{Device, Survey};
+use crate::survey::{Device, Driver, Survey};
 
-pub fn list(driver: &Driver, json: bool) -> Result<ExitCode> {
-    let survey = Survey::new(driver)?;
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  egl-shim list
+  egl-shim list --json | jq -r '.devices[] | select(.renders) | .hash'")]
+pub struct Options {
+    /// Print an object with a `devices` array
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    driver: Driver,
+}
+
+pub fn list(options: &Options) -> Result<ExitCode> {
+    let survey = Survey::new(&options.driver)?;
     let listing = survey.list("".as_ref())?;
     let devices = survey.devices(&listing)?;
-    if json {
+    if options.json {
         output::print(
             serde_json::to_string_pretty(&serde_json::json!({ "devices": devices }))? + "\n",
         )?;

@@ -1,7 +1,7 @@
 //! `egl-shim`: runs a program under the library, and explains what the library sees.
 //!
-//! The command links none of the library's code. It learns what it shows by preloading the library into
-//! children of its own and reading their traces, so it sees what any program would.
+//! It learns what it shows by preloading the library into children of its own and reading their
+//! traces, so it sees what any program would.
 
 mod arguments;
 mod child;
@@ -9,14 +9,27 @@ mod doctor;
 mod library;
 mod list;
 mod output;
+mod path;
 mod program;
 mod report;
 mod run;
 mod survey;
 mod system;
 mod trace;
-mod variables;
 mod vendors;
+
+// The layers of the library that load no driver, of which the command uses a part. To link the
+// library itself would be to export EGL and hook `dlsym`.
+#[allow(dead_code, unused_imports, unused_macros)]
+#[path = "../.."]
+mod shared {
+    pub mod drm;
+    pub mod egl;
+    pub mod os;
+    pub mod settings;
+}
+#[allow(unused_imports)]
+use shared::{drm, egl, os, settings};
 
 use std::process::ExitCode;
 
@@ -27,12 +40,10 @@ use arguments::{Arguments, Command};
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Run(options) => run::run(&options),
-        Command::List { json, driver } => list::list(&driver, json),
-        Command::Doctor { driver } => doctor::doctor(&driver),
-        Command::Report { traces } => report::report(&traces),
-        Command::Path => {
-            library::path().and_then(|path| output::print(format!("{}\n", path.display())))
-        }
+        Command::List(options) => list::list(&options),
+        Command::Doctor(options) => doctor::doctor(&options),
+        Command::Report(options) => report::report(&options),
+        Command::Path(options) => path::path(&options),
         Command::Generate { shell } => generate(shell),
         Command::Child { task } => child::perform(&task),
     };

@@ -70,10 +70,21 @@ impl Process {
     }
 }
 
-pub fn report(traces: &[PathBuf]) -> Result<ExitCode> {
+#[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  egl-shim run --trace-file run.json -- ./viewer
+  egl-shim report run.json")]
+pub struct Options {
+    /// Trace files, or - for standard input
+    #[arg(required = true, value_name = "TRACE")]
+    traces: Vec<PathBuf>,
+}
+
+pub fn report(options: &Options) -> Result<ExitCode> {
     let mut processes = Vec::new();
     let mut code = ExitCode::SUCCESS;
-    for path in traces {
+    for path in &options.traces {
         if let Err(error) = read(path, &mut processes).with_context(|| path.display().to_string()) {
             complain(&format!("{error:#}"));
             code = ExitCode::FAILURE;

@@ -4,28 +4,71 @@ use std::env;
 use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::os::unix::process::CommandExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
 
-use crate::arguments::Run;
 use crate::output::complain;
-use crate::{library, program, system, variables};
+use crate::settings::{self, Choice, Select, Settings, TraceFormat, TraceLevel};
+use crate::{library, program, system};
 
-pub fn run(options: &Run) -> Result<ExitCode> {
+#[derive(clap::Args)]
+#[command(after_help = "\
+Selectors:
+  1                        an index, as `egl-shim list` prints it
+  /dev/dri/renderD129      a node; also card1, or a by-path link
+  0000:01:00.0, 10de:2204  a PCI address, or vendor and device ids
+  0x1a2b3c4d, GPU-...      a hash, or a UUID
+  radeon                   part of a name
+  software, hardware       the CPU, or the GPUs that you can open
+  cuda, cuda:1             the GPUs that CUDA sees, in its order
+  rank, cuda:rank          one GPU for each local rank of a launcher
+
+Examples:
+  egl-shim run --device 0000:01:00.0 -- ./viewer
+  egl-shim run --device cuda:0 --select pin -- python3 train.py
+  mpirun -n 4 egl-shim run --device rank -- ./render
+  egl-shim run --trace=calls --trace-file run.json -- ./viewer
+
+Exit status: the program's own; 126 if it cannot be run, 127 if it is not found.")]
+pub struct Options {
+    /// The devices that the program gets: selectors, separated by commas
+    #[arg(long, value_name = "SELECTORS")]
+    pub device: Option<OsString>,
+    /// What becomes of the others: hidden, listed afterwards, or replaced by the chosen one
+    #[arg(long, value_name = "MODE", value_parser = Select::words(), ignore_case = true)]
+    pub select: Option<String>,
+    /// Trace the use of devices, or every call
+    #[arg(long, value_name = "LEVEL", value_parser = TraceLevel::words(), ignore_case = true)]
+    #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "devices")]
+    pub trace: Option<String>,
+    /// Append the trace to a file; %p stands for the process id, and - for standard error
+    #[arg(long, value_name = "FILE")]
+    pub trace_file: Option<PathBuf>,
+    /// The default is json for a file named *.json or *.jsonl, and else text
+    #[arg(long, value_name = "FORMAT", value_parser = TraceFormat::words(), ignore_case = true)]
+    pub trace_format: Option<String>,
+    /// The libEGL to wrap
+    #[arg(long, value_name = "LIB")]
+    pub vendor: Option<PathBuf>,
+    /// The program and its arguments
+    #[arg(required = true, trailing_var_arg = true)]
+    pub program: Vec<OsString>,
+}
+
+pub fn run(options: &Options) -> Result<ExitCode> {
     let name = Path::new(&options.program[0]);
     let mut command = Command::new(name);
     command
         .args(&options.program[1..])
         .env("LD_PRELOAD", library::preload()?)
-        .envs(settings(options)?);
+        .envs(variables(options)?);
     system::pass_on_sigpipe(&mut command);
-    if variables::is_disabled() {
+    let inherited = Settings::read();
+    if inherited.disabled {
         complain("warning: EGL_SHIM_DISABLE is set, so the shim will do nothing");
-    } else if options.select.is_some()
-        && options.device.is_none()
-        && variables::word("EGL_SHIM_DEVICE").is_none()
+    } else if options.select.is_some() && options.device.is_none() && inherited.selectors.is_none()
     {
         complain("warning: --select does nothing without --device");
     }
@@ -44,7 +87,7 @@ pub fn run(options: &Run) -> Result<ExitCode> {
 
     let error = command.exec();
     let is_level = options.trace.is_some()
-        && variables::LEVELS
+        && TraceLevel::words()
             .iter()
             .any(|level| name == Path::new(level));
     let hint = if is_level {
@@ -61,23 +104,19 @@ pub fn run(options: &Run) -> Result<ExitCode> {
 }
 
 /// A flag overrides its variable. A variable with no flag is passed on as it is.
-fn settings(options: &Run) -> Result<Vec<(&'static str, OsString)>> {
+fn variables(options: &Options) -> Result<Vec<(&'static str, OsString)>> {
     let file = options.trace_file.as_deref();
-    let implied = |name: &str, value: &str, applies: bool| {
-        (applies && !variables::is_valid(name)).then(|| value.to_string())
-    };
     let is_json = file
         .and_then(Path::extension)
         .is_some_and(|it| it.eq_ignore_ascii_case("json") || it.eq_ignore_ascii_case("jsonl"));
-    let level = options.trace.clone().or(implied(
-        "EGL_SHIM_TRACE",
+    let level = options.trace.clone().or(implied::<TraceLevel>(
         "devices",
         file.is_some() || options.trace_format.is_some(),
     ));
     let format = options
         .trace_format
         .clone()
-        .or(implied("EGL_SHIM_TRACE_FORMAT", "json", is_json));
+        .or(implied::<TraceFormat>("json", is_json));
     // An empty value means standard error.
     let file = file
         .map(|file| {
@@ -91,16 +130,13 @@ fn settings(options: &Run) -> Result<Vec<(&'static str, OsString)>> {
         .context("--trace-file")?;
 
     let all = [
-        ("EGL_SHIM_DEVICE", options.device.clone()),
+        (settings::DEVICE, options.device.clone()),
+        (settings::SELECT, options.select.clone().map(OsString::from)),
+        (settings::TRACE, level.map(OsString::from)),
+        (settings::TRACE_FORMAT, format.map(OsString::from)),
+        (settings::TRACE_FILE, file.map(OsString::from)),
         (
-            "EGL_SHIM_SELECT",
-            options.select.clone().map(OsString::from),
-        ),
-        ("EGL_SHIM_TRACE", level.map(OsString::from)),
-        ("EGL_SHIM_TRACE_FORMAT", format.map(OsString::from)),
-        ("EGL_SHIM_TRACE_FILE", file.map(OsString::from)),
-        (
-            "EGL_SHIM_VENDOR",
+            settings::VENDOR,
             options
                 .vendor
                 .as_deref()
@@ -112,4 +148,10 @@ fn settings(options: &Run) -> Result<Vec<(&'static str, OsString)>> {
         .into_iter()
         .filter_map(|(name, value)| Some((name, value?)))
         .collect())
+}
+
+/// A value that another flag implies, unless the variable has a valid one.
+fn implied<T: Choice>(word: &str, applies: bool) -> Option<String> {
+    let is_set = matches!(T::read(), Ok(Some(_)));
+    (applies && !is_set).then(|| word.into())
 }

@@ -4,17 +4,26 @@ use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io::{Read, Seek, SeekFrom};
 use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use serde::Serialize;
 
-use crate::arguments::Driver;
 use crate::child::{ANSWER_FILE, Answer};
 use crate::library;
 use crate::trace::{self, Event};
+
+#[derive(clap::Args)]
+pub struct Driver {
+    /// The libEGL to wrap
+    #[arg(long, value_name = "LIB")]
+    pub vendor: Option<PathBuf>,
+    /// How long the driver gets for each device
+    #[arg(long, value_name = "SECONDS", default_value_t = 15, value_parser = clap::value_parser!(u32).range(1..))]
+    pub timeout: u32,
+}
 
 /// A row of `egl-shim list`. Scripts read these fields: they may be added to, but not changed.
 #[derive(Serialize)]
