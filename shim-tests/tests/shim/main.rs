@@ -8,21 +8,30 @@ macro_rules! assert_has {
     }};
 }
 
+mod accelerated;
+mod chosen;
 mod clients;
 mod command;
 mod company;
 mod devices;
+mod differential;
 mod displays;
 mod doctor;
+mod drop_in;
 mod emulated;
 mod extensions;
+mod harmless;
 mod install;
 mod loader;
+mod python;
+mod recipes;
 mod report;
 mod safety;
 mod selection;
+mod several;
 mod specification;
 mod trace;
+mod versions;
 
 const BAD_MATCH: &str = "0x3009";
 const BAD_DEVICE: &str = "0x322b";

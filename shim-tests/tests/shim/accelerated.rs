@@ -1,0 +1,1 @@
+//! Real programs on accelerated Mesa GPUs, in the emulated machine.

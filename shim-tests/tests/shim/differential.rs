@@ -1,0 +1,1 @@
+//! Whatever works without the shim works the same with it.

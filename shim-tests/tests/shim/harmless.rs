@@ -1,0 +1,1 @@
+//! Set-ups in which a careless shim makes a working program worse.

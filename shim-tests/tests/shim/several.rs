@@ -1,0 +1,1 @@
+//! Several libEGLs in one process, and several threads.

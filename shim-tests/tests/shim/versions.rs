@@ -1,0 +1,1 @@
+//! Mesa, old and new, and its drivers for real hardware.
