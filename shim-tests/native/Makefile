@@ -62,3 +62,5 @@ $(OUT)/vivante/libEGL.so: $(DOUBLE) $(HEADERS)
 	$(RECIPE) $(DOUBLE) -ldl -pthread
 
 .PHONY: portable host
+
+-include */rules.mk
