@@ -18,29 +18,65 @@ pub struct Device {
     pub node: Option<String>,
 }
 
-/// The fields of all events. Those that an event lacks are empty.
+/// The fields of all events, as LD_PRELOAD.md describes them. Those that an event lacks are empty.
 #[derive(Clone, Default, Deserialize)]
 #[serde(default)]
+#[allow(dead_code, reason = "this is the whole format, whatever is read of it")]
 pub struct Event {
     pub v: u32,
+    /// Seconds since 1970.
+    pub time: f64,
     pub pid: u32,
+    pub tid: u32,
     pub event: String,
     pub device: Option<Device>,
+    pub reason: String,
+
+    // `library` and `extensions`
     pub program: String,
     pub path: String,
-    pub reason: String,
+    /// Absent for the first libEGL of a process.
+    pub ordinal: Option<u32>,
+    pub rank: Option<u32>,
+    pub host: Option<String>,
     pub added: String,
+    pub hidden: String,
+
+    // `device`, `passed_over`, `probe` and `probed`
     pub origin: String,
     pub uuid: String,
     pub bus: Option<String>,
     pub driver: Option<String>,
     pub card: Option<String>,
     pub render_node: Option<String>,
+    pub unregistered: bool,
     pub node: String,
     pub gpu: bool,
+    pub target: String,
+
+    // `selected`, `unmet` and `notice`
+    pub selectors: String,
+    pub id: String,
+    pub api: String,
+
+    // Displays and contexts
+    pub display: String,
+    pub request: String,
+    pub translation: String,
+    pub context: String,
     pub renderer: String,
     pub software: bool,
+
+    // `query`, `failure` and `call`
+    pub function: String,
+    pub arguments: String,
+    pub result: String,
     pub error: String,
+    pub duration_ns: u64,
+
+    // `summary`
+    pub displays: u64,
+    pub contexts: u64,
     pub frames: u64,
 }
 
