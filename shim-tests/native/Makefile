@@ -4,7 +4,7 @@ FLAGS = -std=gnu11 -D_GNU_SOURCE -O1 -g -Wall -Wextra -Werror -Wno-unused-parame
 SHARED = $(CC) $(FLAGS) -shared -Wl,--no-as-needed
 DLSYM_VERSION ?= GLIBC_2.2.5
 CLIENT = $(filter-out client/windows.c,$(wildcard client/*.c))
-DOUBLE = double/display.c double/device.c double/surface.c
+DOUBLE = double/display.c double/device.c double/error.c double/start.c double/surface.c
 HEADERS = core.h client/client.h double/double.h Makefile
 RECIPE = mkdir -p $(@D) && $(SHARED) -o $@ -Wl,-soname,$(@F)
 # Clients link this, and get whichever libEGL.so.1 the test puts on the library path.
@@ -12,7 +12,8 @@ LINK_EGL = $(OUT)/recorder/libEGL.so.1
 
 portable: $(addprefix $(OUT)/,linked dlopen plugin.so next.so handle.so hook.so recorder/libEGL.so.1 \
 	double/libEGL.so.1 double-1.5/libEGL.so.1 mali/libEGL.so.1 vivante/libEGL.so)
-host: portable $(addprefix $(OUT)/,windowed asan static hider/libEGL.so.1 empty.so bench)
+host: portable $(addprefix $(OUT)/,windowed asan static hider/libEGL.so.1 hider-1.4/libEGL.so.1 empty.so \
+	bench broadcom/libbrcmGLESv2.so nvidia/libEGL_nvidia.so.0)
 
 $(OUT)/linked: $(CLIENT) $(HEADERS) $(LINK_EGL)
 	$(CC) $(FLAGS) -DLINKED -o $@ $(CLIENT) $(LINK_EGL) -ldl -pthread
@@ -31,8 +32,9 @@ $(OUT)/empty.so:
 
 $(OUT)/recorder/libEGL.so.1: recorder.c $(HEADERS)
 	$(RECIPE) $<
-$(OUT)/hider/libEGL.so.1: hider.c $(HEADERS)
-	$(RECIPE) $< -Wl,-Bsymbolic -DREAL_LIBEGL='"$(realpath $(shell $(CC) -print-file-name=libEGL.so.1))"' -ldl
+$(OUT)/hider-1.4/libEGL.so.1: VERSION = -DVERSION_1_4
+$(OUT)/hider/libEGL.so.1 $(OUT)/hider-1.4/libEGL.so.1: hider.c $(HEADERS)
+	$(RECIPE) $< $(VERSION) -Wl,-Bsymbolic -DREAL_LIBEGL='"$(realpath $(shell $(CC) -print-file-name=libEGL.so.1))"' -ldl
 	ln -sf $(@F) $(@D)/libEGL.so
 $(OUT)/plugin.so: plugin.c $(LINK_EGL)
 	$(RECIPE) $< $(LINK_EGL) -ldl
@@ -43,7 +45,7 @@ $(OUT)/handle.so: interposer.c
 $(OUT)/hook.so: interposer.c
 	$(RECIPE) $< -DHOOKS_DLSYM -DDLSYM_VERSION='"$(DLSYM_VERSION)"' -Wl,-Bsymbolic -ldl
 
-# The double in four shapes. None is linked -Bsymbolic, so its calls to itself land in the shim.
+# The double in its shapes. None is linked -Bsymbolic, so its calls to itself land in the shim.
 # EGL 1.4, with a libgbm under a name of its own, as PowerVR has.
 $(OUT)/double/libgbm.so.2: double/gbm.c $(HEADERS)
 	$(RECIPE) $<
@@ -60,6 +62,15 @@ $(OUT)/mali/libEGL.so.1: $(OUT)/mali/libmali.so.1
 # With no libEGL.so.1 at all, as Vivante 4.6.
 $(OUT)/vivante/libEGL.so: $(DOUBLE) $(HEADERS)
 	$(RECIPE) $(DOUBLE) -ldl -pthread
+# Two libraries, of which EGL's loads only with the other, as Broadcom's.
+$(OUT)/broadcom/libbrcmEGL.so: $(DOUBLE) $(HEADERS)
+	$(RECIPE) $(DOUBLE) -DNEEDS_GLES_TWIN -ldl -pthread
+$(OUT)/broadcom/libbrcmGLESv2.so: $(OUT)/broadcom/libbrcmEGL.so
+	echo 'void glPointSizePointerOES(void) {}' | ($(RECIPE) $< -xc -)
+# A vendor for the real libglvnd, with its vendor file beside it. It exports only __egl_Main.
+$(OUT)/nvidia/libEGL_nvidia.so.0: $(DOUBLE) double/vendor.c double/nvidia.c double/vendor.map double/10_nvidia.json $(HEADERS)
+	$(RECIPE) $(filter %.c,$^) -DGLVND_VENDOR -Wl,--version-script=double/vendor.map -lxcb -lwayland-client -ldl -pthread
+	cp double/10_nvidia.json $(@D)
 
 .PHONY: portable host
 

@@ -1,5 +1,8 @@
 /* A libEGL.so.1 that passes calls to the real Mesa, and hides each client extension whose name contains a
- * word of $HIDER_HIDES, with its functions and its platform. */
+ * word of $HIDER_HIDES, with its functions and its platform.
+ *
+ * With VERSION_1_4 it is a driver from before client extensions. It has no client string and no platform
+ * functions, so programs use eglGetDisplay and eglCreateWindowSurface. */
 #include <dlfcn.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -7,7 +10,15 @@
 
 #include "core.h"
 
-enum { EXTENSIONS = 0x3055, BAD_PLATFORM = 0x7fff };
+#ifdef VERSION_1_4
+#define EXPORTS EGL_1_4
+static const int is_1_4 = 1;
+#else
+#define EXPORTS EGL_CORE
+static const int is_1_4 = 0;
+#endif
+
+enum { VENDOR = 0x3053, VERSION = 0x3054, EXTENSIONS = 0x3055, BAD_PLATFORM = 0x7fff };
 
 static struct {
 #define X(name, _) any_function name;
@@ -19,6 +30,8 @@ static char client[4096];
 static int is_hidden(const char *extension)
 {
     char words[256], *rest = words;
+    if (is_1_4)
+        return 1;
     snprintf(words, sizeof words, "%s", getenv("HIDER_HIDES"));
     for (char *word; (word = strsep(&rest, " "));)
         if (strstr(extension, word))
@@ -59,11 +72,33 @@ static long get_platform_display_ext(long platform, long native, long attribs, l
 
 static long own_address(const char *name);
 
+static int is_after_1_4(const char *name)
+{
+#define X(function, _) if (!strcmp(name, "egl" #function)) return 1;
+    EGL_1_5(X)
+#undef X
+    return !strncmp(name, "egl", 3) && (strstr(name, "Platform") || strstr(name, "Debug") || strstr(name, "Label"));
+}
+
+static long as_1_4(any_function *function, long a, long b, long c, long result)
+{
+    if (function == &real.Initialize && (int)result && c)
+        *(int *)c = 4;
+    if (function == &real.QueryString && result && (int)b == VERSION)
+        return (long)"1.4";
+    return function == &real.GetProcAddress && is_after_1_4((const char *)a) ? 0 : result;
+}
+
 static long pass(any_function *function, long a, long b, long c, long d, long e)
 {
     if (function == &real.GetPlatformDisplay)
         a = visible(a);
+    /* No display has a vendor, so that asks for NULL and EGL_BAD_DISPLAY. */
+    if (is_1_4 && function == &real.QueryString && !a)
+        b = VENDOR;
     long result = (*function)(a, b, c, d, e);
+    if (is_1_4 && !(result = as_1_4(function, a, b, c, result)))
+        return 0;
     if (function == &real.QueryString && !a && (int)b == EXTENSIONS)
         return (long)client;
     if (function != &real.GetProcAddress)
@@ -77,13 +112,13 @@ static long pass(any_function *function, long a, long b, long c, long d, long e)
 }
 
 #define X(name, _) long egl##name(long a, long b, long c, long d, long e) { return pass(&real.name, a, b, c, d, e); }
-EGL_CORE(X)
+EXPORTS(X)
 #undef X
 
 static long own_address(const char *name)
 {
 #define X(function, _) if (!strcmp(name, "egl" #function)) return (long)egl##function;
-    EGL_CORE(X)
+    EXPORTS(X)
 #undef X
     return strcmp(name, "eglGetPlatformDisplayEXT") ? 0 : (long)get_platform_display_ext;
 }

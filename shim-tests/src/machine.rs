@@ -3,6 +3,8 @@
 //! Each node is a pseudo-terminal. Those are character devices that open, each with its own `st_rdev`,
 //! and anyone may make them.
 
+pub mod systems;
+
 use std::fs::{self, Permissions};
 use std::io;
 use std::os::fd::OwnedFd;
@@ -11,7 +13,9 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
 use rustix::pty::{OpenptFlags, openpt, ptsname, unlockpt};
 use tempfile::TempDir;
 
-use crate::{scratch, text};
+use crate::{native, scratch, text};
+
+pub(crate) const VENDOR_FOLDER: &str = "/usr/share/glvnd/egl_vendor.d";
 
 /// A kernel device. `nodes` are its nodes by the kernel's names, each perhaps marked: `card0!` is denied,
 /// `card0?` is in `/dev/unplugged`, and `card0>gpu` is in `/dev/dri` under another name.
@@ -51,6 +55,11 @@ impl Hardware {
         )
     }
 
+    /// vgem as new kernels have it. The faux bus has one driver for all its devices.
+    pub fn faux_vgem(nodes: &str) -> Self {
+        Self::new("faux", "vgem", "DRIVER=faux_driver\n", nodes)
+    }
+
     /// A node directly in `/dev`.
     pub fn outside(node: &str) -> Self {
         Self::new("", "", "", node)
@@ -60,6 +69,8 @@ impl Hardware {
 pub struct Machine {
     folder: TempDir,
     terminals: Vec<OwnedFd>,
+    /// How bubblewrap binds `/`.
+    root: &'static str,
     mounts: Vec<String>,
 }
 
@@ -68,6 +79,7 @@ impl Machine {
         let mut machine = Self {
             folder: scratch(),
             terminals: Vec::new(),
+            root: "--dev-bind",
             mounts: Vec::new(),
         };
         fs::create_dir(machine.folder.path().join("char")).expect("the folder is new");
@@ -154,6 +166,36 @@ impl Machine {
         self
     }
 
+    /// Adds a file to one of the system's folders of small files, for this machine alone.
+    pub fn file(mut self, path: &str, contents: &str) -> Self {
+        let (place, name) = path.rsplit_once('/').expect("the path is absolute");
+        let folder = self.folder.path().join("root").join(&place[1..]);
+        if !folder.exists() {
+            fs::create_dir_all(&folder).expect("the fixture can be made");
+            for entry in fs::read_dir(place).expect("the system has it").flatten() {
+                fs::copy(entry.path(), folder.join(entry.file_name())).expect("it is a file");
+            }
+            self.mounts
+                .extend(["--bind".into(), text(&folder), place.into()]);
+        }
+        fs::write(folder.join(name), contents).expect("the folder is ours");
+        self
+    }
+
+    /// Puts NVIDIA's vendor file where libglvnd looks, before Mesa's.
+    pub fn nvidia_vendor_file(self) -> Self {
+        let contents = fs::read_to_string(native("nvidia/10_nvidia.json")).expect("it is built");
+        self.file(&format!("{VENDOR_FOLDER}/10_nvidia.json"), &contents)
+    }
+
+    /// Leaves nowhere to write a file, as in a container with a read-only root.
+    pub fn read_only(mut self) -> Self {
+        self.root = "--ro-bind";
+        self.mounts
+            .extend(["--remount-ro", "/dev"].map(String::from));
+        self
+    }
+
     /// The start of a command line that runs on this machine, with no privilege to open what is denied.
     pub(crate) fn sandbox(&self) -> Vec<String> {
         let sysfs = text(self.folder.path().join("char"));
@@ -162,7 +204,7 @@ impl Machine {
             "--die-with-parent",
             "--cap-drop",
             "ALL",
-            "--dev-bind",
+            self.root,
             "/",
             "/",
             "--dev",
@@ -173,123 +215,5 @@ impl Machine {
             .chain(["--bind", &sysfs, "/sys/dev/char"])
             .map(String::from);
         start.chain(self.mounts.iter().cloned()).collect()
-    }
-}
-
-/// Layouts from the field.
-pub mod systems {
-    use super::{Hardware, Machine};
-
-    pub fn bare() -> Machine {
-        Machine::new(&[])
-    }
-
-    pub fn rk3588() -> Machine {
-        Machine::new(&[
-            Hardware::platform("display-subsystem", "rockchip-drm", "card0 renderD128"),
-            Hardware::platform("npu@fdab0000", "RKNPU", "card1 renderD129"),
-            Hardware::outside("mali0"),
-        ])
-    }
-
-    pub fn cix_sky1() -> Machine {
-        let uevent = "DRIVER=linlondp\nMODALIAS=acpi:CIXH5010:\n";
-        let display = |n: usize| {
-            Hardware::new(
-                "platform",
-                &format!("CIXH5010:0{n}"),
-                uevent,
-                &format!("card{n} renderD{}", 128 + n),
-            )
-        };
-        Machine::new(
-            &(0..4)
-                .map(display)
-                .chain([Hardware::outside("mali0")])
-                .collect::<Vec<_>>(),
-        )
-    }
-
-    /// A GPU's node outside DRM, and nothing else.
-    pub fn only(node: &str) -> Machine {
-        Machine::new(&[Hardware::outside(node)])
-    }
-
-    pub fn imx8() -> Machine {
-        Machine::new(&[
-            Hardware::platform("display-subsystem", "imx-drm", "card0"),
-            Hardware::outside("galcore"),
-        ])
-    }
-
-    pub fn am335x() -> Machine {
-        Machine::new(&[
-            Hardware::platform("lcdc@4830e000", "tilcdc", "card0"),
-            Hardware::platform("sgx@56000000", "pvrsrvkm", "card1 renderD128"),
-        ])
-    }
-
-    pub fn rk3399() -> Machine {
-        Machine::new(&[
-            Hardware::platform("display-subsystem", "rockchip", "card0"),
-            Hardware::platform("gpu@ff9a0000", "panfrost", "card1 renderD128"),
-        ])
-    }
-
-    pub fn raspberry_pi_4() -> Machine {
-        Machine::new(&[
-            Hardware::platform("v3d@7ec04000", "v3d", "card0 renderD128"),
-            Hardware::platform("gpu", "vc4-drm", "card1"),
-            Hardware::outside("vchiq"),
-        ])
-    }
-
-    pub fn hybrid_laptop() -> Machine {
-        Machine::new(&[
-            Hardware::pci("0000:00:02.0", "8086:9A49", "i915", "card0 renderD129"),
-            Hardware::pci("0000:01:00.0", "10DE:2520", "nvidia", "card1 renderD128"),
-        ])
-    }
-
-    /// A management console's card, and identical GPUs.
-    pub fn server(gpus: usize) -> Machine {
-        let gpu = |n: usize| {
-            Hardware::pci(
-                &format!("0000:{:02x}:00.0", 0x41 + n),
-                "1002:740F",
-                "amdgpu",
-                &format!("card{} renderD{}", n + 1, 128 + n),
-            )
-        };
-        let console = Hardware::pci("0000:03:00.0", "1A03:2000", "ast", "card0");
-        Machine::new(&(0..gpus).map(gpu).chain([console]).collect::<Vec<_>>())
-    }
-
-    /// The second GPU of `server`, by its render node alone, under the first one's name.
-    pub fn container() -> Machine {
-        Machine::new(&[
-            Hardware::pci("0000:41:00.0", "1002:740F", "amdgpu", "card1? renderD128?"),
-            Hardware::pci(
-                "0000:42:00.0",
-                "1002:740F",
-                "amdgpu",
-                "card2? renderD129>renderD128",
-            ),
-        ])
-    }
-
-    pub fn odd_ones() -> Machine {
-        Machine::new(&[
-            Hardware::new("platform", "nameless", "", "card0 renderD128"),
-            Hardware::platform("framebuffer@0", "simple-framebuffer", "card1"),
-            Hardware::new(
-                "platform",
-                "vgem",
-                "DRIVER=vgem\nMODALIAS=platform:vgem\n",
-                "card2 renderD129",
-            ),
-            Hardware::new("platform", "", "", "renderD130"),
-        ])
-        .link("/dev/dri/card9", "/nowhere")
     }
 }

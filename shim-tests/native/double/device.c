@@ -1,4 +1,8 @@
 /* The devices that the double lists. */
+#include <dlfcn.h>
+#include <signal.h>
+#include <sys/stat.h>
+
 #include "double.h"
 
 static struct device devices[80];
@@ -17,6 +21,35 @@ __attribute__((constructor)) static void parse(void)
 }
 
 struct device *first_device(void) { return devices; }
+struct device *device_at(int index) { return index < device_count ? &devices[index] : NULL; }
+
+struct device *device_by_node(const char *path)
+{
+    for (struct device *it = devices; it < devices + device_count; it++)
+        if (*path && !strcmp(it->card, path))
+            return it;
+    return NULL;
+}
+
+static bool is_node(const char *path, dev_t number)
+{
+    struct stat status;
+    return !stat(path, &status) && status.st_rdev == number;
+}
+
+struct device *device_by_gbm(void *gbm)
+{
+    /* Beside Mesa, the gbm_device is the real libgbm's. */
+    void *libgbm = dlopen("libgbm.so.1", RTLD_NOW | RTLD_NOLOAD);
+    int (*get_fd)(void *) = libgbm ? dlsym(libgbm, "gbm_device_get_fd") : NULL;
+    struct stat status;
+    if (fstat(get_fd ? get_fd(gbm) : ((struct gbm_device *)gbm)->fd, &status))
+        return NULL;
+    for (struct device *it = devices; it < devices + device_count; it++)
+        if (is_node(it->card, status.st_rdev) || is_node(it->render, status.st_rdev))
+            return it;
+    return NULL;
+}
 
 /* As Mesa picks one for a window system: silently the first, if the variables match nothing. */
 struct device *device_by_variables(void)
@@ -35,6 +68,24 @@ struct device *as_device(void *handle)
     FAIL_NULL(EGL_BAD_DEVICE_EXT);
 }
 
+static struct device *asked_about(void *handle)
+{
+    struct device *device = as_device(handle);
+    if (device && has_fault(device, "crash-when-asked"))
+        raise(SIGSEGV);
+    return device;
+}
+
+/* Mesa 26 starts the device's driver to learn its name and UUID. It remembers the answer, but not a failure. */
+static bool knows_name(struct device *device)
+{
+    static bool is_known[sizeof devices / sizeof *devices];
+    if (!has_trait("starts-driver-for-name") || is_known[device - devices])
+        return true;
+    note("start for a name");
+    return is_known[device - devices] = start_device(device);
+}
+
 static EGLBoolean list(EGLint room, EGLDeviceEXT *out, EGLint *count)
 {
     if (!count || (out && room <= 0))
@@ -47,7 +98,7 @@ static EGLBoolean list(EGLint room, EGLDeviceEXT *out, EGLint *count)
 
 static const char *string(EGLDeviceEXT handle, EGLint name)
 {
-    struct device *device = as_device(handle);
+    struct device *device = asked_about(handle);
     if (!device)
         return NULL;
     if (name == EGL_EXTENSIONS)
@@ -57,15 +108,15 @@ static const char *string(EGLDeviceEXT handle, EGLint name)
     if (name == EGL_DRM_RENDER_NODE_FILE_EXT && strstr(device->extensions, "render_node"))
         SUCCEED(*device->render ? device->render : NULL);
     if ((name == EGL_VENDOR || name == EGL_RENDERER_EXT) && strstr(device->extensions, "query_name"))
-        SUCCEED(getenv("DOUBLE_RENDERER"));
+        SUCCEED(knows_name(device) ? getenv("DOUBLE_RENDERER") : NULL);
     if (name == EGL_DRIVER_NAME_EXT && *device->uuid)
-        SUCCEED("nvidia");
+        SUCCEED(!knows_name(device) ? NULL : has_trait("query-driver") ? "radeonsi" : "nvidia");
     FAIL_NULL(EGL_BAD_PARAMETER);
 }
 
 static EGLBoolean attrib(EGLDeviceEXT handle, EGLint name, EGLAttrib *value)
 {
-    struct device *device = as_device(handle);
+    struct device *device = asked_about(handle);
     if (!device)
         return EGL_FALSE;
     if (name == EGL_CUDA_DEVICE_NV)
@@ -78,10 +129,10 @@ static EGLBoolean attrib(EGLDeviceEXT handle, EGLint name, EGLAttrib *value)
 
 static EGLBoolean binary(EGLDeviceEXT handle, EGLint name, EGLint room, void *value, EGLint *size)
 {
-    struct device *device = as_device(handle);
+    struct device *device = asked_about(handle);
     if (!device)
         return EGL_FALSE;
-    if (!*device->uuid || (name != EGL_DEVICE_UUID_EXT && name != EGL_DRIVER_UUID_EXT))
+    if (!*device->uuid || (name != EGL_DEVICE_UUID_EXT && name != EGL_DRIVER_UUID_EXT) || !knows_name(device))
         FAIL(EGL_BAD_ATTRIBUTE);
     *size = value && room < 16 ? room : 16;
     if (value)

@@ -1,22 +1,24 @@
 /* The double's displays, strings and lookup. */
 #include <dlfcn.h>
-#include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
-#include <sys/stat.h>
-#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "../core.h"
 #include "double.h"
 
-__thread EGLint last_error = EGL_SUCCESS;
+#ifdef GLVND_VENDOR
+#define MINOR_VERSION 5
+#else
+#define MINOR_VERSION 4
+#endif
+
 static struct display displays[512];
 static _Atomic int display_count;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
-static bool has_word(const char *variable, const char *word)
+bool has_word(const char *variable, const char *word)
 {
     const char *list = getenv(variable);
     size_t length = strlen(word);
@@ -67,10 +69,17 @@ struct display *initialized(EGLDisplay handle)
     return display;
 }
 
-static EGLDisplay find_display(EGLenum platform, void *native, struct device *device, EGLAttrib variant)
+static void need_vchiq(void)
 {
-    if (has_trait("exits-without-vchiq") && access("/dev/vchiq", W_OK))
+    if (has_trait("exits-without-vchiq") && access("/dev/vchiq", W_OK)) {
+        puts("* failed to open vchiq instance");
         exit(255);
+    }
+}
+
+EGLDisplay find_display(EGLenum platform, void *native, struct device *device, EGLAttrib variant)
+{
+    need_vchiq();
     if (has_trait("no-displays"))
         FAIL_NULL(EGL_BAD_PARAMETER);
     take_lock();
@@ -92,9 +101,12 @@ static EGLDisplay find_display(EGLenum platform, void *native, struct device *de
 
 EGLDisplay eglGetDisplay(EGLNativeDisplayType native)
 {
-    if (native || has_trait("no-default-display"))
+    if (has_trait("crashes-without-mali") && access("/dev/mali", W_OK))
+        raise(SIGSEGV);
+    if (native ? !has_trait("takes-native-displays") : has_trait("no-default-display"))
         SUCCEED(EGL_NO_DISPLAY);
-    return find_display(0, NULL, NULL, -1);
+    bool is_gbm = native && ((struct gbm_device *)native)->magic == GBM_MAGIC;
+    return find_display(is_gbm ? EGL_PLATFORM_GBM_KHR : 0, (void *)native, NULL, -1);
 }
 
 EGLDisplay get_platform_display(EGLenum platform, void *native, const EGLAttrib *attribs)
@@ -142,63 +154,16 @@ EGLDisplay eglGetPlatformDisplay(EGLenum platform, void *native, const EGLAttrib
 }
 #endif
 
-/* Whether it drives the node's kernel driver. `place` gets the kernel's name for the device. */
-static bool drives(struct gbm_device *gbm, char *place, size_t size)
-{
-    struct stat status;
-    char path[64], uevent[256] = "", driver[64] = "";
-    if (gbm->magic != GBM_MAGIC || fstat(gbm->fd, &status))
-        abort();
-    int length = sprintf(path, "/sys/dev/char/%u:%u/device", major(status.st_rdev), minor(status.st_rdev));
-    char *folder = realpath(path, NULL);
-    snprintf(place, size, " on %s", folder ? strrchr(folder, '/') + 1 : "?");
-    free(folder);
-    strcpy(path + length, "/uevent");
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    bool is_read = read(fd, uevent, sizeof uevent - 1) > 0 && sscanf(uevent, "DRIVER=%63s", driver) == 1;
-    close(fd);
-    return is_read && has_word("DOUBLE_DRIVES", driver);
-}
-
-static void misbehave(const char *fault)
-{
-    if (!strcmp(fault, "crash"))
-        raise(SIGSEGV);
-    if (!strcmp(fault, "exit"))
-        dprintf(2, "no node\n"), exit(0);
-    if (!strcmp(fault, "print"))
-        dprintf(1, "noise }\n"), dprintf(2, "noise\n");
-    while (!strcmp(fault, "hang"))
-        pause();
-}
-
 EGLBoolean eglInitialize(EGLDisplay handle, EGLint *major, EGLint *minor)
 {
-    static int greetings;
     struct display *display = as_display(handle);
     if (!display)
         return EGL_FALSE;
-    if (!display->is_initialized) {
-        note("initialize");
-        if (has_trait("banner") && !greetings++)
-            puts("# arm_release_ver: double");
-        char place[96] = "";
-        struct device *device = display->picked = display->device ?: has_trait("steerable") ? device_by_variables() : NULL;
-        if (device) {
-            misbehave(device->fault);
-            sprintf(place, " on device %d", (int)(device - first_device()));
-        }
-        if (device ? !strcmp(device->fault, "fail") || (*device->render && access(device->render, W_OK))
-            : display->platform == EGL_PLATFORM_GBM_KHR ? !drives(display->native, place, sizeof place)
-                                                        : !display->platform && has_trait("default-display-fails"))
-            FAIL(EGL_NOT_INITIALIZED);
-        bool is_software = device && strstr(device->extensions, "software");
-        const char *renderer = is_software ? "llvmpipe" : getenv("DOUBLE_RENDERER") ?: "Double";
-        snprintf(display->renderer, sizeof display->renderer, "%s%s", renderer, place);
-        display->is_initialized = true;
-    }
+    if (!display->is_initialized && !start_display(display))
+        FAIL(EGL_NOT_INITIALIZED);
+    display->is_initialized = true;
     if (major && minor)
-        *major = 1, *minor = 4;
+        *major = 1, *minor = MINOR_VERSION;
     SUCCEED(EGL_TRUE);
 }
 
@@ -214,28 +179,35 @@ EGLBoolean eglTerminate(EGLDisplay handle)
 
 const char *eglQueryString(EGLDisplay handle, EGLint name)
 {
+    need_vchiq();
     if (!handle && name == EGL_EXTENSIONS && getenv("DOUBLE_CLIENT"))
         SUCCEED(getenv("DOUBLE_CLIENT"));
     if (!handle && name == EGL_VERSION && has_trait("libglvnd"))
         SUCCEED("1.5 libglvnd");
     if (!initialized(handle))
         return NULL;
+    if (name == EGL_EXTENSIONS && has_trait("query-driver"))
+        SUCCEED("EGL_KHR_fence_sync EGL_KHR_wait_sync EGL_KHR_image_base EGL_MESA_query_driver");
     switch (name) {
-    case EGL_VENDOR: SUCCEED("Doubles");
-    case EGL_VERSION: SUCCEED("1.4 double");
+    case EGL_VENDOR: SUCCEED(getenv("DOUBLE_VENDOR") ?: "Doubles");
+    case EGL_VERSION: SUCCEED(MINOR_VERSION == 5 ? "1.5" : "1.4 double");
     case EGL_CLIENT_APIS: SUCCEED("OpenGL_ES");
     case EGL_EXTENSIONS: SUCCEED("EGL_KHR_fence_sync EGL_KHR_wait_sync EGL_KHR_image_base");
     }
     FAIL_NULL(EGL_BAD_PARAMETER);
 }
 
-EGLint eglGetError(void)
+/* Mesa names the DRI driver. On WSL that is swrast, whatever Gallium driver is behind it. */
+static const char *driver_name(EGLDisplay handle)
 {
-    EGLint error = last_error;
-    SUCCEED(error);
+    struct display *display = initialized(handle);
+    if (!display)
+        return NULL;
+    struct device *device = display->picked ?: first_device();
+    SUCCEED(strstr(device->extensions, "software") ? "swrast" : is_on_cpu(device) ? "kms_swrast" : "radeonsi");
 }
 
-static void *function(const char *name)
+void *function(const char *name)
 {
     if (has_trait("looks-up-globally") && dlsym(RTLD_DEFAULT, name))
         return dlsym(RTLD_DEFAULT, name);
@@ -245,7 +217,14 @@ static void *function(const char *name)
 #undef X
     if (names("platform_"))
         OFFER("eglGetPlatformDisplayEXT", get_platform_display_ext);
-    return device_function(name) ?: surface_function(name);
+    if (has_trait("query-driver"))
+        OFFER("eglGetDisplayDriverName", driver_name);
+#ifdef NEEDS_GLES_TWIN
+    /* Broadcom's libEGL refers to this, and does not say which library has it. */
+    extern void glPointSizePointerOES(void);
+    OFFER("glPointSizePointerOES", glPointSizePointerOES);
+#endif
+    return device_function(name) ?: surface_function(name) ?: debug_function(name);
 }
 
 __eglMustCastToProperFunctionPointerType eglGetProcAddress(const char *name)

@@ -1,4 +1,6 @@
 /* The double's one config, its contexts, surfaces, syncs and images, and enough GL to read a clear back. */
+#include <stdio.h>
+
 #include "double.h"
 
 #define CONFIG ((EGLConfig)0xc0)
@@ -122,6 +124,8 @@ EGLBoolean eglMakeCurrent(EGLDisplay display, EGLSurface draw, EGLSurface read, 
 
 EGLBoolean eglBindAPI(EGLenum api)
 {
+    if (api != EGL_OPENGL_ES_API && has_trait("warns-of-bad-apis"))
+        fprintf(stderr, "PVR:(Warning): eglBindAPI: no such API %#x\n", api);
     if (api != EGL_OPENGL_ES_API)
         FAIL(EGL_BAD_PARAMETER);
     SUCCEED(EGL_TRUE);

@@ -1,1 +1,3 @@
-//! Whatever works without the shim works the same with it.
+//! Each client on each driver, without the shim and with it.
+
+mod doubles;

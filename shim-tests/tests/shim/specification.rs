@@ -57,6 +57,7 @@ macro_rules! on_the_double {
 on_the_double! {
     mali: Driver::mali(), rk3588();
     mali_fbdev: Driver::mali_fbdev(), only("mali");
+    mali_utgard: Driver::mali_utgard(), allwinner("mali");
     vivante_6: Driver::vivante_6(), imx8();
     vivante_4: Driver::vivante_4(), only("galcore");
     powervr: Driver::powervr(), am335x();
@@ -65,6 +66,8 @@ on_the_double! {
     hybris: Driver::hybris(), only("kgsl-3d0");
     adreno: Driver::adreno(), only("kgsl-3d0");
     nvidia: Driver::nvidia(&["/dev/dri/card1,,11,1", ",,22,0", "drm-nvdc,,33,"]), hybrid_laptop();
+    like_mesa_26: Driver::like_mesa_26(&["card1,renderD128", "card2,renderD129"]), server(2);
+    d3d12: Driver::wsl(), wsl();
     two_gpus_through_gbm: Driver::gbm().traits("calls-itself no-gbm-pbuffers"), hybrid_laptop();
 }
 
@@ -126,4 +129,10 @@ fn errors_reach_the_debug_callback_and_probes_do_not() {
             .traced("calls")
             .ok();
     }
+}
+
+#[test]
+fn it_holds_on_the_double_as_a_vendor_beside_mesa() {
+    let driver = Driver::nvidia_vendor(&["/dev/dri/card1,/dev/dri/renderD128,11,1", ",,22,0"]);
+    check_both_ways(Arch::Host, &driver, &hybrid_laptop().nvidia_vendor_file());
 }
