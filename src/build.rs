@@ -9,6 +9,8 @@ fn main() {
     println!("cargo::rustc-link-arg-cdylib=-Wl,-Bsymbolic");
     // Programs keep our handles, strings and function pointers for good.
     println!("cargo::rustc-link-arg-cdylib=-Wl,-z,nodelete");
+    // A drop-in needs the library by this name, so a copy that is already loaded serves it.
+    println!("cargo::rustc-link-arg-cdylib=-Wl,-soname,libegl_device_shim.so");
     for input in ["src", "Cargo.toml", "Cargo.lock"] {
         println!("cargo::rerun-if-changed={input}");
     }

@@ -9,6 +9,7 @@ use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
 
+use crate::library::drop_in::DropIn;
 use crate::output::complain;
 use crate::settings::{self, Choice, Select, Settings, TraceFormat, TraceLevel};
 use crate::{library, program, system};
@@ -30,6 +31,7 @@ Examples:
   egl-shim run --device cuda:0 --select pin -- python3 train.py
   mpirun -n 4 egl-shim run --device rank -- ./render
   egl-shim run --trace=calls --trace-file run.json -- ./viewer
+  egl-shim run --drop-in --device 1 -- ./plugin-host
 
 Exit status: the program's own; 126 if it cannot be run, 127 if it is not found.")]
 pub struct Options {
@@ -52,6 +54,9 @@ pub struct Options {
     /// The libEGL to wrap
     #[arg(long, value_name = "LIB")]
     pub vendor: Option<PathBuf>,
+    /// Also stand in for libEGL, which reaches libraries that are opened with RTLD_DEEPBIND or dlmopen
+    #[arg(long)]
+    pub drop_in: bool,
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true)]
     pub program: Vec<OsString>,
@@ -64,6 +69,11 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         .args(&options.program[1..])
         .env("LD_PRELOAD", library::preload()?)
         .envs(variables(options)?);
+    let path = program::locate(name.as_os_str());
+    if options.drop_in {
+        let drop_in = DropIn::write(options.vendor.as_deref(), path.as_deref())?;
+        command.env("LD_LIBRARY_PATH", drop_in.library_path()?);
+    }
     system::pass_on_sigpipe(&mut command);
     let inherited = Settings::read();
     if inherited.disabled {
@@ -73,7 +83,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         complain("warning: --select does nothing without --device");
     }
 
-    if let Some(path) = program::locate(name.as_os_str()) {
+    if let Some(path) = path {
         if let Some(obstacle) = program::obstacle(&path) {
             complain(&format!("warning: {} {obstacle}", name.display()));
         }

@@ -1,0 +1,122 @@
+//! Where the command keeps the libraries that it writes: a folder that no other user can change.
+
+use std::env;
+use std::fs::{self, DirBuilder, Permissions};
+use std::io::Write;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt, symlink};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail, ensure};
+
+use crate::system;
+
+pub enum Entry<'a> {
+    File(&'a [u8]),
+    Link(&'a Path),
+}
+
+/// The loader's variables have no quoting, and it would expand `$ORIGIN` and the like.
+pub fn fits_loader(path: &Path) -> bool {
+    let bytes = path.as_os_str().as_bytes();
+    !bytes.iter().any(|byte| b" :;$".contains(byte))
+}
+
+/// A folder with these entries, each written atomically. It is named after them, so a program that is running,
+/// or another machine that shares the home folder, keeps what it was given.
+pub fn folder(prefix: &str, entries: &[(&str, Entry)]) -> Result<PathBuf> {
+    let mut digest = sha1_smol::Sha1::new();
+    for (_, entry) in entries {
+        digest.update(match entry {
+            Entry::File(bytes) => bytes,
+            Entry::Link(target) => target.as_os_str().as_bytes(),
+        });
+    }
+    let name = format!("{prefix}{:.16}", digest.digest().to_string());
+
+    let mut failures = Vec::new();
+    for base in bases() {
+        match fill(&base, &name, entries) {
+            Ok(folder) => return Ok(folder),
+            Err(error) => failures.push(format!("{}: {error}", base.display())),
+        }
+    }
+    bail!(
+        "there is no place for the library; set XDG_CACHE_HOME to a folder of yours ({})",
+        failures.join("; ")
+    )
+}
+
+fn bases() -> impl Iterator<Item = PathBuf> {
+    let variable = |name: &str| {
+        env::var_os(name)
+            .map(PathBuf::from)
+            .filter(|path| path.is_absolute())
+    };
+    let cache = variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")));
+    let own = [cache, variable("XDG_RUNTIME_DIR")]
+        .into_iter()
+        .flatten()
+        .map(|base| base.join("egl-shim"));
+    let shared = [env::temp_dir(), "/tmp".into()]
+        .map(|base| base.join(format!("egl-shim-{}", system::user())));
+    own.chain(shared)
+}
+
+fn fill(base: &Path, name: &str, entries: &[(&str, Entry)]) -> Result<PathBuf> {
+    ensure!(fits_loader(base), "LD_PRELOAD cannot hold that name");
+    let make = |folder: &Path| DirBuilder::new().recursive(true).mode(0o755).create(folder);
+    make(base)?;
+    let base = base.canonicalize()?;
+    ensure!(fits_loader(&base), "LD_PRELOAD cannot hold its real name");
+    ensure!(is_ours_alone(&base), "another user could write there");
+    ensure!(!system::is_mounted_noexec(&base), "it is mounted noexec");
+
+    let folder = base.join(name);
+    make(&folder)?;
+    ensure!(is_ours_alone(&folder), "another user could write there");
+    for (name, entry) in entries {
+        let path = folder.join(name);
+        if !entry.is_at(&path) {
+            entry.write(&folder, &path)?;
+        }
+    }
+    Ok(folder)
+}
+
+impl Entry<'_> {
+    fn is_at(&self, path: &Path) -> bool {
+        match self {
+            Self::File(bytes) => is_ours_alone(path) && fs::read(path).is_ok_and(|it| it == *bytes),
+            Self::Link(target) => fs::read_link(path).is_ok_and(|it| it == *target),
+        }
+    }
+
+    fn write(&self, folder: &Path, path: &Path) -> Result<()> {
+        let draft = tempfile::Builder::new();
+        match self {
+            Self::File(bytes) => {
+                let mut file = draft.tempfile_in(folder)?;
+                file.write_all(bytes)?;
+                file.as_file()
+                    .set_permissions(Permissions::from_mode(0o644))?;
+                file.persist(path)?;
+            }
+            Self::Link(target) => draft
+                .make_in(folder, |link| symlink(target, link))?
+                .persist(path)?,
+        }
+        Ok(())
+    }
+}
+
+/// Whether no one but this user and root can change what is at `path`.
+fn is_ours_alone(path: &Path) -> bool {
+    path.ancestors().all(|step| {
+        fs::symlink_metadata(step).is_ok_and(|status| {
+            let is_sticky_parent = step != path && status.mode() & libc::S_ISVTX != 0;
+            [0, system::user()].contains(&status.uid())
+                && (status.mode() & 0o022 == 0 || is_sticky_parent)
+        })
+    })
+}

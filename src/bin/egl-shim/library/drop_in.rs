@@ -1,0 +1,137 @@
+//! The drop-in: a folder that stands in for the system's libEGL.
+//!
+//! A *stand-in* is an empty library with one of libEGL's sonames, which needs first the shim and last the real
+//! libEGL. Whoever links or opens it finds the shim's functions, and behind them the rest of the driver's.
+
+use std::env;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use object::elf::{DT_NEEDED, DT_RPATH, DT_SONAME};
+
+use super::cache::{self, Entry};
+use super::linked::Linked;
+use super::{NAME, empty, search};
+use crate::settings::Settings;
+
+/// The names that programs ask for. A few drivers have only the second.
+pub const SONAMES: [&str; 2] = ["libEGL.so.1", "libEGL.so"];
+
+pub struct DropIn {
+    pub folder: PathBuf,
+    /// The real libEGL.
+    pub driver: PathBuf,
+}
+
+impl DropIn {
+    /// Stands in for `vendor`, or else for `EGL_SHIM_VENDOR`, or else for the libEGL that `program` would load.
+    pub fn write(vendor: Option<&Path>, program: Option<&Path>) -> Result<Self> {
+        let program = program.and_then(|path| Linked::read(&path.canonicalize().ok()?).ok());
+        let driver = match vendor.map(super::vendor).or(Settings::read().libegl) {
+            Some(name) => named_driver(&name, program.as_ref())
+                .with_context(|| format!("cannot use {}", name.display()))?,
+            None => default_driver(program.as_ref())?,
+        };
+        ensure!(
+            !driver.path.as_os_str().as_bytes().contains(&b'$'),
+            "cannot use {}: the loader would expand the $ in its path",
+            driver.path.display()
+        );
+
+        let [versioned, plain] = SONAMES;
+        let entries = [
+            (NAME, Entry::Link(&super::path()?)),
+            (
+                versioned,
+                Entry::File(&stand_in(versioned, plain, &driver)?),
+            ),
+            (plain, Entry::File(&stand_in(plain, versioned, &driver)?)),
+        ];
+        Ok(Self {
+            folder: cache::folder("drop-in-", &entries)?,
+            driver: driver.path,
+        })
+    }
+
+    /// `LD_LIBRARY_PATH` with this folder first, and with no other drop-in.
+    pub fn library_path(&self) -> Result<OsString> {
+        let mut folders = search::library_path();
+        folders.retain(|folder| {
+            !Linked::read(&folder.join(SONAMES[0])).is_ok_and(|it| it.stands_in_for().is_some())
+        });
+        folders.insert(0, self.folder.clone());
+        Ok(env::join_paths(folders)?)
+    }
+}
+
+fn default_driver(program: Option<&Linked>) -> Result<Linked> {
+    let found = SONAMES
+        .iter()
+        .find_map(|name| search::find(name.as_ref(), program));
+    found.context(
+        "there is no libEGL.so.1 to stand in for: install one (libegl1, or libglvnd-egl), \
+         or set EGL_SHIM_VENDOR to its path",
+    )
+}
+
+fn named_driver(name: &Path, program: Option<&Linked>) -> Result<Linked> {
+    let mut driver = if name.as_os_str().as_bytes().contains(&b'/') {
+        Linked::read(&std::path::absolute(name)?)?
+    } else {
+        search::find(name.as_os_str(), program).context("it is not on the library path")?
+    };
+    if let Some(real) = driver.stands_in_for() {
+        bail!("it is a drop-in itself; name {} instead", real.display());
+    }
+    ensure!(
+        may_be_egl(&driver),
+        "it is not a libEGL; for a vendor of libglvnd's, name libglvnd's libEGL.so.1"
+    );
+    // An upgrade renames libEGL.so.1.1.0, and keeps the link that has its soname.
+    if let Some(link) = driver.soname.as_ref().map(|it| driver.folder().join(it))
+        && link.canonicalize().ok() == Some(driver.path.canonicalize()?)
+    {
+        driver.path = link;
+    }
+    Ok(driver)
+}
+
+/// A stub such as Rockchip's leaves the functions to a library that it needs.
+fn may_be_egl(driver: &Linked) -> bool {
+    let lacks_egl = |library: &Linked| library.defines("eglGetError") == Some(false);
+    let dependency =
+        |name: &OsStr| sibling(driver, name).or_else(|| search::find(name, Some(driver)));
+    let mut needed = driver.needed.iter().map(|name| dependency(name));
+    !lacks_egl(driver) || !needed.all(|library| library.is_some_and(|it| lacks_egl(&it)))
+}
+
+fn sibling(driver: &Linked, name: &OsStr) -> Option<Linked> {
+    Linked::read(&driver.folder().join(name)).ok()
+}
+
+fn stand_in(soname: &str, twin: &str, driver: &Linked) -> Result<Vec<u8>> {
+    // The shim goes by its soname, so that a copy that is preloaded from elsewhere is the only one.
+    let mut names = vec![(DT_SONAME, soname.as_ref()), (DT_NEEDED, NAME.as_ref())];
+    // The first library that is loaded with a soname answers to it for good. That must not be the driver.
+    if driver.soname.as_deref() == Some(twin.as_ref()) {
+        names.push((DT_NEEDED, twin.as_ref()));
+    }
+    // Not a link of ours, nor the file behind the driver's own link: drivers look for their parts beside the
+    // path that they were loaded by.
+    names.push((DT_NEEDED, driver.path.as_os_str()));
+
+    // The driver inherits this. It outranks LD_LIBRARY_PATH, so it has the driver's folder only where the driver
+    // might not load without it.
+    let is_only_beside =
+        |name: &OsString| sibling(driver, name).is_some() && search::in_system(name).is_none();
+    let mut rpath = OsString::from("$ORIGIN");
+    if driver.needed.iter().any(is_only_beside)
+        && let Ok(folder) = env::join_paths([driver.folder()])
+    {
+        rpath.extend([":".as_ref(), folder.as_os_str()]);
+    }
+    names.push((DT_RPATH, &rpath));
+    Ok(empty::library(&names)?)
+}

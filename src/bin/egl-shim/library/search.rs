@@ -1,0 +1,86 @@
+//! Finds a library by name in the order of ld.so(8), as if there were no drop-in folder.
+//!
+//! To ask the loader would be to run the driver's constructors, and to be answered with a stand-in.
+
+use std::env;
+use std::ffi::{CStr, OsStr};
+use std::fs;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use super::linked::Linked;
+
+/// The library that `dlopen(name)` would give to `program`.
+pub fn find(name: &OsStr, program: Option<&Linked>) -> Option<Linked> {
+    let (before, after) = match program {
+        Some(it) if it.runpath.is_some() => (vec![], own_folders(it, &it.runpath)),
+        Some(it) => (own_folders(it, &it.rpath), vec![]),
+        None => (vec![], vec![]),
+    };
+    let folders = [before, library_path(), after].concat();
+    first_real(folders.iter().map(|folder| folder.join(name))).or_else(|| in_system(name))
+}
+
+/// The library that the loader finds with no help from the environment.
+pub fn in_system(name: &OsStr) -> Option<Linked> {
+    let multiarch = match env::consts::ARCH {
+        "arm" => "arm-linux-gnueabihf".into(),
+        arch => format!("{arch}-linux-gnu"),
+    };
+    let defaults = [&format!("lib/{multiarch}"), "lib64", "lib"]
+        .map(|folder| ["/", "/usr"].map(|root| Path::new(root).join(folder).join(name)));
+    let cache = fs::read("/etc/ld.so.cache").unwrap_or_default();
+    let cached = in_cache(&cache, name).unwrap_or_default();
+    first_real(cached.into_iter().chain(defaults.into_iter().flatten()))
+}
+
+/// The folders of `LD_LIBRARY_PATH`. An empty one is the current folder, but an empty variable has none.
+pub fn library_path() -> Vec<PathBuf> {
+    let Some(list) = env::var_os("LD_LIBRARY_PATH").filter(|list| !list.is_empty()) else {
+        return Vec::new();
+    };
+    let folders = list.as_bytes().split(|byte| b":;".contains(byte));
+    folders.map(|it| OsStr::from_bytes(it).into()).collect()
+}
+
+fn own_folders(program: &Linked, list: &Option<impl AsRef<OsStr>>) -> Vec<PathBuf> {
+    let expand = |folder: PathBuf| {
+        let rest = folder.strip_prefix("$ORIGIN");
+        match rest.or(folder.strip_prefix("${ORIGIN}")) {
+            Ok(rest) => program.folder().join(rest),
+            Err(_) => folder,
+        }
+    };
+    list.iter().flat_map(env::split_paths).map(expand).collect()
+}
+
+fn first_real(paths: impl Iterator<Item = PathBuf>) -> Option<Linked> {
+    paths
+        .filter_map(|path| Linked::read(&std::path::absolute(path).ok()?).ok())
+        .find(|library| library.stands_in_for().is_none())
+}
+
+/// The paths that `ldconfig` has recorded for a name, best first. The layout is `cache_file_new`, from glibc's
+/// `dl-cache.h`. Before glibc 2.32, a table in an older layout comes first.
+fn in_cache(file: &[u8], name: &OsStr) -> Option<Vec<PathBuf>> {
+    const MAGIC: &[u8] = b"glibc-ld.so.cache1.1";
+    const HEADER_SIZE: usize = 48;
+    const ENTRY_SIZE: usize = 24;
+
+    let cache = &file[file.windows(MAGIC.len()).position(|at| at == MAGIC)?..];
+    let number = |bytes: &[u8]| Some(u32::from_ne_bytes(*bytes.first_chunk()?) as usize);
+    let string = |offset: &[u8]| {
+        let text = CStr::from_bytes_until_nul(cache.get(number(offset)?..)?).ok()?;
+        Some(OsStr::from_bytes(text.to_bytes()))
+    };
+    let entries = cache.get(HEADER_SIZE..)?.chunks_exact(ENTRY_SIZE);
+    let mut paths = Vec::new();
+    for entry in entries.take(number(&cache[MAGIC.len()..])?) {
+        let (key, value, hwcap) = (&entry[4..], &entry[8..], &entry[16..]);
+        // A build for particular processors may not run on this one.
+        if string(key)? == name && hwcap == [0; 8] {
+            paths.push(string(value)?.into());
+        }
+    }
+    Some(paths)
+}
