@@ -11,8 +11,9 @@ say() { printf '\n== %s\n' "$*"; }
 die() { printf '%s: %s\n' "${0##*/}" "$*" >&2; exit 1; }
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
+# Fetches run side by side, so they take turns at the system's apt by locking $bed.
 apt_update() {
-    [ -n "${apt_is_fresh:-}" ] || as_root apt-get update -qq
+    [ -n "${apt_is_fresh:-}" ] || as_root flock "$bed" apt-get update -qq
     apt_is_fresh=1
 }
 
@@ -26,7 +27,7 @@ need_packages() {
     [ ${#missing[@]} != 0 ] || return 0
     say "Installing ${missing[*]}"
     apt_update
-    as_root env DEBIAN_FRONTEND=noninteractive \
+    as_root env DEBIAN_FRONTEND=noninteractive flock "$bed" \
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
@@ -64,6 +65,23 @@ fetch() {
     mv "$bed/$1.part" "$bed/$1"
 }
 
+# start_fetching NAME...: fetches in the background, for what is not needed before finish_fetching.
+fetches=()
+start_fetching() {
+    local name
+    for name; do
+        fetch "$name" &
+        fetches+=($!)
+    done
+}
+
+finish_fetching() {
+    local job failures=0
+    for job in "${fetches[@]}"; do wait "$job" || failures=$((failures + 1)); done
+    fetches=()
+    [ $failures = 0 ] || die "$failures of the test beds could not be fetched"
+}
+
 verify() { sha256sum --check --quiet <<<"$1  $2"; }
 
 # These two names let a folder on LD_LIBRARY_PATH stand in for the system's driver.
@@ -95,22 +113,42 @@ unpack_angle() {
     link_sonames
 }
 
-# debian ARCH COMMAND...: apt-get or apt-cache for another architecture, with package lists of its own,
-# so that the system's set-up stays as it is.
+# Prints the Debian mirror that this machine uses. $DEBIAN_MIRROR names one for a machine that has none.
+debian_mirror() {
+    local mirror=${DEBIAN_MIRROR:-}
+    # shellcheck disable=SC2016 # apt expands it
+    [ -n "$mirror" ] || mirror=$(debian amd64 apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
+    [ -n "$mirror" ] || die "apt has no Debian mirror here: name one in DEBIAN_MIRROR"
+    echo "$mirror"
+}
+
+# debian ARCH[/SUITE] COMMAND...: apt-get or apt-cache with package lists of its own, so that the system's
+# set-up stays as it is. With no SUITE it has the system's sources. Backports come with the suite they are for.
 debian() {
-    local arch=$1 tool=$2 state=$bed/apt/$1
+    local arch=${1%/*} suite='' tool=$2 state=$bed/apt/${1/\//-}
+    [[ $1 != */* ]] || suite=${1#*/}
     shift 2
     local options=(-o "APT::Architecture=$arch" -o "APT::Architectures=$arch" -o "Dir::Cache=$state"
-        -o "Dir::State::lists=$state/lists" -o Dir::State::status=/dev/null -o "APT::Sandbox::User=$(id -un)")
-    if [ ! -e "$state/ready" ] || [ -n "$(find "$state/ready" -mmin +60)" ]; then
-        mkdir -p "$state/lists/partial" "$state/archives/partial"
-        apt-get "${options[@]}" -qq update >&2
-        touch "$state/ready"
-    fi
+        -o "Dir::State::lists=$state/lists" -o Dir::State::status=/dev/null -o "APT::Sandbox::User=$(id -un)"
+        -o Dir::Cache::pkgcache=pkgcache.bin -o Acquire::Languages=none -o Acquire::Retries=3)
+    [ -z "$suite" ] || options+=(-o "Dir::Etc::SourceList=$state/sources.list" -o Dir::Etc::SourceParts=/dev/null
+        -o "APT::Default-Release=$suite")
+    mkdir -p "$state/lists/partial" "$state/archives/partial"
+    (
+        flock 9
+        [ ! -e "$state/ready" ] || [ -n "$(find "$state/ready" -mmin +60)" ] || exit 0
+        if [ -n "$suite" ]; then
+            mirror=$(debian_mirror) || exit
+            for name in "${suite%-backports}" "$suite"; do
+                echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror $name main"
+            done | uniq >"$state/sources.list"
+        fi
+        apt-get "${options[@]}" -qq update >&2 && touch "$state/ready"
+    ) 9>"$state/updating"
     "$tool" "${options[@]}" "$@"
 }
 
-# unpack_debs ARCH PACKAGE...: unpacks packages into this folder without installing them.
+# unpack_debs ARCH[/SUITE] PACKAGE...: unpacks packages into this folder without installing them.
 unpack_debs() {
     local deb
     debian "$1" apt-get -qq download "${@:2}"
@@ -118,6 +156,14 @@ unpack_debs() {
         dpkg-deb -x "$deb" .
         rm "$deb"
     done
+}
+
+# unpack_with_libraries ARCH[/SUITE] PACKAGE...: the same, with every library that they need, down to libc.
+unpack_with_libraries() {
+    local plan libraries
+    plan=$(debian "$1" apt-get --simulate --no-install-recommends install "${@:2}")
+    mapfile -t libraries < <(awk '$1 == "Inst" && $2 ~ /^lib|^zlib|-lib|gallium/ { print $2 "=" substr($3, 2) }' <<<"$plan")
+    unpack_debs "$@" "${libraries[@]}"
 }
 
 # The emulated machine's kernel, and an initramfs with the modules that shim-tests/vm/init loads.
@@ -174,12 +220,31 @@ END
     chmod +x rustc
 }
 
-# What the tests and the benchmarks both run on.
-need_test_bed() {
+# unpack_mesa ARCH/SUITE: a whole Mesa, with its libglvnd and its libc.
+unpack_mesa() { unpack_with_libraries "$1" lib{egl1,gles2,gl1,opengl0,egl-mesa0,glx-mesa0,gbm1,gl1-mesa-dri}; }
+
+# The emulated machine's GPUs draw with this one.
+unpack_mesa_25() { unpack_mesa amd64/trixie; }
+
+# Older releases of qemu have vhost-user devices only under KVM. qemu-system-gui has the vhost-user-gpu program,
+# which needs none of that package's toolkits.
+unpack_qemu() {
+    unpack_with_libraries amd64/trixie qemu-system-{x86,common,data,modules-opengl} seabios
+    unpack_debs amd64/trixie qemu-system-gui
+}
+
+# What the tests and the benchmarks both run on. It is complete after finish_fetching.
+start_test_bed() {
     [ "$(uname -m)" = x86_64 ] || die "the test beds need an x86_64 machine"
+    need_packages debian-archive-keyring
+    need_pip
+    start_fetching swiftshader kernel qemu mesa_25
     need_rust
-    need_packages make binutils bubblewrap apitrace qemu-system-x86 libegl-dev libgles-dev libegl-mesa0 libgl1-mesa-dri \
+    need_packages make binutils bubblewrap apitrace libegl-dev libgles-dev libegl-mesa0 libgl1-mesa-dri \
         libgl1 libopengl0 libgbm1 libx11-dev libxcb1-dev libwayland-dev
-    fetch swiftshader
-    fetch kernel
+}
+
+need_test_bed() {
+    start_test_bed
+    finish_fetching
 }
