@@ -15,7 +15,7 @@ pub use drivers::Driver;
 pub use machine::{Hardware, Machine, systems};
 pub use run::{Output, Row, Run};
 pub use servers::Server;
-pub use vm::Vm;
+pub use vm::{SharedVm, Vm};
 
 pub const APITRACE: &str = "/usr/lib/x86_64-linux-gnu/apitrace/wrappers/egltrace.so";
 
@@ -110,6 +110,15 @@ impl Arch {
             Self::Host => "x86_64",
             Self::Aarch64 => "aarch64",
             Self::Armhf => "armhf",
+        }
+    }
+
+    /// Debian's name for its folder of libraries.
+    pub fn triplet(self) -> &'static str {
+        match self {
+            Self::Host => "x86_64-linux-gnu",
+            Self::Aarch64 => "aarch64-linux-gnu",
+            Self::Armhf => "arm-linux-gnueabihf",
         }
     }
 

@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
+use crate::drivers::{LOADER, SYSTEM_LIBRARIES};
 use crate::{Arch, Driver, Machine, Vm, built, egl_shim, systems};
 
 #[derive(Clone, Copy)]
@@ -24,6 +25,8 @@ pub struct Run<'a> {
     place: Place<'a>,
     line: Vec<OsString>,
     variables: BTreeMap<String, OsString>,
+    /// The folder of a libc to use in place of the system's.
+    libc: Option<String>,
 }
 
 impl<'a> Run<'a> {
@@ -38,6 +41,7 @@ impl<'a> Run<'a> {
             place: Place::Bare,
             line,
             variables: BTreeMap::new(),
+            libc: None,
         };
         run.env("LD_PRELOAD", arch.shim())
             .env("MESA_SHADER_CACHE_DISABLE", "true")
@@ -94,7 +98,8 @@ impl<'a> Run<'a> {
             .env("EGL_SHIM_TRACE_FORMAT", "json")
     }
 
-    pub fn with(self, driver: &Driver) -> Self {
+    pub fn with(mut self, driver: &Driver) -> Self {
+        self.libc = driver.own_libc(self.arch).or(self.libc);
         driver
             .environment(self.arch)
             .fold(self, |run, (name, value)| run.env(name, value))
@@ -125,62 +130,68 @@ impl<'a> Run<'a> {
 
     /// The program alone, for timing it.
     pub fn plain_command(&self) -> Command {
-        let mut command = Command::new(&self.line[0]);
-        command
-            .args(&self.line[1..])
-            .env_clear()
-            .envs(&self.variables);
+        let loader = self.libc.iter().map(|libc| format!("{libc}/{LOADER}"));
+        let mut line = loader.map(OsString::from).chain(self.line.clone());
+        let mut command = Command::new(line.next().expect("there is a program"));
+        command.args(line).env_clear().envs(&self.variables);
         command
     }
 
     /// The command line, with the variables given to the program and to nothing before it.
     fn full_line(&self) -> Vec<OsString> {
-        let settings = self
-            .variables
-            .iter()
-            .map(|(name, value)| [name.as_ref(), value.as_os_str()].join("=".as_ref()));
-        let emulator = match self.arch {
-            Arch::Host => {
-                return ["env".into(), "-i".into()]
-                    .into_iter()
-                    .chain(settings)
-                    .chain(self.line.clone())
-                    .collect();
+        let mut line: Vec<OsString> = vec!["env".into(), "-i".into()];
+        let mut qemu_options = Vec::new();
+        for (name, value) in &self.variables {
+            let setting = [name.as_ref(), value.as_os_str()].join("=".as_ref());
+            // qemu splits its -E at commas, so only the loader's variables go that way.
+            if self.arch != Arch::Host && name.starts_with("LD_") {
+                qemu_options.extend(["-E".into(), setting]);
+            } else {
+                line.push(setting);
             }
-            Arch::Aarch64 => ["/usr/bin/qemu-aarch64", "aarch64-linux-gnu"],
-            Arch::Armhf => ["/usr/bin/qemu-arm", "arm-linux-gnueabihf"],
+        }
+        let qemu = match self.arch {
+            Arch::Host => None,
+            Arch::Aarch64 => Some("/usr/bin/qemu-aarch64"),
+            Arch::Armhf => Some("/usr/bin/qemu-arm"),
         };
-        // qemu splits its -E at commas, so only the loader's variables go that way.
-        let (loaders, others): (Vec<_>, Vec<_>) =
-            settings.partition(|it| it.as_encoded_bytes().starts_with(b"LD_"));
-        let sysroot = built(&format!("bed/arm_libc/usr/{}", emulator[1]));
-        let start = ["env".into(), "-i".into()]
-            .into_iter()
-            .chain(others)
-            .chain([emulator[0].into(), "-L".into(), sysroot.into()]);
-        start
-            .chain(
-                loaders
-                    .into_iter()
-                    .flat_map(|setting| ["-E".into(), setting]),
-            )
-            .chain(self.line.clone())
-            .collect()
+        if let Some(qemu) = qemu {
+            let sysroot = built(&format!("bed/arm_libc/usr/{}", self.arch.triplet()));
+            line.extend([qemu, "-L", &sysroot].map(OsString::from));
+        }
+        [line, qemu_options, self.line.clone()].concat()
+    }
+
+    /// What goes before the command line. A driver's own libc is mounted over the system's, so that the
+    /// program's children get it too.
+    fn sandbox(&self, bare: &Machine) -> Vec<OsString> {
+        let mut line = match self.place {
+            Place::Bare => bare.sandbox(),
+            Place::Fixture(machine) => machine.sandbox(),
+            Place::Vm(_) | Place::Unconfined if self.libc.is_none() => Vec::new(),
+            Place::Vm(_) | Place::Unconfined => {
+                ["bwrap", "--dev-bind", "/", "/"].map(String::from).into()
+            }
+        };
+        if let Some(libc) = &self.libc {
+            for file in [LOADER, "libc.so.6", "libm.so.6"] {
+                line.push("--ro-bind".into());
+                line.extend([libc, SYSTEM_LIBRARIES].map(|folder| format!("{folder}/{file}")));
+            }
+        }
+        line.into_iter().map(OsString::from).collect()
     }
 
     pub fn output(&self) -> Output {
         let bare = systems::bare();
-        let sandbox = match self.place {
-            Place::Vm(vm) => return vm.run(&self.full_line()),
-            Place::Bare => bare.sandbox(),
-            Place::Fixture(machine) => machine.sandbox(),
-            Place::Unconfined => Vec::new(),
-        };
+        let line = [self.sandbox(&bare), self.full_line()].concat();
+        if let Place::Vm(vm) = self.place {
+            return vm.run(&line);
+        }
         let mut command = Command::new("timeout");
         command
             .args(["--kill-after=5", "400"])
-            .args(sandbox)
-            .args(self.full_line())
+            .args(line)
             .stdin(Stdio::null());
         let output = command.output().expect("timeout can be run");
         let code = output

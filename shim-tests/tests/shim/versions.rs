@@ -1,1 +1,35 @@
 //! Mesa, old and new, and its drivers for real hardware.
+
+use shim_tests::{Driver, Run, Server};
+
+use crate::specification::check;
+
+/// `version` is how its `GL_VERSION` ends, less the patch level.
+fn check_release(mesa: &Driver, version: &str) {
+    for build in ["dlopen", "linked"] {
+        check(Run::client(build, "spec").with(mesa));
+    }
+    check(Run::case("spec").with(&Driver::mesa_without_devices().over(mesa)));
+
+    let server = Server::xvfb();
+    let info = server.serve(Run::new(&["es2_info"]).with(mesa)).ok();
+    assert_has!(info.stdout, version);
+    let list = Run::command(&["list", "--json"]).with(mesa).ok().json();
+    assert_eq!(list["devices"][0]["renders"], true, "{list}");
+}
+
+#[test]
+fn the_specifications_hold_on_mesa_20() {
+    check_release(&Driver::mesa_20(), "Mesa 20.3.");
+}
+
+#[test]
+fn the_specifications_hold_on_mesa_25() {
+    check_release(&Driver::mesa_25(), "Mesa 25.0.");
+}
+
+#[test]
+fn the_specifications_hold_on_mesa_26() {
+    // Backports move on to each new release.
+    check_release(&Driver::mesa_26(), "Mesa 2");
+}

@@ -1,0 +1,4 @@
+host: $(OUT)/surfaceless-virgl.so
+
+$(OUT)/surfaceless-virgl.so: beds/surfaceless-virgl.c
+	$(RECIPE) $< -ldl
