@@ -4,7 +4,7 @@ mod cache;
 pub mod drop_in;
 mod empty;
 pub mod linked;
-mod search;
+pub mod search;
 
 use std::env;
 use std::ffi::{OsStr, OsString};

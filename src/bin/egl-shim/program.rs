@@ -1,15 +1,18 @@
-//! Looks at a program for reasons why preloading will not reach it.
+//! Reads programs and libraries: what they link, and why preloading would not reach them.
 
 use std::env;
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use elf::ElfStream;
 use elf::endian::AnyEndian;
 
+use crate::library::linked::Linked;
 use crate::system;
 
 /// The file that `exec` would run.
@@ -29,15 +32,27 @@ fn open(path: &Path) -> Option<ElfStream<AnyEndian, File>> {
         .flatten()
 }
 
+/// Whether it is an ELF file for this command's architecture.
+pub fn is_native(path: &Path) -> bool {
+    Linked::read(path).is_ok()
+}
+
+/// GCC's AddressSanitizer is a shared library that refuses to start unless it is loaded first.
+pub fn allow_for_sanitizer(path: &Path, command: &mut Command) {
+    if has_dynamic_name(path, "libasan.so") {
+        let mut options = OsString::from("verify_asan_link_order=0:");
+        options.push(env::var_os("ASAN_OPTIONS").unwrap_or_default());
+        command.env("ASAN_OPTIONS", options);
+    }
+}
+
 /// Why the shim will not work on this program.
 pub fn obstacle(path: &Path) -> Option<&'static str> {
     let mode = fs::metadata(path).ok()?.mode();
     let elf = open(path);
-    let kind = |elf: &ElfStream<AnyEndian, File>| (elf.ehdr.class, elf.ehdr.e_machine);
-    let own = open(&env::current_exe().ok()?);
     if mode & (libc::S_ISUID | libc::S_ISGID) != 0 || system::has_capabilities(path) {
         Some("is setuid, setgid or has capabilities, so the loader may not preload the shim")
-    } else if kind(elf.as_ref()?) != kind(&own?) {
+    } else if elf.is_some() && !is_native(path) {
         Some("is for another architecture than the shim, which cannot be preloaded into it")
     } else if !elf?
         .segments()
@@ -64,4 +79,31 @@ pub fn has_dynamic_name(path: &Path, start: &str) -> bool {
         )
     };
     search().unwrap_or(false)
+}
+
+/// The folders of the file's RPATH or RUNPATH.
+pub fn run_path(path: &Path) -> Vec<String> {
+    let real = path.canonicalize().unwrap_or_default();
+    let origin = real.parent().unwrap_or(&real).display().to_string();
+    let linked = Linked::read(path).unwrap_or_default();
+    let lists = linked.runpath.or(linked.rpath).unwrap_or_default();
+    let lists = lists.to_string_lossy();
+    let lists = lists
+        .replace("${ORIGIN}", &origin)
+        .replace("$ORIGIN", &origin);
+    let folders = lists.split(':').filter(|folder| !folder.is_empty());
+    folders.map(String::from).collect()
+}
+
+/// The file that the kernel loads to run this one: itself, or a script's interpreter.
+pub fn executable(path: &Path) -> PathBuf {
+    let interpreter = || {
+        let mut line = String::new();
+        let file = File::open(path).ok()?;
+        BufReader::new(file.take(256)).read_line(&mut line).ok()?;
+        let mut words = line.strip_prefix("#!")?.split_whitespace();
+        let name = words.find(|word| !word.ends_with("/env") && !word.starts_with('-'))?;
+        locate(name.as_ref())
+    };
+    interpreter().unwrap_or(path.into())
 }

@@ -1,19 +1,25 @@
 //! Asks the driver things from child processes, so that a crash, a hang or an exit costs one answer.
 
-use std::ffi::{OsStr, OsString};
-use std::fs::{self, File};
-use std::io::{Read, Seek, SeekFrom};
-use std::os::unix::process::ExitStatusExt;
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+pub mod change;
+pub mod drop_in;
+pub mod process;
 
-use anyhow::{Context, Result};
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::Result;
 use serde::Serialize;
 
-use crate::child::{ANSWER_FILE, Answer};
+use crate::child::Task;
 use crate::library;
-use crate::trace::{self, Event};
+use crate::os::environ;
+use crate::settings;
+use crate::trace::Event;
+use change::{PRELOAD, Step};
+use process::Outcome;
+
+const EVERY_DEVICE: &str = "";
 
 #[derive(clap::Args)]
 pub struct Driver {
@@ -23,6 +29,14 @@ pub struct Driver {
     /// How long the driver gets for each device
     #[arg(long, value_name = "SECONDS", default_value_t = 15, value_parser = clap::value_parser!(u32).range(1..))]
     pub timeout: u32,
+}
+
+impl Driver {
+    /// What `--vendor` does to a program's environment.
+    pub fn steps(&self) -> Vec<Step> {
+        let path = self.vendor.as_deref().map(library::vendor);
+        Vec::from_iter(path.map(|path| Step::Set(settings::VENDOR, path.display().to_string())))
+    }
 }
 
 /// A row of `egl-shim list`. Scripts read these fields: they may be added to, but not changed.
@@ -35,188 +49,197 @@ pub struct Device {
     pub bus: Option<String>,
     pub kernel_driver: Option<String>,
     pub hash: String,
-    pub uuid: String,
+    pub uuid: Option<String>,
     pub origin: String,
+    /// No vendor file names its library, so only a program with a selector gets it.
+    pub unregistered: bool,
     pub software: Option<bool>,
     pub renders: bool,
     pub renderer: Option<String>,
     pub error: Option<String>,
 }
 
-pub struct Outcome {
-    pub answer: Answer,
-    pub events: Vec<Event>,
+impl Device {
+    pub fn is_working_gpu(&self) -> bool {
+        self.renders && self.software != Some(true)
+    }
+
+    /// Whether this is the `target` of a `probe` event.
+    pub fn is_at(&self, target: &str) -> bool {
+        let places = [&self.card, &self.render_node, &self.bus];
+        target == format!("#{}", self.index)
+            || places.iter().any(|place| place.as_deref() == Some(target))
+    }
 }
 
-impl Outcome {
-    pub fn named(&self, name: &str) -> impl Iterator<Item = &Event> {
-        self.events.iter().filter(move |event| event.event == name)
-    }
+/// A probe that killed a child, and that later children go without.
+#[derive(Clone, Serialize)]
+pub struct Casualty {
+    pub target: String,
+    pub error: String,
+}
+
+pub struct Listing {
+    /// Of the child that made the list.
+    pub outcome: Outcome,
+    pub devices: Vec<Device>,
+    pub casualties: Vec<Casualty>,
+    /// What the driver said on standard error while it was tried on each device.
+    pub said: Vec<String>,
 }
 
 pub struct Survey<'a> {
     driver: &'a Driver,
     preload: OsString,
+    /// What every child's environment starts with.
+    steps: Vec<Step>,
 }
 
 impl<'a> Survey<'a> {
     pub fn new(driver: &'a Driver) -> Result<Self> {
+        let mut steps = drop_in::bypass();
+        steps.extend(driver.steps());
+        steps.extend([
+            Step::Unset(settings::DISABLE),
+            Step::Unset(settings::HIDE),
+            Step::Unset(settings::TRACE),
+            // Only then does Mesa say why a driver did not load.
+            Step::Set("EGL_LOG_LEVEL", "debug".into()),
+        ]);
         Ok(Self {
             driver,
             preload: library::preload()?,
+            steps,
         })
     }
 
-    /// Lists the devices, as a program would with `selectors`, which may be empty.
-    pub fn list(&self, selectors: &OsStr) -> Result<Outcome> {
-        let mut outcome = self.ask(&["list".as_ref()], selectors)?;
+    /// Has a child do the task, untraced unless the steps say otherwise.
+    pub fn ask(&self, task: Task, steps: &[Step]) -> Result<Outcome> {
+        let mut command = Command::new(std::env::current_exe()?);
+        command.arg("child").args(task.arguments());
+        command.env(PRELOAD, &self.preload);
+        change::apply(&self.steps, &mut command);
+        change::apply(steps, &mut command);
+        process::run(command, self.driver.timeout)
+    }
+
+    /// Has one child list the devices, as a program would with these selectors.
+    pub fn list_selected(&self, selectors: &str, casualties: &[Casualty]) -> Result<Outcome> {
+        let mut outcome = self.ask(Task::List, &selecting(selectors, casualties))?;
         // The shim's own failure has the cause, such as the loader's error.
-        let cause = outcome
-            .named("failure")
-            .last()
-            .map(|failure| failure.reason.clone());
-        if outcome.named("library").next().is_none() {
-            outcome.answer.error = cause.or(outcome.answer.error);
+        if outcome.named("library").next().is_none()
+            && let Some(cause) = outcome.named("failure").last().map(|it| it.reason.clone())
+        {
+            outcome.answer.error = Some(cause);
         }
         Ok(outcome)
     }
 
-    /// The loader's error, if the library does not load.
-    pub fn load(&self, library: &OsStr) -> Result<Option<String>> {
-        Ok(self
-            .ask(&["load".as_ref(), "--".as_ref(), library], "".as_ref())?
-            .answer
-            .error)
-    }
-
-    /// Tries to render on each device of a listing.
-    pub fn devices(&self, listing: &Outcome) -> Result<Vec<Device>> {
-        listing
-            .named("device")
-            .map(|found| self.device(found.clone()))
-            .collect()
-    }
-
-    fn device(&self, found: Event) -> Result<Device> {
-        let label = found.device.unwrap_or_default();
-        let outcome = self.ask(&["render".as_ref(), label.hash.as_ref()], "".as_ref())?;
-        let code = outcome
-            .named("failure")
-            .last()
-            .map(|failure| format!(" ({})", failure.error));
-        let on_cpu = outcome.named("renderer").any(|event| event.software);
-        let Answer {
-            error,
-            name,
-            is_software,
-            renderer,
-            ..
-        } = outcome.answer;
-        Ok(Device {
-            index: label.index,
-            name: name.unwrap_or(label.name),
-            card: found.card,
-            render_node: found.render_node,
-            bus: found.bus,
-            kernel_driver: found.driver,
-            hash: label.hash,
-            uuid: found.uuid,
-            origin: found.origin,
-            software: is_software.map(|is_software| is_software || on_cpu),
-            renders: error.is_none(),
-            renderer,
-            error: error.map(|error| error + &code.unwrap_or_default()),
-        })
-    }
-
-    fn ask(&self, task: &[&OsStr], selectors: &OsStr) -> Result<Outcome> {
-        // A container's root may be read-only.
-        let folder = tempfile::tempdir()
-            .or_else(|error| tempfile::tempdir_in("/dev/shm").map_err(|_| error));
-        let folder = folder.context("cannot make a temporary folder; set TMPDIR")?;
-        let [answer, trace, said] =
-            ["answer", "trace", "said"].map(|name| folder.path().join(name));
-        let mut command = Command::new(std::env::current_exe()?);
-        command
-            .arg("child")
-            .args(task)
-            .stdin(Stdio::null())
-            .stdout(Stdio::null())
-            .stderr(File::create(&said)?);
-        command
-            .env("LD_PRELOAD", &self.preload)
-            .env(ANSWER_FILE, &answer);
-        command
-            .env("EGL_SHIM_DEVICE", selectors)
-            .env_remove("EGL_SHIM_DISABLE")
-            .env_remove("EGL_SHIM_HIDE");
-        command
-            .env("EGL_SHIM_TRACE", "devices")
-            .env("EGL_SHIM_TRACE_FORMAT", "json")
-            .env("EGL_SHIM_TRACE_FILE", &trace);
-        command.envs(
-            self.driver
-                .vendor
-                .iter()
-                .map(|vendor| ("EGL_SHIM_VENDOR", library::vendor(vendor))),
-        );
-        let ending = self.wait(command.spawn().context("cannot start a child process")?)?;
-
-        let ending = last_line(&said).map_or(ending.clone(), |line| {
-            format!("{ending}, after saying {line:?}")
-        });
-        let mut events = Vec::new();
-        if let Ok(file) = File::open(trace) {
-            trace::read(file, |event| events.push(event))?;
-        }
-        let answer = fs::read(answer)
-            .ok()
-            .and_then(|bytes| serde_json::from_slice(&bytes).ok());
-        Ok(Outcome {
-            answer: answer.unwrap_or(Answer {
-                error: Some(ending),
-                ..Answer::default()
-            }),
-            events,
-        })
-    }
-
-    /// Says how the child ended, for when it left no answer.
-    fn wait(&self, mut child: Child) -> Result<String> {
-        let deadline = Instant::now() + Duration::from_secs(self.driver.timeout.into());
-        while Instant::now() < deadline {
-            match child
-                .try_wait()?
-                .map(|status| (status.code(), status.signal()))
-            {
-                Some((Some(code), _)) => {
-                    return Ok(format!("the driver exited the process with status {code}"));
+    /// Lists every device, whatever is selected, and tries to render on each.
+    pub fn list(&self) -> Result<Listing> {
+        let mut casualties: Vec<Casualty> = Vec::new();
+        let outcome = loop {
+            let outcome = self.list_selected(EVERY_DEVICE, &casualties)?;
+            match outcome.fatal_probe() {
+                Some(target) if !casualties.iter().any(|it| it.target == target) => {
+                    casualties.push(Casualty {
+                        target: target.into(),
+                        error: outcome.answer.error.clone().unwrap_or_default(),
+                    });
                 }
-                Some((_, signal)) => {
-                    return Ok(format!(
-                        "the driver crashed with signal {}",
-                        signal.unwrap_or(0)
-                    ));
-                }
-                None => std::thread::sleep(Duration::from_millis(5)),
+                _ => break outcome,
             }
+        };
+
+        let (mut devices, mut said) = (Vec::new(), Vec::new());
+        for found in outcome.named("device") {
+            let mut device = untried(found.clone());
+            match casualties.iter().find(|it| device.is_at(&it.target)) {
+                Some(casualty) => device.error = Some(casualty.error.clone()),
+                None => said.extend(self.try_out(&mut device, &casualties)?),
+            }
+            devices.push(device);
         }
-        // A process that is stuck in the kernel's driver may never die, so it is not waited for.
-        child.kill()?;
-        Ok(format!("the driver hung for {} s", self.driver.timeout))
+        Ok(Listing {
+            outcome,
+            devices,
+            casualties,
+            said,
+        })
+    }
+
+    /// Fills in the row, and returns what the driver said.
+    fn try_out(&self, device: &mut Device, casualties: &[Casualty]) -> Result<Vec<String>> {
+        let hash = device.hash.clone();
+        let Outcome { answer, said, .. } =
+            self.ask(Task::Render { hash }, &selecting(EVERY_DEVICE, casualties))?;
+        if let Some(name) = answer.name {
+            device.name = name;
+        }
+        // On WSL, Mesa's software device renders on the GPU.
+        let on_cpu = answer.renderer.as_deref().map(is_software_name);
+        device.software = on_cpu.or(answer.is_software);
+        device.renders = answer.error.is_none();
+        device.renderer = answer.renderer;
+        device.error = answer.error;
+        Ok(said)
     }
 }
 
-fn last_line(path: &Path) -> Option<String> {
-    let (mut file, mut end) = (File::open(path).ok()?, Vec::new());
-    file.seek(SeekFrom::Start(
-        file.metadata().ok()?.len().saturating_sub(200),
-    ))
-    .ok()?;
-    file.take(200).read_to_end(&mut end).ok()?;
-    String::from_utf8_lossy(&end)
-        .lines()
-        .map(str::trim)
-        .rfind(|line| !line.is_empty())
-        .map(String::from)
+/// The steps for a trace that `trace::read` can read.
+pub fn traced() -> Vec<Step> {
+    vec![
+        Step::Set(settings::TRACE, "devices".into()),
+        Step::Set(settings::TRACE_FORMAT, "json".into()),
+    ]
+}
+
+/// The step that keeps the shim from these probes, as well as from those that the user has `named`.
+pub fn skipping(named: Option<&str>, casualties: &[Casualty]) -> Step {
+    let mut targets = Vec::from_iter(named);
+    targets.extend(casualties.iter().map(|casualty| casualty.target.as_str()));
+    Step::Set(settings::SKIP, targets.join(","))
+}
+
+/// The steps for a traced child with these selectors, which is not killed again.
+fn selecting(selectors: &str, casualties: &[Casualty]) -> Vec<Step> {
+    let mut steps = traced();
+    steps.extend([
+        Step::select(selectors),
+        Step::Unset(settings::SELECT),
+        skipping(environ::text(settings::SKIP).as_deref(), casualties),
+    ]);
+    steps
+}
+
+fn untried(found: Event) -> Device {
+    let label = found.device.unwrap_or_default();
+    Device {
+        index: label.index,
+        name: label.name,
+        card: found.card,
+        render_node: found.render_node,
+        bus: found.bus,
+        kernel_driver: found.driver,
+        hash: label.hash,
+        uuid: Some(found.uuid).filter(|uuid| !uuid.is_empty()),
+        origin: found.origin,
+        unregistered: found.unregistered,
+        software: None,
+        renders: false,
+        renderer: None,
+        error: None,
+    }
+}
+
+pub fn is_software_name(renderer: &str) -> bool {
+    let renderer = renderer.to_ascii_lowercase();
+    let names = [
+        "llvmpipe",
+        "softpipe",
+        "swiftshader",
+        "swrast",
+        "software rasterizer",
+    ];
+    names.iter().any(|name| renderer.contains(name))
 }

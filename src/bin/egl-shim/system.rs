@@ -1,16 +1,16 @@
 //! The few calls to libc that `std` does not make.
 #![allow(unsafe_code)]
 
-use std::ffi::{CStr, CString, OsStr, c_void};
+use std::ffi::{CStr, CString, OsStr, c_char, c_void};
 use std::mem::zeroed;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 fn c_string(text: impl AsRef<OsStr>) -> CString {
-    CString::new(text.as_ref().as_bytes()).unwrap_or_default()
+    crate::os::c_string(text.as_ref().as_bytes())
 }
 
 pub fn user() -> u32 {
@@ -24,14 +24,42 @@ pub fn may(path: &Path, mode: i32) -> bool {
     unsafe { libc::access(c_string(path).as_ptr(), mode) == 0 }
 }
 
-pub fn group_name(id: u32) -> String {
-    // SAFETY: the result is NULL or a record with a terminated name, and the command has one thread.
-    let name = unsafe {
-        libc::getgrgid(id)
-            .as_ref()
-            .map(|group| CStr::from_ptr(group.gr_name))
-    };
-    name.map_or(id.to_string(), |name| name.to_string_lossy().into_owned())
+/// Why this user could not open a device node: an `errno`. The device is not woken.
+pub fn denial(node: &Path) -> Option<i32> {
+    if may(node, libc::R_OK | libc::W_OK) {
+        return None;
+    }
+    std::io::Error::last_os_error().raw_os_error()
+}
+
+pub fn group_name(id: u32) -> Option<String> {
+    // SAFETY: the result is NULL or a record with a terminated name, and no other thread asks.
+    let name = unsafe { CStr::from_ptr(libc::getgrgid(id).as_ref()?.gr_name) };
+    Some(name.to_string_lossy().into_owned())
+}
+
+/// Such as "signal 11 (Segmentation fault)".
+pub fn signal_name(signal: i32) -> String {
+    // SAFETY: glibc returns a terminated string for any number.
+    let name = unsafe { CStr::from_ptr(libc::strsignal(signal)) };
+    format!("signal {signal} ({})", name.to_string_lossy())
+}
+
+/// While this lives, Ctrl-C ends a child that has been started, and not this process.
+pub struct Interrupts(libc::sighandler_t);
+
+impl Interrupts {
+    pub fn ignore() -> Self {
+        // SAFETY: ignoring it is always valid.
+        Self(unsafe { libc::signal(libc::SIGINT, libc::SIG_IGN) })
+    }
+}
+
+impl Drop for Interrupts {
+    fn drop(&mut self) {
+        // SAFETY: it is the action that was there before.
+        unsafe { libc::signal(libc::SIGINT, self.0) };
+    }
 }
 
 pub fn has_capabilities(path: &Path) -> bool {
@@ -102,21 +130,21 @@ pub fn exit_at_once() -> ! {
     unsafe { libc::_exit(0) }
 }
 
-/// Loads a library into the global scope. The error is the loader's.
-pub fn load(library: impl AsRef<OsStr>) -> Result<(), String> {
-    // SAFETY: the name is terminated, and so is the message that a failure leaves.
+/// Loads a library into the global scope, and returns its path. The error is the loader's.
+pub fn load(library: impl AsRef<OsStr>) -> Result<PathBuf, String> {
+    /// The start of glibc's `struct link_map`, which is what a handle points to.
+    #[repr(C)]
+    struct LinkMap {
+        address: usize,
+        name: *const c_char,
+    }
+    // SAFETY: the name is terminated, and so are the loader's name for the library and its message.
     unsafe {
-        let is_loaded = !libc::dlopen(
-            c_string(library).as_ptr(),
-            libc::RTLD_LAZY | libc::RTLD_GLOBAL,
-        )
-        .is_null();
-        if is_loaded {
-            Ok(())
-        } else {
-            Err(CStr::from_ptr(libc::dlerror())
-                .to_string_lossy()
-                .into_owned())
+        let flags = libc::RTLD_LAZY | libc::RTLD_GLOBAL;
+        let handle = libc::dlopen(c_string(library).as_ptr(), flags);
+        match handle.cast::<LinkMap>().as_ref() {
+            Some(map) => Ok(OsStr::from_bytes(CStr::from_ptr(map.name).to_bytes()).into()),
+            None => Err(CStr::from_ptr(libc::dlerror()).to_string_lossy().into()),
         }
     }
 }

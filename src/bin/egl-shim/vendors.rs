@@ -1,4 +1,4 @@
-//! The files through which the loader finds libEGL, and libglvnd its vendors.
+//! The files through which libglvnd finds its vendors.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -41,26 +41,4 @@ pub fn library(file: &Path) -> Result<String> {
         .as_str()
         .context("it has no ICD.library_path")?
         .into())
-}
-
-/// A `libEGL.so.1` on `LD_LIBRARY_PATH`, and the system's other one that it hides.
-pub fn shadowing() -> Option<(PathBuf, PathBuf)> {
-    let name = "libEGL.so.1";
-    let first = env::split_paths(&env::var_os("LD_LIBRARY_PATH")?)
-        .map(|it| it.join(name))
-        .find(|it| it.exists())?;
-    let cache = fs::read("/etc/ld.so.cache").ok()?;
-    let paths = cache
-        .split(|&byte| byte == 0)
-        .filter_map(|entry| str::from_utf8(entry).ok())
-        .map(Path::new);
-    let systems: Vec<_> = paths
-        .filter(|path| path.is_absolute() && path.ends_with(name))
-        .collect();
-    let is_first = |path: &&Path| path.canonicalize().ok() == first.canonicalize().ok();
-    let hidden = systems
-        .first()
-        .filter(|_| !systems.iter().any(is_first))?
-        .to_path_buf();
-    Some((first, hidden))
 }

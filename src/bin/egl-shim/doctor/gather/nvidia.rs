@@ -1,0 +1,99 @@
+//! The parts of NVIDIA's driver: its module, its nodes and its libraries.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::libraries::{folders_with, load, load_by_name};
+use super::{entries, file_name, text};
+use crate::doctor::facts::{NVIDIA_LIBRARY, Nvidia};
+use crate::library::linked::Linked;
+use crate::survey::Survey;
+
+const TEGRA_NODES: [&str; 3] = [
+    "/dev/nvmap",
+    "/dev/nvhost-ctrl-gpu",
+    "/dev/nvgpu/igpu0/ctrl",
+];
+
+pub fn read(survey: &Survey<'_>, variables: &BTreeMap<String, String>) -> Result<Nvidia> {
+    let library = load_by_name(survey, NVIDIA_LIBRARY)?;
+    let library_version = library
+        .path
+        .as_ref()
+        .and_then(|path| version(path.as_ref()));
+    let mut core_error = None;
+    if let Some(version) = &library_version {
+        // libEGL_nvidia opens this one only when it is first used, and says nothing if it cannot.
+        let core = format!("libnvidia-eglcore.so.{version}");
+        core_error = load(survey, &[NVIDIA_LIBRARY, &core], &[])?.error;
+    }
+
+    let module_version = module_version();
+    let mut matching_folders = folders_with(NVIDIA_LIBRARY);
+    matching_folders.retain(|folder| {
+        module_version.is_some()
+            && version(&Path::new(folder).join(NVIDIA_LIBRARY)) == module_version
+    });
+    let mut nodes: Vec<String> = entries("/dev").iter().map(text).collect();
+    nodes.retain(|path| match path.strip_prefix("/dev/nvidia") {
+        Some(rest) => rest == "ctl" || rest.parse::<u32>().is_ok(),
+        None => false,
+    });
+    let tegra = TEGRA_NODES.iter().filter(|node| Path::new(node).exists());
+    nodes.extend(tegra.map(text));
+    Ok(Nvidia {
+        is_tegra: nodes
+            .iter()
+            .any(|node| TEGRA_NODES.contains(&node.as_str())),
+        module_version,
+        nodes,
+        library,
+        library_version,
+        matching_folders,
+        core_error,
+        mig: mig(variables),
+    })
+}
+
+fn is_version(word: &str) -> bool {
+    word.contains('.') && word.split('.').all(|part| part.parse::<u32>().is_ok())
+}
+
+/// From a line such as "NVRM version: NVIDIA UNIX x86_64 Kernel Module  550.127.05  Tue Oct 8".
+fn module_version() -> Option<String> {
+    let text = fs::read_to_string("/proc/driver/nvidia/version").ok()?;
+    let mut words = text.lines().next()?.split_whitespace();
+    words.find(|word| is_version(word)).map(String::from)
+}
+
+/// It ends the file's real name. Where a container has only the file, it ends the name of one that it links.
+fn version(library: &Path) -> Option<String> {
+    let mut names: Vec<String> = Linked::read(library)
+        .ok()?
+        .needed
+        .iter()
+        .map(text)
+        .collect();
+    names.retain(|name| name.starts_with("libnvidia-"));
+    names.insert(0, file_name(library.canonicalize().ok()?));
+    let mut endings = names
+        .iter()
+        .filter_map(|name| Some(name.split_once(".so.")?.1));
+    endings.find(|ending| is_version(ending)).map(String::from)
+}
+
+fn mig(variables: &BTreeMap<String, String>) -> Option<String> {
+    for name in ["CUDA_VISIBLE_DEVICES", "NVIDIA_VISIBLE_DEVICES"] {
+        if let Some(value) = variables.get(name).filter(|value| value.contains("MIG-")) {
+            return Some(format!("{name}={value}"));
+        }
+    }
+    let gpus = entries("/proc/driver/nvidia/capabilities");
+    let mut instances = gpus.iter().flat_map(|gpu| entries(gpu.join("mig")));
+    instances
+        .find(|path| file_name(path).starts_with("gi"))
+        .map(text)
+}

@@ -1,0 +1,180 @@
+//! From facts to causes. Each rule is a pure function, and a new cause is one new row of `RULES`.
+
+mod access;
+mod choice;
+mod general;
+mod libegl;
+mod loading;
+mod nvidia;
+mod program;
+mod variables;
+
+use super::facts::Facts;
+use crate::survey::change::Step;
+
+pub struct Rule {
+    /// Scripts match this. It never changes.
+    pub id: &'static str,
+    pub topic: Topic,
+    pub find: fn(&Facts) -> Option<Finding>,
+}
+
+pub struct Finding {
+    /// Sentences, with the evidence.
+    pub cause: String,
+    /// Those that need no root come first. If none holds when it is tried, the finding is dropped.
+    pub fixes: Vec<Fix>,
+}
+
+/// Each starts with a sentence that has no full stop.
+pub enum Fix {
+    /// A change of environment, for a cause that is only suspected. It must make a program get more.
+    IfItHelps(String, Vec<Step>),
+    /// A change of environment, for a cause that is known. It must not make a program get less.
+    IfHarmless(String, Vec<Step>),
+    /// A shell command that doctor cannot try.
+    Command(String, String),
+    Advice(String),
+}
+
+/// Only the first cause in each topic is told, since the later ones may follow from it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Topic {
+    /// No libEGL loads, so nothing else can be judged.
+    LibEgl,
+    Access,
+    Nvidia,
+    /// What keeps an installed driver from loading, or from being used.
+    Driver,
+    Selector,
+    /// What is left to say of the machine if no cause was found.
+    General,
+    /// The same, of the user's program.
+    Program,
+    /// Worth mending, but the cause of no failure. All of these are told, last.
+    Aside,
+}
+
+impl Topic {
+    /// Whether its rules still apply, once causes have been found in the `explained` topics.
+    pub fn is_open(self, facts: &Facts, explained: &[Self]) -> bool {
+        // The machine is beside the point for a program that got a GPU, or never asked for one.
+        let is_machine_at_issue = facts.program.as_ref().is_none_or(|program| {
+            let has_asked = !program.libegls.is_empty() || facts.libraries.libegl.is_none();
+            has_asked && !program.is_on_gpu()
+        });
+        match self {
+            Self::Aside => true,
+            Self::Program => explained.is_empty(),
+            Self::General => is_machine_at_issue && explained.is_empty(),
+            _ => {
+                is_machine_at_issue
+                    && !explained.contains(&self)
+                    && !explained.contains(&Self::LibEgl)
+            }
+        }
+    }
+}
+
+macro_rules! rules {
+    ($($topic:ident $id:literal $find:path,)*) => {
+        /// In the order in which they are tried.
+        pub const RULES: &[Rule] = &[$(Rule { id: $id, topic: Topic::$topic, find: $find },)*];
+    };
+}
+
+rules! {
+    LibEgl "stale-drop-in" libegl::stale_drop_in,
+    LibEgl "vendor-is-not-libegl" libegl::given_a_libglvnd_vendor,
+    LibEgl "libegl-needs-gles" libegl::given_half_a_pair,
+    LibEgl "vendor-unusable" libegl::given_something_else,
+    LibEgl "libegl-broken" libegl::broken,
+    LibEgl "libegl-missing" libegl::missing,
+
+    Access "node-denied-by-cgroup" access::cgroup,
+    Access "node-needs-group" access::join_group,
+    Access "node-needs-udev-rule" access::udev_rule,
+
+    Nvidia "nvidia-unregistered" nvidia::unregistered,
+    Nvidia "nvidia-nodes-missing" nvidia::nodes_missing,
+    Nvidia "nvidia-module-missing" nvidia::module_missing,
+    Nvidia "nvidia-off-path" nvidia::off_path,
+    Nvidia "nvidia-capabilities" nvidia::capabilities,
+    Nvidia "nvidia-library-missing" nvidia::library_missing,
+    Nvidia "nvidia-version-mismatch" nvidia::version_mismatch,
+    Nvidia "nvidia-library-incomplete" nvidia::incomplete,
+    Nvidia "nvidia-mig" nvidia::mig,
+
+    Driver "library-too-old" loading::too_old,
+    Driver "vendor-list" variables::vendor_list,
+    Driver "software-forced" variables::software_forced,
+    Driver "driver-variable" variables::driver_variable,
+    Driver "wsl-library-missing" loading::wsl_library,
+    Driver "wsl-gallium-driver" variables::wsl,
+    Driver "libegl-shadowed" loading::shadowed,
+    Driver "libegl-bundled" program::bundled,
+    Driver "board-libegl-unused" loading::board_libegl,
+    Driver "mesa-unregistered" loading::mesa_unregistered,
+    Driver "driver-does-not-load" loading::does_not_load,
+    Driver "mesa-missing" loading::mesa_missing,
+
+    Selector "selector-unmet" choice::unmet,
+
+    General "driver-crashes" general::crashes,
+    General "program-chose-device" program::chose_device,
+    General "first-device" choice::first_device,
+    General "display-server" choice::display_server,
+    General "no-default-display" choice::no_default_display,
+    General "gpu-not-passed-in" general::not_passed_in,
+    General "no-kernel-driver" general::no_kernel_driver,
+    General "gpu-not-driven" general::not_driven,
+    General "not-rendering" general::not_rendering,
+
+    Program "program-not-reached" program::not_reached,
+    Program "program-crashed" program::crashed,
+    Program "program-not-egl" program::not_egl,
+    Program "program-call-failed" program::call_failed,
+    Program "program-on-cpu" program::on_cpu,
+
+    Aside "vendor-file-broken" loading::vendor_file_broken,
+    Aside "shim-disabled" variables::disabled,
+    Aside "shim-variable-ignored" variables::misspelt,
+}
+
+fn found(cause: impl Into<String>, fixes: impl Into<Vec<Fix>>) -> Option<Finding> {
+    Some(Finding {
+        cause: cause.into(),
+        fixes: fixes.into(),
+    })
+}
+
+fn advice(text: impl Into<String>) -> Fix {
+    Fix::Advice(text.into())
+}
+
+/// "a", "a and b", or "a, b and c".
+fn listed(items: &[impl AsRef<str>]) -> String {
+    let items: Vec<&str> = items.iter().map(AsRef::as_ref).collect();
+    match items.split_last() {
+        Some((last, rest)) if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
+        _ => items.concat(),
+    }
+}
+
+/// The folder that a file is in.
+fn folder(path: &str) -> &str {
+    path.rsplit_once('/').map_or(".", |(folder, _)| folder)
+}
+
+/// The text of a libglvnd vendor file, as a shell word.
+fn vendor_json(library: &str) -> String {
+    format!(r#"'{{"file_format_version":"1.0.0","ICD":{{"library_path":"{library}"}}}}'"#)
+}
+
+fn register_as_root(library: &str, file: &str) -> Fix {
+    let (json, folder) = (vendor_json(library), "/etc/glvnd/egl_vendor.d");
+    Fix::Command(
+        "As root, add the file for every program".into(),
+        format!("sudo mkdir -p {folder} && echo {json} | sudo tee {folder}/{file}"),
+    )
+}

@@ -1,0 +1,124 @@
+//! Nodes that this user may not open.
+
+use super::{Finding, Fix, advice, found, listed};
+use crate::doctor::facts::{Denial, Facts, Node};
+use crate::survey::change::quoted;
+
+/// To join one of these would give away far more than a GPU.
+const PRIVILEGED_GROUPS: [&str; 7] = ["root", "wheel", "sudo", "admin", "disk", "docker", "shadow"];
+/// What a group looks like from a user namespace that does not map it.
+const UNMAPPED: u32 = 65534;
+
+fn denied(facts: &Facts, denial: Denial) -> Vec<&Node> {
+    let nodes = facts.idle_gpus().flat_map(|gpu| &gpu.nodes);
+    nodes
+        .filter(|node| node.denied_by == Some(denial))
+        .collect()
+}
+
+fn paths(nodes: &[&Node]) -> String {
+    listed(&nodes.iter().map(|node| &node.path).collect::<Vec<_>>())
+}
+
+fn group(node: &Node) -> String {
+    node.group.clone().unwrap_or(node.gid.to_string())
+}
+
+fn may_be_joined(node: &Node) -> bool {
+    node.group_may_open && node.gid != 0 && !PRIVILEGED_GROUPS.contains(&group(node).as_str())
+}
+
+/// A job that was given some of the GPUs is denied the others on purpose.
+pub fn cgroup(facts: &Facts) -> Option<Finding> {
+    let nodes = denied(facts, Denial::Cgroup);
+    // NVIDIA's GPUs count as one here, and any of their nodes may be the job's.
+    let is_open = |node: &Node| node.denied_by.is_none() && node.path != "/dev/nvidiactl";
+    let was_given_one = facts.gpus.iter().any(|gpu| gpu.nodes.iter().any(is_open));
+    if nodes.is_empty() || was_given_one {
+        return None;
+    }
+    let fix = match facts.variable("SLURM_JOB_ID") {
+        Some(_) => {
+            "Ask Slurm for a GPU, with --gpus=1. If you did, its gres.conf must list these nodes too"
+        }
+        None => {
+            "Give it the GPU: --device or --gpus for Docker, a GPU limit for Kubernetes, or \
+                 DeviceAllow= for systemd. To mount a node is not enough"
+        }
+    };
+    found(
+        format!(
+            "This job or container was not given a GPU: its cgroup denies {}.",
+            paths(&nodes)
+        ),
+        [advice(fix)],
+    )
+}
+
+pub fn join_group(facts: &Facts) -> Option<Finding> {
+    let mut nodes = denied(facts, Denial::Permissions);
+    let first = *nodes.first().filter(|node| may_be_joined(node))?;
+    nodes.retain(|node| node.gid == first.gid);
+    let (group, gid) = (group(first), first.gid);
+    let fix = match (facts.in_container, gid) {
+        (_, UNMAPPED) => advice(
+            "That group is the host's. Join it there, and give Podman --group-add keep-groups",
+        ),
+        (true, _) => advice(format!(
+            "Start the container with --group-add {gid}; in Kubernetes, supplementalGroups: [{gid}]"
+        )),
+        (false, _) => Fix::Command(
+            "Join the group, and then log in again".into(),
+            format!("sudo usermod -aG {} \"$USER\"", quoted(&group)),
+        ),
+    };
+    found(
+        format!(
+            "This user may not open {}, which is for the group {group}.",
+            paths(&nodes)
+        ),
+        [fix],
+    )
+}
+
+pub fn udev_rule(facts: &Facts) -> Option<Finding> {
+    let nodes = denied(facts, Denial::Permissions);
+    let first = nodes.first()?;
+    let mut names: Vec<&str> = nodes
+        .iter()
+        .filter_map(|node| node.path.rsplit('/').next())
+        .collect();
+    // Render nodes change their numbers from boot to boot.
+    for name in names.iter_mut().filter(|name| name.starts_with("renderD")) {
+        *name = "renderD*";
+    }
+    names.dedup();
+    let rule = format!(
+        r#"KERNEL=="{}", GROUP="video", MODE="0660""#,
+        names.join("|")
+    );
+    let (text, last) = match facts.in_container {
+        true => (
+            "On the host, add a udev rule. Then give the container the video group, with --group-add",
+            "",
+        ),
+        false => (
+            "As root, give it to the video group with a udev rule, and then log in again",
+            " && sudo usermod -aG video \"$USER\"",
+        ),
+    };
+    let command = format!(
+        "echo {} | sudo tee -a /etc/udev/rules.d/99-gpu.rules && sudo udevadm control --reload && \
+         sudo udevadm trigger{last}",
+        quoted(&rule)
+    );
+    found(
+        format!(
+            "This user may not open {}, whose mode is {} and whose group is {}.",
+            paths(&nodes),
+            first.mode,
+            group(first)
+        ),
+        [Fix::Command(text.into(), command)],
+    )
+}

@@ -1,0 +1,105 @@
+//! A GPU works, but it is not what a program gets.
+
+use super::{Finding, Fix, advice, found};
+use crate::doctor::facts::{Facts, Rendering, Request};
+use crate::settings;
+use crate::survey::change::Step;
+
+/// Whether the user's program made such a request. With no program, any might.
+fn is_asked(facts: &Facts, matches: fn(&Request) -> bool) -> bool {
+    facts
+        .program
+        .as_ref()
+        .is_none_or(|program| program.requests.iter().any(matches))
+}
+
+/// The selector for a device that is better than the default display, if that display or a window system's
+/// is asked for.
+fn better_than_default(facts: &Facts) -> Option<Step> {
+    let is_default = |request: &Request| {
+        ["DEFAULT", "X11", "XCB", "WAYLAND"]
+            .iter()
+            .any(|name| request.platform.contains(name))
+    };
+    let has_no_context = facts
+        .program
+        .as_ref()
+        .is_some_and(|it| it.renderers.is_empty());
+    match facts.attempts.default_display.result {
+        _ if !is_asked(facts, is_default) => None,
+        Rendering::Nothing | Rendering::Cpu if facts.has_working_gpu() => {
+            Some(Step::select("hardware"))
+        }
+        // A machine with no GPU and no screen is in order, until a program fails on it.
+        Rendering::Nothing if has_no_context && !facts.has_gpu() => Some(Step::select("software")),
+        _ => None,
+    }
+}
+
+pub fn unmet(facts: &Facts) -> Option<Finding> {
+    found(
+        facts.unmet.as_ref()?,
+        [advice(
+            "Name a device that is listed, or unset the variable",
+        )],
+    )
+}
+
+pub fn first_device(facts: &Facts) -> Option<Finding> {
+    let attempt = &facts.attempts.first_device;
+    let gpu = facts
+        .devices
+        .iter()
+        .find(|device| device.is_working_gpu())?;
+    if attempt.result == Rendering::Gpu || !is_asked(facts, |request| request.device == Some(0)) {
+        return None;
+    }
+    let subject = match facts.variable(settings::DEVICE) {
+        Some(selectors) => format!("The device that EGL_SHIM_DEVICE={selectors} chooses"),
+        None => "Device 0, which most programs take,".into(),
+    };
+    found(
+        format!(
+            "{subject} {}. Device {} is a GPU that works.",
+            attempt.predicate(),
+            gpu.index
+        ),
+        [Fix::IfItHelps(
+            "Give the program only the GPUs that work".into(),
+            vec![Step::select("hardware")],
+        )],
+    )
+}
+
+/// As under `ssh -X`, VNC or Xvfb, or after the server has gone.
+pub fn display_server(facts: &Facts) -> Option<Finding> {
+    let setting = |name: &str| Some(format!("{name}={}", facts.variable(name)?));
+    let server = setting("DISPLAY").or(setting("WAYLAND_DISPLAY"))?;
+    let select = better_than_default(facts)?;
+    let unset = vec![Step::Unset("DISPLAY"), Step::Unset("WAYLAND_DISPLAY")];
+    let text = "If the program needs no window, run it without a server";
+    found(
+        format!(
+            "{server} is no server that the device can use. The default display {}.",
+            facts.attempts.default_display.predicate()
+        ),
+        [
+            Fix::IfItHelps(text.into(), unset.clone()),
+            Fix::IfItHelps(text.into(), [unset, vec![select]].concat()),
+        ],
+    )
+}
+
+pub fn no_default_display(facts: &Facts) -> Option<Finding> {
+    let select = better_than_default(facts)?;
+    found(
+        format!(
+            "With no DISPLAY or WAYLAND_DISPLAY, the default display {}.",
+            facts.attempts.default_display.predicate()
+        ),
+        [Fix::IfItHelps(
+            "Choose a device, which makes it the default display too".into(),
+            vec![select],
+        )],
+    )
+}

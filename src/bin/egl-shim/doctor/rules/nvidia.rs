@@ -1,0 +1,255 @@
+//! The parts of NVIDIA's driver, from the kernel up. When one is missing, its library just lists nothing.
+
+use super::{Finding, Fix, advice, found, register_as_root};
+use crate::doctor::facts::{Facts, NVIDIA_LIBRARY, Nvidia, is_nvidias};
+use crate::survey::change::Step;
+
+const CAPABILITIES: &str = "NVIDIA_DRIVER_CAPABILITIES";
+
+fn has_module(facts: &Facts) -> bool {
+    let is_bound = |driver: Option<&str>| driver == Some("nvidia");
+    facts.nvidia.module_version.is_some()
+        || facts
+            .gpus
+            .iter()
+            .any(|gpu| gpu.bus.is_some() && is_bound(Some(&gpu.driver)))
+        || facts
+            .gpus_without_nodes
+            .iter()
+            .any(|gpu| is_bound(gpu.driver.as_deref()))
+}
+
+/// The driver's parts, if there is an NVIDIA GPU and none renders.
+fn idle(facts: &Facts) -> Option<&Nvidia> {
+    let has_gpu = has_module(facts)
+        || !facts.nvidia.nodes.is_empty()
+        || facts.gpus_without_nodes.iter().any(|gpu| gpu.is_nvidias);
+    let works = facts
+        .devices
+        .iter()
+        .any(|it| it.is_working_gpu() && is_nvidias(it));
+    // A container that was given another GPU sees the host's NVIDIA card all the same.
+    let is_withheld =
+        facts.in_container && facts.nvidia.nodes.is_empty() && facts.has_working_gpu();
+    (has_gpu && !works && !is_withheld && facts.libraries.is_libglvnd).then_some(&facts.nvidia)
+}
+
+/// Whether the loader finds no such file, as against one that does not load.
+fn is_absent(nvidia: &Nvidia) -> bool {
+    let error = nvidia.library.error.as_deref().unwrap_or_default();
+    error.starts_with(&format!("{NVIDIA_LIBRARY}: cannot open"))
+}
+
+pub fn unregistered(facts: &Facts) -> Option<Finding> {
+    let device = facts
+        .devices
+        .iter()
+        .find(|it| it.unregistered && it.is_working_gpu())?;
+    if facts.has_selector() {
+        return None;
+    }
+    let has_other = facts
+        .devices
+        .iter()
+        .any(|it| !it.unregistered && it.is_working_gpu());
+    let selector = if has_other {
+        device.index.to_string()
+    } else {
+        "hardware".into()
+    };
+    let library = facts
+        .nvidia
+        .library
+        .path
+        .as_deref()
+        .unwrap_or(NVIDIA_LIBRARY);
+    found(
+        format!(
+            "{library} is installed, but no vendor file names it, so libglvnd does not load it."
+        ),
+        [
+            Fix::IfHarmless(
+                "Choose the GPU, and the shim loads it".into(),
+                vec![Step::select(&selector)],
+            ),
+            register_as_root(NVIDIA_LIBRARY, "10_nvidia.json"),
+        ],
+    )
+}
+
+pub fn nodes_missing(facts: &Facts) -> Option<Finding> {
+    let nvidia = idle(facts).filter(|nvidia| has_module(facts) && !nvidia.is_tegra)?;
+    let has_control = nvidia.nodes.iter().any(|node| node == "/dev/nvidiactl");
+    let missing = match (has_control, nvidia.nodes.len()) {
+        (false, _) => "/dev/nvidiactl",
+        (true, 1) => "node for a GPU, such as /dev/nvidia0",
+        (true, _) => return None,
+    };
+    let fix = match facts.in_container {
+        true => advice(
+            "Start the container with a GPU: --gpus all for Docker, --nv for Apptainer, or an \
+             nvidia.com/gpu limit for Kubernetes",
+        ),
+        false => advice("Run nvidia-smi once, as root if need be, which makes the nodes"),
+    };
+    found(
+        format!("NVIDIA's kernel module is loaded, but there is no {missing}."),
+        [fix],
+    )
+}
+
+pub fn module_missing(facts: &Facts) -> Option<Finding> {
+    let nvidia = idle(facts).filter(|nvidia| !has_module(facts) && !nvidia.is_tegra)?;
+    // Some sandboxes pass the nodes in and hide /proc/driver, so with nodes this is a last guess.
+    let is_all_else_there = nvidia.library.error.is_none()
+        && nvidia.core_error.is_none()
+        && nvidia.mig.is_none()
+        && facts
+            .gpus
+            .iter()
+            .flat_map(|gpu| &gpu.nodes)
+            .all(|node| node.denied_by.is_none());
+    if !nvidia.nodes.is_empty() && !is_all_else_there {
+        return None;
+    }
+    let place = if facts.in_container {
+        "On the host"
+    } else {
+        "As root"
+    };
+    found(
+        "NVIDIA's kernel module is not loaded: there is no /proc/driver/nvidia/version.",
+        [advice(format!(
+            "{place}, run `modprobe nvidia`. If that fails, the module is not built for this kernel, or \
+             Secure Boot refuses it"
+        ))],
+    )
+}
+
+fn search(folder: &str) -> Fix {
+    Fix::IfHarmless(
+        format!("Have the loader search {folder}"),
+        vec![Step::Search(folder.into())],
+    )
+}
+
+pub fn off_path(facts: &Facts) -> Option<Finding> {
+    let nvidia = idle(facts).filter(|nvidia| is_absent(nvidia))?;
+    let folder = nvidia
+        .matching_folders
+        .first()
+        .or(nvidia.library.elsewhere.first())?;
+    found(
+        format!("{NVIDIA_LIBRARY} is in {folder}, which the loader does not search."),
+        [search(folder)],
+    )
+}
+
+pub fn capabilities(facts: &Facts) -> Option<Finding> {
+    idle(facts).filter(|nvidia| is_absent(nvidia))?;
+    let (state, wanted) = match facts.variable(CAPABILITIES) {
+        Some(list)
+            if list
+                .split(',')
+                .any(|it| matches!(it.trim(), "graphics" | "all")) =>
+        {
+            return None;
+        }
+        Some(list) => (format!("{CAPABILITIES}={list} lacks graphics"), list),
+        // It is NVIDIA's container runtime that reads both.
+        None if facts.variable("NVIDIA_VISIBLE_DEVICES").is_some() => (
+            format!("{CAPABILITIES} is not set, and its default lacks graphics"),
+            "compute,utility",
+        ),
+        None => return None,
+    };
+    found(
+        format!("{state}, so this container was not given {NVIDIA_LIBRARY}."),
+        [advice(format!(
+            "Start the container with {CAPABILITIES}={wanted},graphics. Setting it inside does nothing"
+        ))],
+    )
+}
+
+pub fn library_missing(facts: &Facts) -> Option<Finding> {
+    let nvidia = idle(facts).filter(|nvidia| is_absent(nvidia))?;
+    let version = nvidia
+        .module_version
+        .as_deref()
+        .unwrap_or("the kernel module's");
+    let install =
+        format!("NVIDIA's graphics libraries (libnvidia-gl or libegl-nvidia0), version {version}");
+    let fix = match facts.in_container {
+        true => format!(
+            "Start the container with {CAPABILITIES}=all. If it was, the host needs {install}"
+        ),
+        false => format!("Install {install}. Drivers for compute servers leave them out"),
+    };
+    found(
+        format!("There is an NVIDIA GPU, but no {NVIDIA_LIBRARY}."),
+        [advice(fix)],
+    )
+}
+
+pub fn version_mismatch(facts: &Facts) -> Option<Finding> {
+    let nvidia = idle(facts).filter(|nvidia| !nvidia.is_tegra)?;
+    let (library, module) = (
+        nvidia.library_version.as_ref()?,
+        nvidia.module_version.as_ref()?,
+    );
+    let path = nvidia.library.path.as_ref().filter(|_| library != module)?;
+    let mut fixes: Vec<Fix> = nvidia
+        .matching_folders
+        .iter()
+        .map(|folder| search(folder))
+        .collect();
+    fixes.push(advice(match facts.in_container {
+        true => {
+            "Take NVIDIA's libraries out of the image, so that the container gets the host's".into()
+        }
+        false => format!(
+            "If the driver was just upgraded, reboot. If not, install the libraries of {module}"
+        ),
+    }));
+    found(
+        format!(
+            "{path} is version {library}, but NVIDIA's kernel module is {module}. They must be the same."
+        ),
+        fixes,
+    )
+}
+
+pub fn incomplete(facts: &Facts) -> Option<Finding> {
+    let nvidia = idle(facts)?;
+    let error = nvidia
+        .library
+        .error
+        .as_ref()
+        .or(nvidia.core_error.as_ref())?;
+    let fix = match facts.in_container {
+        true => {
+            "Give the container all of the host's libnvidia-* files. An old container toolkit, or \
+                 Apptainer's nvliblist.conf, may not know the newer ones"
+        }
+        false => "Install NVIDIA's graphics libraries again, all of one version",
+    };
+    found(
+        format!("A part of NVIDIA's driver does not load: {error}."),
+        [advice(fix)],
+    )
+}
+
+pub fn mig(facts: &Facts) -> Option<Finding> {
+    let evidence = idle(facts)?.mig.as_ref()?;
+    found(
+        format!(
+            "The GPU is in MIG mode ({evidence}), where it runs CUDA but gives no OpenGL context."
+        ),
+        [
+            advice("Ask for a whole GPU"),
+            advice(
+                "As root, turn MIG off with `nvidia-smi -i INDEX -mig 0`, once nothing uses its instances",
+            ),
+        ],
+    )
+}

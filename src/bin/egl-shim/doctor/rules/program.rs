@@ -1,0 +1,168 @@
+//! What only a run of the user's program shows.
+
+use super::{Finding, Fix, advice, found, loading};
+use crate::doctor::facts::{Facts, Program, Rendering};
+use crate::survey::change::Step;
+use crate::{list, settings};
+
+/// How it ended, and its last line if it failed.
+fn ending(program: &Program) -> String {
+    match &program.last_words {
+        Some(line) if !program.has_succeeded() => {
+            format!("{}, after saying {line:?}", program.ending)
+        }
+        _ => program.ending.clone(),
+    }
+}
+
+fn choose_gpu(text: &str) -> Fix {
+    Fix::IfHarmless(text.into(), vec![Step::select("hardware")])
+}
+
+pub fn bundled(facts: &Facts) -> Option<Finding> {
+    let program = facts.program.as_ref().filter(|_| facts.has_working_gpu())?;
+    let own = program
+        .shadows
+        .iter()
+        .find(|it| it.path.ends_with("/libEGL.so.1"))?;
+    found(
+        format!(
+            "The program brings its own {}, which does not reach the GPU as {} does.",
+            own.path, own.system
+        ),
+        [Fix::IfHarmless(
+            loading::USE_SYSTEMS.into(),
+            loading::preloading(&program.shadows),
+        )],
+    )
+}
+
+/// It took a later device by its index, and that one is no working GPU.
+pub fn chose_device(facts: &Facts) -> Option<Finding> {
+    let program = facts
+        .program
+        .as_ref()
+        .filter(|_| facts.has_working_gpu() && !facts.has_selector())?;
+    let index = program.requests.last()?.device.filter(|index| *index > 0)?;
+    let device = facts
+        .devices
+        .iter()
+        .find(|it| it.index == index && !it.is_working_gpu())?;
+    let state = match &device.error {
+        Some(error) => format!("does not render: {error}"),
+        None => "renders on the CPU".into(),
+    };
+    let pin = vec![
+        Step::select("hardware"),
+        Step::Set(settings::SELECT, "pin".into()),
+    ];
+    found(
+        format!("The program asked for device {index}, which {state}."),
+        [Fix::IfHarmless(
+            "Give it a GPU, whichever index it asks for".into(),
+            pin,
+        )],
+    )
+}
+
+pub fn not_reached(facts: &Facts) -> Option<Finding> {
+    let program = facts
+        .program
+        .as_ref()
+        .filter(|program| program.libegls.is_empty())?;
+    found(
+        format!(
+            "The program {}. Nothing could be seen of it.",
+            program.obstacle?
+        ),
+        [advice(
+            "Run `egl-shim doctor` with no program, to check the machine",
+        )],
+    )
+}
+
+pub fn crashed(facts: &Facts) -> Option<Finding> {
+    let program = facts
+        .program
+        .as_ref()
+        .filter(|program| program.has_crashed)?;
+    let when = match (
+        &program.fatal_probe,
+        program.renderers.last(),
+        &program.failure,
+    ) {
+        (Some(target), ..) => format!("The driver was being tried on {}", list::place(target)),
+        (None, Some(renderer), _) => format!("It had a context on {}", renderer.detail),
+        (None, None, Some(failure)) => format!("Before that, {failure}"),
+        _ if program.libegls.is_empty() => "It had not used EGL".into(),
+        _ => "It had no context yet".into(),
+    };
+    found(
+        format!("The program crashed: it {}. {when}.", ending(program)),
+        [advice(
+            "Run it under `egl-shim run --trace=calls` to see its last EGL call, or under gdb",
+        )],
+    )
+}
+
+pub fn not_egl(facts: &Facts) -> Option<Finding> {
+    let program = facts
+        .program
+        .as_ref()
+        .filter(|program| program.libegls.is_empty())?;
+    let switch = "Turn on its EGL back end, if it has one: PYOPENGL_PLATFORM=egl, MUJOCO_GL=egl, \
+                  QT_XCB_GL_INTEGRATION=xcb_egl or the like";
+    match &program.other_api {
+        Some(api) => found(
+            format!("The program used {api}, and never EGL. The shim does not reach {api}."),
+            [advice(switch)],
+        ),
+        None if program.has_succeeded() => found(
+            "The program never used EGL. (A private libEGL, and a child that clears LD_PRELOAD, are not seen.)",
+            [advice(switch)],
+        ),
+        None => found(
+            format!("The program never used EGL. It {}.", ending(program)),
+            [advice("Mend what stopped it first")],
+        ),
+    }
+}
+
+pub fn call_failed(facts: &Facts) -> Option<Finding> {
+    // Programs try things that fail, and go on to others.
+    let program = facts
+        .program
+        .as_ref()
+        .filter(|it| !it.has_succeeded() || it.renderers.is_empty())?;
+    let failure = program.failure.as_ref()?;
+    if program.has_succeeded() && program.requests.is_empty() {
+        return None;
+    }
+    found(
+        format!("The program's {failure}."),
+        [advice(
+            "Have it ask for something that this driver offers. `eglinfo` lists that",
+        )],
+    )
+}
+
+pub fn on_cpu(facts: &Facts) -> Option<Finding> {
+    let program = facts.program.as_ref().filter(|_| facts.has_gpu())?;
+    let renderer = program
+        .renderers
+        .iter()
+        .find(|it| it.result == Rendering::Cpu)?;
+    let mut fixes = vec![choose_gpu("Choose the GPU for it")];
+    if !facts.has_working_gpu() || facts.has_selector() {
+        fixes = vec![advice(
+            "Look for a variable that it sets itself, and for a software driver that it brings along",
+        )];
+    }
+    found(
+        format!(
+            "The program {}, although there is a GPU.",
+            renderer.predicate()
+        ),
+        fixes,
+    )
+}

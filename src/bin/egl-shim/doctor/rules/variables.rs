@@ -1,0 +1,132 @@
+//! Variables that keep a program from the GPU.
+
+use super::{Finding, Fix, advice, found, listed};
+use crate::doctor::facts::Facts;
+use crate::survey::change::Step;
+use crate::{settings, vendors};
+
+/// Mesa's variables, and their values that mean the CPU.
+const SOFTWARE: [(&str, &[&str]); 3] = [
+    ("LIBGL_ALWAYS_SOFTWARE", &["1", "true", "yes", "y", "t"]),
+    ("GALLIUM_DRIVER", &["llvmpipe", "softpipe"]),
+    (
+        "MESA_LOADER_DRIVER_OVERRIDE",
+        &["swrast", "kms_swrast", "llvmpipe"],
+    ),
+];
+
+/// Variables that steer a driver, and that outlive the machine or the advice that they were set for.
+const STEERING: [&str; 9] = [
+    "LIBGL_DRIVERS_PATH",
+    "MESA_LOADER_DRIVER_OVERRIDE",
+    "GALLIUM_DRIVER",
+    "EGL_PLATFORM",
+    "GBM_BACKEND",
+    "DRI_PRIME",
+    "MESA_GLES_VERSION_OVERRIDE",
+    "__NV_PRIME_RENDER_OFFLOAD",
+    "__NV_PRIME_RENDER_OFFLOAD_PROVIDER",
+];
+
+/// `NAME=value` for each of these that is set, and the steps that unset them.
+fn settings_of(facts: &Facts, names: &[&'static str]) -> (Vec<String>, Vec<Step>) {
+    let setting = |name: &&'static str| {
+        Some((
+            format!("{name}={}", facts.variable(name)?),
+            Step::Unset(name),
+        ))
+    };
+    names.iter().filter_map(setting).unzip()
+}
+
+pub fn vendor_list(facts: &Facts) -> Option<Finding> {
+    let (set, steps) = settings_of(facts, &[vendors::FILES_VARIABLE, vendors::FOLDERS_VARIABLE]);
+    // The first, if it is set, is the one that libglvnd obeys.
+    let setting = set.first().filter(|_| facts.falls_short())?;
+    found(
+        format!("{setting} makes libglvnd leave out the right vendor, or put another first."),
+        [Fix::IfItHelps("Run without it".into(), steps)],
+    )
+}
+
+pub fn software_forced(facts: &Facts) -> Option<Finding> {
+    let mut names = Vec::new();
+    for (name, values) in SOFTWARE {
+        let value = facts
+            .variable(name)
+            .unwrap_or_default()
+            .to_ascii_lowercase();
+        if values.contains(&value.as_str()) {
+            names.push(name);
+        }
+    }
+    let has_mesa_gpu = facts.gpus.iter().any(|gpu| gpu.driver != "nvidia");
+    if names.is_empty() || !has_mesa_gpu || !facts.falls_short() {
+        return None;
+    }
+    let (set, steps) = settings_of(facts, &names);
+    found(
+        format!("Mesa is told to render on the CPU, by {}.", listed(&set)),
+        [Fix::IfHarmless("Run without that".into(), steps)],
+    )
+}
+
+pub fn driver_variable(facts: &Facts) -> Option<Finding> {
+    let (set, steps) = settings_of(facts, &STEERING);
+    if set.is_empty() || !facts.falls_short() {
+        return None;
+    }
+    // One is to blame, as a rule. The fix names it.
+    let without = |(setting, step): (&String, &Step)| {
+        Fix::IfItHelps(format!("Run without {setting}"), vec![step.clone()])
+    };
+    let mut fixes: Vec<Fix> = set.iter().zip(&steps).map(without).collect();
+    fixes.push(Fix::IfItHelps("Run without them".into(), steps));
+    found(
+        format!(
+            "The driver is led astray by its variables: {}.",
+            listed(&set)
+        ),
+        fixes,
+    )
+}
+
+pub fn use_d3d12() -> Step {
+    Step::Set("GALLIUM_DRIVER", "d3d12".into())
+}
+
+pub fn wsl(facts: &Facts) -> Option<Finding> {
+    facts.libraries.d3d12.as_ref()?;
+    let attempt = &facts.attempts.first_device;
+    found(
+        format!(
+            "On WSL, this Mesa takes the GPU only when it is told to. Device 0 {}.",
+            attempt.predicate()
+        ),
+        [Fix::IfItHelps("Name its driver".into(), vec![use_d3d12()])],
+    )
+}
+
+pub fn disabled(facts: &Facts) -> Option<Finding> {
+    if !facts.is_disabled {
+        return None;
+    }
+    found(
+        format!(
+            "{} is set, so programs get nothing from the shim.",
+            settings::DISABLE
+        ),
+        [advice("Unset it")],
+    )
+}
+
+pub fn misspelt(facts: &Facts) -> Option<Finding> {
+    let (mut causes, mut fixes) = (Vec::new(), Vec::new());
+    for (name, valid) in &facts.misspelt {
+        let value = facts.variable(name).unwrap_or_default();
+        causes.push(format!("{name} has a value that is ignored: {value}."));
+        fixes.push(format!("Set {name} to one of {}", valid.join(", ")));
+    }
+    causes.first()?;
+    found(causes.join(" "), [advice(fixes.join(". "))])
+}
