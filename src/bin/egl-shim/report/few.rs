@@ -1,0 +1,28 @@
+//! A map that no trace can make large.
+
+/// The key that stands for all those that came too late.
+const OTHERS: &str = "(others)";
+
+/// Values under the first `MOST` keys, in the order that those came, and one more for all the others.
+#[derive(Default)]
+pub struct Few<V, const MOST: usize>(Vec<(String, V)>);
+
+impl<V: Default, const MOST: usize> Few<V, MOST> {
+    pub fn entry(&mut self, key: &str) -> &mut V {
+        let known = self.0.iter().position(|entry| entry.0 == key);
+        let place = known.unwrap_or(self.0.len().min(MOST));
+        if place == self.0.len() {
+            let key = if place < MOST { key } else { OTHERS };
+            self.0.push((key.into(), V::default()));
+        }
+        &mut self.0[place].1
+    }
+
+    pub fn get(&self, key: &str) -> Option<&V> {
+        self.iter().find(|entry| entry.0 == key).map(|it| it.1)
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &V)> {
+        self.0.iter().map(|(key, value)| (key.as_str(), value))
+    }
+}

@@ -1,0 +1,183 @@
+//! What one process did, on each device.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::ser::SerializeMap;
+use serde::{Serialize, Serializer};
+
+use super::few::Few;
+use super::search::{NotFound, Search};
+use crate::trace::{Device, Event};
+
+#[derive(Default)]
+pub struct Process {
+    pub pid: u32,
+    pub program: Option<String>,
+    pub host: Option<String>,
+    pub rank: Option<u32>,
+    /// The file that it is from.
+    trace: String,
+    /// By hash. What concerns no device is under the empty one.
+    usage: BTreeMap<String, Usage>,
+    /// The first reason for each id.
+    notices: Few<String, 16>,
+    search: Search,
+}
+
+#[derive(Default)]
+struct Usage {
+    device: Option<Device>,
+    contexts: u64,
+    /// Unknown until the process's summary, which a crash never writes.
+    frames: Option<u64>,
+    errors: Few<u64, 32>,
+    renderer: Option<String>,
+    software: Option<bool>,
+    refusals: u64,
+    /// Why the first request was not met.
+    unmet: Option<String>,
+}
+
+/// A row of the table.
+#[derive(Default, Serialize)]
+pub struct Row<'a> {
+    pub device: Option<&'a Device>,
+    pub contexts: u64,
+    pub frames: Option<u64>,
+    pub errors: BTreeMap<&'a str, &'a u64>,
+    pub renderer: Option<&'a str>,
+    pub software: Option<bool>,
+    pub unmet: Option<Unmet<'a>>,
+}
+
+#[derive(Serialize)]
+pub struct Unmet<'a> {
+    pub count: u64,
+    pub reason: &'a str,
+}
+
+#[derive(Serialize)]
+pub struct Notice<'a> {
+    pub id: &'a str,
+    pub reason: &'a str,
+}
+
+impl Process {
+    pub fn new(pid: u32, trace: &Path) -> Self {
+        Self {
+            pid,
+            trace: trace.display().to_string(),
+            ..Self::default()
+        }
+    }
+
+    /// Whether an event with this process's id is the start of another.
+    pub fn is_succeeded_by(&self, event: &Event) -> bool {
+        event.event == "library" && event.ordinal.is_none() && self.program.is_some()
+    }
+
+    pub fn note(&mut self, event: Event) {
+        self.search.note(&event);
+        if !event.program.is_empty() {
+            self.program = Some(event.program.clone());
+        }
+        match event.event.as_str() {
+            "library" if event.ordinal.is_none() => {
+                (self.host, self.rank) = (event.host, event.rank)
+            }
+            "notice" => {
+                let reason = self.notices.entry(&event.id);
+                if reason.is_empty() {
+                    *reason = event.reason;
+                }
+            }
+            "initialized" => _ = self.on(event.device),
+            "context" => self.on(event.device).contexts += 1,
+            "renderer" => {
+                // One context on the CPU is worth knowing of, whatever the others were on.
+                let usage = self.on(event.device);
+                if event.software || usage.software != Some(true) {
+                    usage.renderer = Some(event.renderer);
+                    usage.software = Some(event.software);
+                }
+            }
+            "failure" => *self.on(event.device).errors.entry(&event.error) += 1,
+            "summary" => {
+                let frames = self.on(event.device).frames.get_or_insert(0);
+                *frames = frames.saturating_add(event.frames);
+            }
+            // A selector that matches nothing is the reason for the refusals that follow, not one more of them.
+            "unmet" => _ = self.on(event.device).unmet.get_or_insert(event.reason),
+            "refused" if event.device.is_some() || event.reason.starts_with("EGL_BAD_DEVICE") => {
+                let usage = self.on(event.device);
+                usage.refusals += 1;
+                usage.unmet.get_or_insert(event.reason);
+            }
+            _ => {}
+        }
+    }
+
+    fn on(&mut self, device: Option<Device>) -> &mut Usage {
+        let hash = device.as_ref().map(|device| device.hash.clone());
+        let usage = self.usage.entry(hash.unwrap_or_default()).or_default();
+        usage.device = device;
+        usage
+    }
+
+    /// There is at least one.
+    pub fn rows(&self) -> Vec<Row<'_>> {
+        let has_ended = self.usage.values().any(|usage| usage.frames.is_some());
+        let mut rows: Vec<_> = self.usage.values().map(|it| it.row(has_ended)).collect();
+        rows.sort_by_key(|row| row.device.map(|device| device.index));
+        if rows.is_empty() {
+            rows.push(Row {
+                frames: Some(0),
+                ..Row::default()
+            });
+        }
+        rows
+    }
+
+    pub fn notices(&self) -> Vec<Notice<'_>> {
+        let notices = self.notices.iter();
+        notices.map(|(id, reason)| Notice { id, reason }).collect()
+    }
+
+    pub fn not_found(&self) -> Vec<NotFound> {
+        self.search.not_found()
+    }
+}
+
+impl Usage {
+    fn row(&self, has_ended: bool) -> Row<'_> {
+        let drew_nothing = has_ended || self.contexts == 0;
+        Row {
+            device: self.device.as_ref(),
+            contexts: self.contexts,
+            frames: self.frames.or(drew_nothing.then_some(0)),
+            errors: self.errors.iter().collect(),
+            renderer: self.renderer.as_deref(),
+            software: self.software,
+            unmet: self.unmet.as_deref().map(|reason| Unmet {
+                count: self.refusals.max(1),
+                reason,
+            }),
+        }
+    }
+}
+
+impl Serialize for Process {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut fields = serializer.serialize_map(None)?;
+        fields.serialize_entry("pid", &self.pid)?;
+        fields.serialize_entry("program", &self.program)?;
+        fields.serialize_entry("host", &self.host)?;
+        fields.serialize_entry("rank", &self.rank)?;
+        fields.serialize_entry("trace", &self.trace)?;
+        fields.serialize_entry("rows", &self.rows())?;
+        fields.serialize_entry("notices", &self.notices())?;
+        fields.serialize_entry("not_found", &self.not_found())?;
+        fields.end()
+    }
+}

@@ -1,0 +1,244 @@
+//! What a process looked for among the devices, and did not find.
+//!
+//! A program compares in private, so a trace never has the ordinal or the index that it wanted. It has
+//! the questions, their answers, and whether a display followed.
+
+use serde::Serialize;
+
+use super::few::Few;
+use crate::trace::Event;
+
+const CUDA: &str = "EGL_CUDA_DEVICE_NV";
+
+/// What programs tell devices apart by, the most telling first.
+const PROPERTIES: [(&str, &str); 10] = [
+    (CUDA, "a CUDA ordinal"),
+    ("EGL_DRM_RENDER_NODE_FILE_EXT", "a render node"),
+    ("EGL_DRM_DEVICE_FILE_EXT", "a card node"),
+    ("EGL_DEVICE_UUID_EXT", "a UUID"),
+    ("EGL_DEVICE_HASH_MESA", "a hash"),
+    ("EGL_RENDERER_EXT", "a name"),
+    ("EGL_VENDOR", "a vendor"),
+    ("EGL_DRIVER_NAME_EXT", "a driver name"),
+    ("EGL_DRIVER_UUID_EXT", "a driver UUID"),
+    ("EGL_EXTENSIONS", "a device extension"),
+];
+
+#[derive(Serialize)]
+pub struct NotFound {
+    pub id: &'static str,
+    pub wanted: String,
+    pub found: String,
+}
+
+/// By device. `None` is a failure, or NULL.
+type Answers = Few<Option<String>, 16>;
+
+/// How the program went on.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Sequel {
+    #[default]
+    NoDisplay,
+    /// It asked for CUDA ordinals, and then for the default display.
+    FellBack,
+    Display,
+}
+
+#[derive(Default)]
+pub struct Search {
+    /// The longest list that the program was given.
+    listed: Option<u64>,
+    /// Names by `#index`, whether the program was shown them or not.
+    devices: Few<String, 16>,
+    /// Why each GPU is no device, by node.
+    passed_over: Few<String, 4>,
+    /// By attribute or string.
+    questions: Few<Answers, 16>,
+    sequel: Sequel,
+    unmet_selectors: Option<String>,
+    used_bad_handle: bool,
+    /// Displays that could not be had, and why.
+    denied: Few<String, 4>,
+}
+
+impl Search {
+    pub fn note(&mut self, event: &Event) {
+        let on_device = |what: &str| match &event.device {
+            Some(device) => format!("{what} on #{}", device.index),
+            None => what.into(),
+        };
+        match (event.event.as_str(), event.function.as_str()) {
+            ("device", _) => self.name(event),
+            ("passed_over", _) if event.gpu => {
+                *self.passed_over.entry(&event.node) = event.reason.clone()
+            }
+            ("unmet", _) => self.unmet_selectors = Some(event.selectors.clone()),
+            ("query", "eglQueryDevicesEXT") => {
+                let count = event.argument("num_devices").and_then(|it| it.parse().ok());
+                self.listed = self.listed.max(count);
+            }
+            (
+                "query" | "failure",
+                "eglQueryDeviceAttribEXT" | "eglQueryDeviceStringEXT" | "eglQueryDeviceBinaryEXT",
+            ) => self.note_question(event),
+            ("failure", "eglInitialize") => {
+                let parts = [event.error.as_str(), &event.reason];
+                *self.denied.entry(&on_device("a display that initialises")) =
+                    parts.join(": ").trim_end_matches(": ").into();
+            }
+            ("refused", _) if is_for_no_device(event) => self.used_bad_handle = true,
+            ("refused", _) => {
+                *self.denied.entry(&on_device(&event.request)) = event.reason.clone();
+                self.sequel = Sequel::Display;
+            }
+            ("display", _) if self.sequel != Sequel::Display => {
+                let is_default = event.request == "EGL_DEFAULT_DISPLAY" && event.device.is_none();
+                self.sequel = match self.questions.get(CUDA) {
+                    Some(_) if is_default => Sequel::FellBack,
+                    _ => Sequel::Display,
+                };
+            }
+            _ => {}
+        }
+    }
+
+    fn name(&mut self, event: &Event) {
+        if let Some(device) = &event.device {
+            *self.devices.entry(&format!("#{}", device.index)) = device.name.clone();
+        }
+    }
+
+    fn note_question(&mut self, event: &Event) {
+        let Some(device) = &event.device else {
+            self.used_bad_handle |= event.error == "EGL_BAD_DEVICE_EXT";
+            return;
+        };
+        let Some(property) = event.argument("attribute").or(event.argument("name")) else {
+            return;
+        };
+        let answer = match event.function.as_str() {
+            _ if event.has_failed() || event.result == "NULL" => None,
+            "eglQueryDeviceAttribEXT" => event.argument("value"),
+            "eglQueryDeviceStringEXT" => Some(event.result.as_str()),
+            // The trace does not have the bytes.
+            _ => Some("one"),
+        };
+        self.name(event);
+        let answers = self.questions.entry(property);
+        let known = answers.entry(&format!("#{}", device.index));
+        if known.is_none() {
+            *known = answer.map(String::from);
+        }
+    }
+
+    pub fn not_found(&self) -> Vec<NotFound> {
+        let mut all = Vec::new();
+        let mut add = |id, wanted, found| all.push(NotFound { id, wanted, found });
+
+        // Whatever else went wrong follows from this.
+        if let Some(selectors) = &self.unmet_selectors {
+            let wanted = format!("a device for EGL_SHIM_DEVICE={selectors}");
+            let found = match self.labels(&self.devices).as_str() {
+                "" => "no devices at all".into(),
+                labels => format!("no match among {labels}"),
+            };
+            add("selector", wanted, found + &self.other_gpus());
+            return all;
+        }
+
+        if self.listed == Some(0) {
+            let found = format!("an empty list{}", self.other_gpus());
+            add("empty-list", "any device".into(), found);
+        }
+        if let Some(count @ 1..) = self.listed.filter(|_| self.used_bad_handle) {
+            let found = format!(
+                "{}; it used a handle that is not in the list",
+                indices(count)
+            );
+            add("index", "a device by its index".into(), found);
+        } else if self.used_bad_handle && self.listed.is_none() {
+            let found = "a handle that is no device; it never listed them".into();
+            add("handle", "a device by its handle".into(), found);
+        }
+        for (property, answers) in self.questions.iter() {
+            if is_missing(answers) {
+                let found = format!("none on {}", self.labels(answers));
+                add("no-device-has-it", describe(property), found);
+            }
+        }
+        for (wanted, reason) in self.denied.iter() {
+            add("display", wanted.into(), reason.clone());
+        }
+        if all.is_empty() {
+            all.extend(self.none_taken());
+        }
+        all
+    }
+
+    /// Nothing failed, and yet the program took none of the devices that it listed.
+    fn none_taken(&self) -> Option<NotFound> {
+        let count = self.listed?;
+        let sequel = match self.sequel {
+            Sequel::NoDisplay => "it opened no display",
+            Sequel::FellBack => "it opened the default display instead",
+            Sequel::Display => return None,
+        };
+        let asked = |&(property, _): &(&'static str, _)| {
+            self.questions.get(property).map(|it| (property, it))
+        };
+        let Some((property, answers)) = PROPERTIES.iter().find_map(asked) else {
+            return Some(NotFound {
+                id: "none-taken",
+                wanted: "perhaps a device by its index".into(),
+                found: format!("{}; {sequel}", indices(count)),
+            });
+        };
+        let answers: Vec<_> = answers
+            .iter()
+            .map(|(device, answer)| format!("{device} has {}", answer.as_deref().unwrap_or("none")))
+            .collect();
+        Some(NotFound {
+            id: "none-taken",
+            wanted: format!("perhaps {}", describe(property)),
+            found: format!("{}; {sequel}", answers.join(", ")),
+        })
+    }
+
+    fn labels<V: Default>(&self, devices: &Few<V, 16>) -> String {
+        let label = |(index, _): (&str, _)| match self.devices.get(index) {
+            Some(name) if index.starts_with('#') => format!("{index} {name}"),
+            _ => index.into(),
+        };
+        devices.iter().map(label).collect::<Vec<_>>().join(", ")
+    }
+
+    fn other_gpus(&self) -> String {
+        let clause = |(node, reason)| format!("; {node} was passed over: {reason}");
+        self.passed_over.iter().map(clause).collect()
+    }
+}
+
+/// Whether a refusal is of the device platform, with something else for a device.
+fn is_for_no_device(event: &Event) -> bool {
+    event.request == "EGL_PLATFORM_DEVICE_EXT"
+        && event.device.is_none()
+        && !event.reason.starts_with("EGL_BAD_ATTRIBUTE")
+}
+
+fn is_missing(answers: &Answers) -> bool {
+    answers.iter().all(|(_, answer)| answer.is_none())
+}
+
+fn describe(property: &str) -> String {
+    match PROPERTIES.iter().find(|it| it.0 == property) {
+        Some((_, words)) => format!("{words} ({property})"),
+        None => format!("the device property {property}"),
+    }
+}
+
+fn indices(count: u64) -> String {
+    match count {
+        0 | 1 => "only index 0".into(),
+        _ => format!("only indices 0 to {}", count - 1),
+    }
+}

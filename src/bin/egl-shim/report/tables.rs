@@ -1,0 +1,115 @@
+//! The report for people.
+
+use std::time::Duration;
+
+use super::Report;
+use super::functions::Function;
+use super::process::{Process, Row};
+use crate::output::{Style, table};
+
+/// Each table that has a row.
+pub fn all(report: &Report) -> String {
+    let processes = &report.processes;
+    let hosts = processes.iter().filter_map(|it| it.host.as_ref());
+    let has_several_hosts = hosts.clone().min() != hosts.max();
+
+    let (mut used, mut missed) = (Vec::new(), Vec::new());
+    for process in processes {
+        let (pid, program) = (process.pid.to_string(), name(process, has_several_hosts));
+        let mut notices: Vec<_> = process.notices().iter().map(|it| it.reason).collect();
+        for row in process.rows() {
+            used.push(usage(&pid, &program, &row, &notices));
+            notices.clear();
+        }
+        for it in process.not_found() {
+            let cells = [pid.clone(), program.clone(), it.wanted, it.found];
+            missed.push((cells, Style::Warning));
+        }
+    }
+    let functions = report.functions.costliest_first();
+
+    let tables = [
+        unless_empty(
+            [
+                "PID", "PROGRAM", "DEVICE", "CONTEXTS", "FRAMES", "ERRORS", "NOTES",
+            ],
+            used,
+        ),
+        unless_empty(["PID", "PROGRAM", "LOOKED FOR", "FOUND"], missed),
+        unless_empty(
+            ["FUNCTION", "CALLS", "TIME", "MEAN", "LONGEST", "ERRORS"],
+            functions.iter().map(cost).collect(),
+        ),
+    ];
+    tables.into_iter().flatten().collect::<Vec<_>>().join("\n")
+}
+
+fn unless_empty<const N: usize>(
+    headings: [&str; N],
+    rows: Vec<([String; N], Style)>,
+) -> Option<String> {
+    (!rows.is_empty()).then(|| table(headings, rows))
+}
+
+fn name(process: &Process, with_host: bool) -> String {
+    let mut name = process.program.clone().unwrap_or("-".into());
+    if let Some(rank) = process.rank {
+        name += &format!(", rank {rank}");
+    }
+    if let Some(host) = process.host.as_ref().filter(|_| with_host) {
+        name += &format!(" on {host}");
+    }
+    name
+}
+
+fn usage(pid: &str, program: &str, row: &Row<'_>, notices: &[&str]) -> ([String; 7], Style) {
+    let (mut notes, mut style) = (Vec::new(), Style::Warning);
+    if let Some(unmet) = &row.unmet {
+        notes.push(format!("UNMET REQUEST x{}: {}", unmet.count, unmet.reason));
+        style = Style::Bad;
+    }
+    if let (Some(true), Some(renderer)) = (row.software, row.renderer) {
+        notes.push(format!("SOFTWARE RENDERING: {renderer}"));
+    }
+    if row.frames.is_none() {
+        notes.push("the trace ends before the process's exit".into());
+    }
+    for notice in notices {
+        if !notes.iter().any(|note| note.contains(notice)) {
+            notes.push(notice.to_string());
+        }
+    }
+    let mut errors = Vec::new();
+    for (name, count) in &row.errors {
+        errors.push(format!("{name} x{count}"));
+    }
+    if errors.is_empty() {
+        errors.push("-".into());
+    }
+    let cells = [
+        pid.into(),
+        program.into(),
+        row.device.map_or("-".into(), ToString::to_string),
+        row.contexts.to_string(),
+        row.frames.map_or("?".into(), |frames| frames.to_string()),
+        errors.join(", "),
+        notes.join("; "),
+    ];
+    (cells, style)
+}
+
+fn cost(&Function { function, totals }: &Function<'_>) -> ([String; 6], Style) {
+    let time = |nanoseconds| format!("{:.1?}", Duration::from_nanos(nanoseconds));
+    let cells = [
+        function.into(),
+        totals.calls.to_string(),
+        time(totals.total_ns),
+        time(totals.total_ns / totals.calls),
+        time(totals.longest_ns),
+        totals.errors.to_string(),
+    ];
+    match totals.errors {
+        0 => (cells, Style::Plain),
+        _ => (cells, Style::Warning),
+    }
+}

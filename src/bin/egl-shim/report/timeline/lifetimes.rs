@@ -1,0 +1,127 @@
+//! Pairs the events that begin a process's displays, contexts and probes with those that end them.
+
+use std::collections::VecDeque;
+
+use super::format::Time;
+use crate::trace::{Device, Event};
+
+/// With more open than this, the oldest is cut short. Some traces never tell of an end.
+const MOST_OPEN: usize = 256;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Display,
+    Context,
+    Probe,
+}
+
+pub struct Lifetime {
+    pub kind: Kind,
+    /// For a probe, its target.
+    pub handle: String,
+    pub display: String,
+    pub device: Option<Device>,
+    pub renderer: String,
+    pub start: Time,
+}
+
+/// A lifetime, and what ended it.
+pub type Ended = (Lifetime, &'static str);
+
+#[derive(Default)]
+pub struct Lifetimes {
+    open: VecDeque<Lifetime>,
+    /// Whether the library writes `terminated` and `destroyed`. With an older one, calls have to do.
+    has_end_events: bool,
+}
+
+impl Lifetimes {
+    /// Returns those that the event ends.
+    pub fn note(&mut self, event: &Event, time: Time) -> Vec<Ended> {
+        self.has_end_events |= matches!(event.event.as_str(), "terminated" | "destroyed");
+        match event.event.as_str() {
+            "initialized" => self.begin(Kind::Display, &event.display, event, time),
+            "context" => self.begin(Kind::Context, &event.context, event, time),
+            "probe" => self.begin(Kind::Probe, &event.target, event, time),
+            "terminated" => self.terminate(&event.display),
+            "destroyed" => self.destroy(&event.context),
+            "probed" => self.end("its return", |it| it.is(Kind::Probe, &event.target)),
+            "call" if !self.has_end_events && event.result == "EGL_TRUE" => {
+                match event.function.as_str() {
+                    "eglTerminate" => self.terminate(event.argument("dpy").unwrap_or("?")),
+                    "eglDestroyContext" => self.destroy(event.argument("ctx").unwrap_or("?")),
+                    _ => Vec::new(),
+                }
+            }
+            "renderer" => {
+                let is_meant = |it: &&mut Lifetime| it.is(Kind::Context, &event.context);
+                if let Some(context) = self.open.iter_mut().rfind(is_meant) {
+                    context.renderer = event.renderer.clone();
+                }
+                Vec::new()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn end_all(&mut self) -> Vec<Ended> {
+        self.end("the process's last event", |_| true)
+    }
+
+    fn begin(&mut self, kind: Kind, handle: &str, event: &Event, start: Time) -> Vec<Ended> {
+        let mut ended = Vec::new();
+        if let Some(place) = self.open.iter().position(|it| it.is(kind, handle)) {
+            // To initialise a display again does nothing.
+            if kind == Kind::Display && hash(&self.open[place].device) == hash(&event.device) {
+                return ended;
+            }
+            ended.extend(self.open.remove(place).map(|it| (it, "its handle's reuse")));
+        }
+        if self.open.len() == MOST_OPEN {
+            let oldest = self.open.iter().position(|it| it.kind != Kind::Display);
+            let oldest = self.open.remove(oldest.unwrap_or(0));
+            ended.extend(oldest.map(|it| (it, "the limit on open spans")));
+        }
+        self.open.push_back(Lifetime {
+            kind,
+            handle: handle.into(),
+            display: event.display.clone(),
+            device: event.device.clone(),
+            renderer: String::new(),
+            start,
+        });
+        ended
+    }
+
+    fn terminate(&mut self, display: &str) -> Vec<Ended> {
+        self.end("eglTerminate", |it| it.display == display)
+    }
+
+    fn destroy(&mut self, context: &str) -> Vec<Ended> {
+        self.end("eglDestroyContext", |it| it.is(Kind::Context, context))
+    }
+
+    fn end(&mut self, cause: &'static str, is_meant: impl Fn(&Lifetime) -> bool) -> Vec<Ended> {
+        let mut ended = Vec::new();
+        while let Some(place) = self.open.iter().position(&is_meant) {
+            ended.extend(self.open.remove(place).map(|it| (it, cause)));
+        }
+        ended
+    }
+
+    /// Whether anything is open on a device.
+    pub fn uses(&self, device: &Device) -> bool {
+        let mut hashes = self.open.iter().map(|it| hash(&it.device));
+        hashes.any(|hash| hash == Some(&device.hash))
+    }
+}
+
+impl Lifetime {
+    fn is(&self, kind: Kind, handle: &str) -> bool {
+        self.kind == kind && self.handle == handle
+    }
+}
+
+fn hash(device: &Option<Device>) -> Option<&String> {
+    device.as_ref().map(|device| &device.hash)
+}
