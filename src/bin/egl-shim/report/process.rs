@@ -28,6 +28,7 @@ pub struct Process {
 #[derive(Default)]
 struct Usage {
     device: Option<Device>,
+    is_initialized: bool,
     contexts: u64,
     /// Unknown until the process's summary, which a crash never writes.
     frames: Option<u64>,
@@ -92,7 +93,7 @@ impl Process {
                     *reason = event.reason;
                 }
             }
-            "initialized" => _ = self.on(event.device),
+            "initialized" => self.on(event.device).is_initialized = true,
             "context" => self.on(event.device).contexts += 1,
             "renderer" => {
                 // One context on the CPU is worth knowing of, whatever the others were on.
@@ -137,6 +138,12 @@ impl Process {
             });
         }
         rows
+    }
+
+    pub fn devices_used(&self) -> impl Iterator<Item = &Device> {
+        let usage = self.usage.values();
+        let used = usage.filter(|it| it.is_initialized || it.contexts > 0);
+        used.filter_map(|it| it.device.as_ref())
     }
 
     pub fn notices(&self) -> Vec<Notice<'_>> {

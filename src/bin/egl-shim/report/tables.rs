@@ -99,7 +99,10 @@ fn usage(pid: &str, program: &str, row: &Row<'_>, notices: &[&str]) -> ([String;
 }
 
 fn cost(&Function { function, totals }: &Function<'_>) -> ([String; 6], Style) {
-    let time = |nanoseconds| format!("{:.1?}", Duration::from_nanos(nanoseconds));
+    let time = |nanoseconds| match nanoseconds {
+        ..1000 => format!("{nanoseconds}ns"),
+        _ => format!("{:.1?}", Duration::from_nanos(nanoseconds)),
+    };
     let cells = [
         function.into(),
         totals.calls.to_string(),

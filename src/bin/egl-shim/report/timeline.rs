@@ -11,7 +11,7 @@ use super::destination::Destination;
 use super::process::Process;
 use crate::trace::{Device, Event};
 pub use format::OPENING;
-use format::{Details, Item, Phase, Scope, Time, Track};
+use format::{Details, Item, Time, Track};
 use lifetimes::{Ended, Kind, Lifetimes};
 
 type Writer = format::Writer<Destination>;
@@ -22,7 +22,7 @@ const MOST_THREADS: usize = 1024;
 
 pub struct Timeline {
     writer: Writer,
-    overview: u32,
+    overview: Track,
     /// In the order of the report's processes.
     groups: Vec<Group>,
 }
@@ -35,8 +35,9 @@ struct Group {
     last: Time,
     threads: BTreeMap<u32, Thread>,
     lifetimes: Lifetimes,
-    /// By hash.
-    uses: BTreeMap<String, Use>,
+    /// Since when it has had a display or a context on each device, by hash.
+    busy: BTreeMap<String, Time>,
+    overview: Track,
 }
 
 struct Thread {
@@ -45,20 +46,12 @@ struct Thread {
     last_return: Time,
 }
 
-/// A track of the overview: one process on one device.
-struct Use {
-    track: Track,
-    device: Device,
-    /// Since when it has had a display or a context there.
-    since: Option<Time>,
-    until: Time,
-}
-
 impl Timeline {
     pub fn new(destination: Destination) -> Self {
         let mut writer = Writer::new(destination);
+        let pid = writer.spare();
         Self {
-            overview: writer.spare(),
+            overview: Track { pid, tid: pid },
             writer,
             groups: Vec::new(),
         }
@@ -71,6 +64,7 @@ impl Timeline {
             let pid = writer.claim(event.pid);
             self.groups.push(Group {
                 track: Track { pid, tid: pid },
+                overview: self.overview,
                 first: time,
                 ..Group::default()
             });
@@ -86,42 +80,31 @@ impl Timeline {
         }
 
         if let ("initialized" | "context", Some(device)) = (event.event.as_str(), &event.device) {
-            let used = group.uses.entry(device.hash.clone());
-            let used = used.or_insert_with(|| Use {
-                track: Track {
-                    pid: self.overview,
-                    tid: writer.spare(),
-                },
-                device: device.clone(),
-                since: None,
-                until: 0,
-            });
-            used.since.get_or_insert(time.max(used.until));
+            group.busy.entry(device.hash.clone()).or_insert(time);
         }
         let ended = group.lifetimes.note(event, time);
         group.close(writer, process, ended, time);
     }
 
     pub fn finish(mut self, processes: &[Process]) -> io::Result<Destination> {
-        let (writer, pid) = (&mut self.writer, self.overview);
-        writer.name("process_name", Track { pid, tid: pid }, "All devices");
+        let writer = &mut self.writer;
+        // Perfetto sorts groups by their number of spans, but puts one of this name first.
+        writer.name("process_name", self.overview, "Gpu");
         for (group, process) in self.groups.iter_mut().zip(processes) {
             let ended = group.lifetimes.end_all();
             group.close(writer, process, ended, group.last);
 
-            let host = process.host.as_deref().unwrap_or_default();
-            let mut devices = Vec::new();
-            for used in group.uses.values() {
-                let name = format!("{host} {} {}", place(&used.device), used.device.name);
-                writer.name("thread_name", used.track, name.trim_start());
-                devices.push(place(&used.device));
-            }
+            let mut devices: Vec<_> = process.devices_used().map(place).collect();
             if devices.is_empty() {
-                let tid = writer.spare();
-                group.without_device(writer, Track { pid, tid }, process);
+                group.without_device(writer, process);
                 devices.push("no device");
             }
-            let mut name = format!("{} on {}", title(process), devices.join(", "));
+            let mut name = format!(
+                "{}{} on {}",
+                host(process),
+                title(process),
+                devices.join(", ")
+            );
             if group.track.pid != process.pid {
                 name += &format!(" (pid {})", process.pid);
             }
@@ -168,7 +151,6 @@ impl Group {
                 Kind::Context => "context",
                 Kind::Probe => "probe",
             };
-            // Perfetto gives each name a track.
             let name = match &it.device {
                 Some(device) => format!("{category} on {} {}", place(device), device.name),
                 None => category.into(),
@@ -191,28 +173,46 @@ impl Group {
 
             if let Some(device) = it.device
                 && !self.lifetimes.uses(&device)
-                && let Some(used) = self.uses.get_mut(&device.hash)
-                && let Some(since) = used.since.take()
+                && let Some(since) = self.busy.remove(&device.hash)
             {
-                used.until = end.max(since);
-                let details = [("device", &*device.to_string())];
-                let times = [since, used.until];
-                overview_span(writer, used.track, process, "", times, &details);
+                let what = format!("{} {}", place(&device), device.name);
+                let detail = ("device", &*device.to_string());
+                self.add_to_overview(writer, process, &what, [since, end], detail);
             }
         }
     }
 
-    fn without_device(&self, writer: &mut Writer, track: Track, process: &Process) {
-        let host = process.host.as_deref().unwrap_or_default();
-        let name = format!("{host} no device");
-        writer.name("thread_name", track, name.trim_start());
-        let missed = process.not_found();
-        let (remark, found) = match missed.first() {
-            Some(it) => (format!(" looked for {}", it.wanted), it.found.as_str()),
-            None => (String::new(), ""),
+    fn without_device(&self, writer: &mut Writer, process: &Process) {
+        let (what, found) = match process.not_found().into_iter().next() {
+            Some(it) => (format!("no device, looking for {}", it.wanted), it.found),
+            None => ("no device".into(), String::new()),
         };
         let times = [self.first, self.last];
-        overview_span(writer, track, process, &remark, times, &[("found", found)]);
+        self.add_to_overview(writer, process, &what, times, ("found", &found));
+    }
+
+    fn add_to_overview(
+        &self,
+        writer: &mut Writer,
+        process: &Process,
+        what: &str,
+        [start, end]: [Time; 2],
+        detail: (&str, &str),
+    ) {
+        let pid = process.pid.to_string();
+        // Tracks are sorted by name, and a long one is cut in the middle.
+        let mut name = format!("{}{what}: {}", host(process), title(process));
+        if process.rank.is_none() {
+            name += &format!(" {pid}");
+        }
+        let item = Item {
+            name: &name,
+            category: "use",
+            track: self.overview,
+            time: start,
+            details: Details(&[detail, ("pid", &pid)]),
+        };
+        writer.async_span(item, end);
     }
 }
 
@@ -236,29 +236,19 @@ impl Thread {
             time: start,
             details: Details(&details),
         };
-        let dur = event.duration_ns.min(room) as f64 / 1e3;
-        writer.write(Phase::Complete { dur }, item);
+        writer.span(item, event.duration_ns.min(room));
     }
 }
 
-/// What went wrong is marked across the process, and any other event on its thread.
+/// Marks an event on its thread. Marks have no labels, so what went wrong also gets a track that names it.
 fn mark(writer: &mut Writer, track: Track, event: &Event, time: Time) {
-    let (name, scope) = match event.event.as_str() {
-        "failure" => (
-            format!("{} from {}", event.error, event.function),
-            Scope::Process,
-        ),
-        "refused" => (format!("refused {}", event.request), Scope::Process),
-        "unmet" => (format!("no device for {}", event.selectors), Scope::Process),
-        "notice" => (event.id.clone(), Scope::Process),
-        other => (other.into(), Scope::Thread),
-    };
     let device = event.device.as_ref().map(Device::to_string);
     let details = [
         ("device", device.as_deref().unwrap_or_default()),
         ("function", &event.function),
         ("arguments", &event.arguments),
         ("result", &event.result),
+        ("error", &event.error),
         ("reason", &event.reason),
         ("path", &event.path),
         ("node", &event.node),
@@ -273,40 +263,39 @@ fn mark(writer: &mut Writer, track: Track, event: &Event, time: Time) {
         ("hidden", &event.hidden),
     ];
     let item = Item {
-        name: &name,
-        category: &event.event,
+        name: &event.event,
+        category: "event",
         track,
         time,
         details: Details(&details),
     };
-    writer.write(Phase::Instant { s: scope }, item);
-}
-
-fn overview_span(
-    writer: &mut Writer,
-    track: Track,
-    process: &Process,
-    remark: &str,
-    [start, end]: [Time; 2],
-    details: &[(&str, &str)],
-) {
-    let item = Item {
-        name: &format!("{} (pid {}){remark}", title(process), process.pid),
-        category: "use",
-        track,
-        time: start,
-        details: Details(details),
+    writer.mark(item);
+    let name = match event.event.as_str() {
+        "failure" => &event.error,
+        "refused" => "display refused",
+        "unmet" => "selector unmet",
+        "notice" => &event.id,
+        _ => return,
     };
-    let dur = (end - start) as f64;
-    writer.write(Phase::Complete { dur }, item);
+    writer.async_mark(Item {
+        name,
+        category: "problem",
+        ..item
+    });
 }
 
-/// As in `node7 rank 1 python3`. Viewers cut long names, so what tells processes apart comes first.
+/// The start of a name: the host and a space, or nothing.
+fn host(process: &Process) -> String {
+    let host = process.host.as_ref();
+    host.map_or(String::new(), |host| format!("{host} "))
+}
+
 fn title(process: &Process) -> String {
-    let mut words = Vec::from_iter(process.host.clone());
-    words.extend(process.rank.map(|rank| format!("rank {rank}")));
-    words.push(process.program.clone().unwrap_or("process".into()));
-    words.join(" ")
+    let program = process.program.as_deref().unwrap_or("process");
+    match process.rank {
+        Some(rank) => format!("{program} rank {rank}"),
+        None => program.into(),
+    }
 }
 
 /// The shortest name that a device has in every process. Its index is not that.

@@ -43,26 +43,25 @@ pub struct Item<'a> {
 
 #[derive(Serialize)]
 #[serde(tag = "ph")]
-pub enum Phase {
-    /// A span on a thread's track. Viewers drop those that overlap without nesting.
+enum Phase {
     #[serde(rename = "X")]
     Complete { dur: f64 },
-    #[serde(rename = "b")]
-    AsyncBegin { id: u64 },
-    #[serde(rename = "e")]
-    AsyncEnd { id: u64 },
     #[serde(rename = "i")]
-    Instant { s: Scope },
+    Instant,
+    #[serde(rename = "b")]
+    AsyncBegin { id2: Id },
+    #[serde(rename = "e")]
+    AsyncEnd { id2: Id },
+    #[serde(rename = "n")]
+    AsyncInstant { id2: Id },
     #[serde(rename = "M")]
     Metadata,
 }
 
-#[derive(Serialize)]
-pub enum Scope {
-    #[serde(rename = "t")]
-    Thread,
-    #[serde(rename = "p")]
-    Process,
+/// With a plain `id`, Perfetto would take the event out of its process.
+#[derive(Clone, Copy, Serialize)]
+struct Id {
+    local: u64,
 }
 
 #[derive(Serialize)]
@@ -110,7 +109,7 @@ impl<W: Write> Writer<W> {
         self.last_spare
     }
 
-    pub fn write(&mut self, phase: Phase, item: Item<'_>) {
+    fn write(&mut self, phase: Phase, item: Item<'_>) {
         if self.outcome.is_ok() {
             self.outcome = self.append(&Record { phase, item });
         }
@@ -123,16 +122,37 @@ impl<W: Write> Writer<W> {
         Ok(serde_json::to_writer(&mut self.output, record)?)
     }
 
-    /// A span that may overlap others.
+    /// A span on a thread's track. Viewers drop those that overlap without nesting.
+    pub fn span(&mut self, item: Item<'_>, nanoseconds: u64) {
+        let dur = nanoseconds as f64 / 1e3;
+        self.write(Phase::Complete { dur }, item);
+    }
+
+    pub fn mark(&mut self, item: Item<'_>) {
+        self.write(Phase::Instant, item);
+    }
+
+    /// A span that may overlap others. Viewers give each name a track in the process.
     pub fn async_span(&mut self, item: Item<'_>, end: Time) {
-        let id = self.written;
-        self.write(Phase::AsyncBegin { id }, item);
+        let id2 = self.new_id();
+        self.write(Phase::AsyncBegin { id2 }, item);
         let ending = Item {
             time: end.max(item.time),
             details: Details::default(),
             ..item
         };
-        self.write(Phase::AsyncEnd { id }, ending);
+        self.write(Phase::AsyncEnd { id2 }, ending);
+    }
+
+    pub fn async_mark(&mut self, item: Item<'_>) {
+        let id2 = self.new_id();
+        self.write(Phase::AsyncInstant { id2 }, item);
+    }
+
+    fn new_id(&self) -> Id {
+        Id {
+            local: self.written,
+        }
     }
 
     /// `what` is `process_name` or `thread_name`.
