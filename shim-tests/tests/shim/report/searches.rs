@@ -95,11 +95,12 @@ fn a_selector_is_the_only_cause_of_what_follows_from_it() {
 
 #[test]
 fn a_display_that_a_device_cannot_have() {
-    let run = Run::case("open gbm,on=0").with(&Driver::swiftshader());
+    let machine = systems::hybrid_laptop();
+    let run = Run::case("open gbm,on=0,node=/dev/dri/card1").with(&Driver::gbm());
     assert_has!(
-        not_found(run).concat(),
+        not_found(run.on(&machine)).concat(),
         "display: EGL_PLATFORM_GBM",
-        " on #0: EGL_BAD_"
+        " on #0: EGL_BAD_MATCH: "
     );
 }
 

@@ -48,6 +48,11 @@ fn format_1_has_spans_that_end_with_a_call_or_with_the_process() {
         spans(&with_calls, "display"),
         [(at(305_309), at(309_606), last.clone())]
     );
+    let used = with_calls.iter().find(|it| it["cat"] == "use").unwrap();
+    assert_eq!(
+        used["name"],
+        "0x4f0bb744 Google SwiftShader (on the CPU): viewer 19961"
+    );
     let without_calls = timeline(&without(&stored(), &["call"]));
     assert_eq!(
         spans(&without_calls, "context"),
@@ -115,7 +120,7 @@ fn job() -> Vec<String> {
         let mut events = events(&record(run.env("LOCAL_RANK", rank.to_string()), "calls"));
         let number = |value: &Value| value.as_f64().unwrap();
         let (pid, start) = (number(&events[0]["pid"]), number(&events[0]["time"]));
-        events[0]["host"] = host.into();
+        (events[0]["host"], events[0]["rank"]) = (host.into(), rank.into());
         for event in &mut events {
             event["pid"] = 100.into();
             event["tid"] = ((number(&event["tid"]) - pid + 100.0).abs() as u64).into();
@@ -165,10 +170,10 @@ fn perfetto_shows_which_rank_used_which_gpu() {
     assert_eq!(
         distinct("call", "process"),
         BTreeSet::from([
-            "ash dlopen rank 0 on renderD128",
-            "ash dlopen rank 1 on renderD129 (pid 100)",
-            "elm dlopen rank 0 on renderD128 (pid 100)",
-            "elm dlopen rank 1 on no device (pid 100)",
+            "ash rank 0 on renderD128: dlopen",
+            "ash rank 1 on renderD129: dlopen (pid 100)",
+            "elm rank 0 on renderD128: dlopen (pid 100)",
+            "elm rank 1 on no device: dlopen (pid 100)",
         ])
     );
     assert_eq!(distinct("problem", "process"), distinct("call", "process"));

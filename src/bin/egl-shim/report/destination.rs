@@ -48,10 +48,12 @@ impl Destination {
         let Some(target) = &self.target else {
             return Ok(());
         };
-        let old = fs::metadata(target).map(|old| old.permissions());
         let mut named = tempfile::Builder::new()
-            .permissions(old.unwrap_or(Permissions::from_mode(0o666)))
+            .permissions(Permissions::from_mode(0o666))
             .tempfile_in(folder(target))?;
+        if let Ok(old) = fs::metadata(target) {
+            named.as_file().set_permissions(old.permissions())?;
+        }
         self.file.rewind()?;
         io::copy(&mut self.file, named.as_file_mut())?;
         named.as_file().sync_all()?;

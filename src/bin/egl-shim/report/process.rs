@@ -146,6 +146,11 @@ impl Process {
         used.filter_map(|it| it.device.as_ref())
     }
 
+    pub fn has_rendered_on_cpu(&self, device: &Device) -> bool {
+        let usage = self.usage.get(&device.hash);
+        usage.is_some_and(|usage| usage.software == Some(true))
+    }
+
     pub fn notices(&self) -> Vec<Notice<'_>> {
         let notices = self.notices.iter();
         notices.map(|(id, reason)| Notice { id, reason }).collect()

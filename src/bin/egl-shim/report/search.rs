@@ -169,15 +169,15 @@ impl Search {
         for (wanted, reason) in self.denied.iter() {
             add("display", wanted.into(), reason.clone());
         }
-        if all.is_empty() {
+        if !self.used_bad_handle {
             all.extend(self.none_taken());
         }
         all
     }
 
-    /// Nothing failed, and yet the program took none of the devices that it listed.
+    /// The program took none of the devices that it listed.
     fn none_taken(&self) -> Option<NotFound> {
-        let count = self.listed?;
+        let count = self.listed.filter(|&count| count > 0)?;
         let sequel = match self.sequel {
             Sequel::NoDisplay => "it opened no display",
             Sequel::FellBack => "it opened the default display instead",
@@ -193,6 +193,10 @@ impl Search {
                 found: format!("{}; {sequel}", indices(count)),
             });
         };
+        if is_missing(answers) {
+            // That is a finding of its own.
+            return None;
+        }
         let answers: Vec<_> = answers
             .iter()
             .map(|(device, answer)| format!("{device} has {}", answer.as_deref().unwrap_or("none")))
@@ -238,7 +242,7 @@ fn describe(property: &str) -> String {
 
 fn indices(count: u64) -> String {
     match count {
-        0 | 1 => "only index 0".into(),
+        1 => "only index 0".into(),
         _ => format!("only indices 0 to {}", count - 1),
     }
 }

@@ -99,12 +99,12 @@ impl Timeline {
                 group.without_device(writer, process);
                 devices.push("no device");
             }
-            let mut name = format!(
-                "{}{} on {}",
-                host(process),
-                title(process),
-                devices.join(", ")
-            );
+            // Viewers cut long names, so what tells processes apart comes first.
+            let (host, program, devices) = (host(process), program(process), devices.join(", "));
+            let mut name = match process.rank {
+                Some(rank) => format!("{host}rank {rank} on {devices}: {program}"),
+                None => format!("{host}{program} on {devices}"),
+            };
             if group.track.pid != process.pid {
                 name += &format!(" (pid {})", process.pid);
             }
@@ -175,7 +175,10 @@ impl Group {
                 && !self.lifetimes.uses(&device)
                 && let Some(since) = self.busy.remove(&device.hash)
             {
-                let what = format!("{} {}", place(&device), device.name);
+                let mut what = format!("{} {}", place(&device), device.name);
+                if process.has_rendered_on_cpu(&device) {
+                    what += " (on the CPU)";
+                }
                 let detail = ("device", &*device.to_string());
                 self.add_to_overview(writer, process, &what, [since, end], detail);
             }
@@ -201,10 +204,11 @@ impl Group {
     ) {
         let pid = process.pid.to_string();
         // Tracks are sorted by name, and a long one is cut in the middle.
-        let mut name = format!("{}{what}: {}", host(process), title(process));
-        if process.rank.is_none() {
-            name += &format!(" {pid}");
-        }
+        let (host, program) = (host(process), program(process));
+        let name = match process.rank {
+            Some(rank) => format!("{host}{what}: {program}, rank {rank}"),
+            None => format!("{host}{what}: {program} {pid}"),
+        };
         let item = Item {
             name: &name,
             category: "use",
@@ -290,12 +294,8 @@ fn host(process: &Process) -> String {
     host.map_or(String::new(), |host| format!("{host} "))
 }
 
-fn title(process: &Process) -> String {
-    let program = process.program.as_deref().unwrap_or("process");
-    match process.rank {
-        Some(rank) => format!("{program} rank {rank}"),
-        None => program.into(),
-    }
+fn program(process: &Process) -> &str {
+    process.program.as_deref().unwrap_or("process")
 }
 
 /// The shortest name that a device has in every process. Its index is not that.
