@@ -1,6 +1,7 @@
 //! `egl-shim run`
 
-use std::env;
+mod running;
+
 use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::os::unix::process::CommandExt;
@@ -57,23 +58,32 @@ pub struct Options {
     /// Also stand in for libEGL, which reaches libraries that are opened with RTLD_DEEPBIND or dlmopen
     #[arg(long)]
     pub drop_in: bool,
+    /// Tell a program that is running what to do to itself
+    #[arg(long, hide = true, requires = "drop_in")]
+    pub running: bool,
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true)]
     pub program: Vec<OsString>,
 }
 
+type Variable = (&'static str, OsString);
+
 pub fn run(options: &Options) -> Result<ExitCode> {
     let name = Path::new(&options.program[0]);
-    let mut command = Command::new(name);
-    command
-        .args(&options.program[1..])
-        .env("LD_PRELOAD", library::preload()?)
-        .envs(variables(options)?);
     let path = program::locate(name.as_os_str());
+    let mut variables = variables(options)?;
+    variables.push(("LD_PRELOAD", library::preload()?));
     if options.drop_in {
-        let drop_in = DropIn::write(options.vendor.as_deref(), path.as_deref())?;
-        command.env("LD_LIBRARY_PATH", drop_in.library_path()?);
+        let executable = path.as_deref().map(program::executable);
+        let drop_in = DropIn::write(options.vendor.as_deref(), executable.as_deref())?;
+        variables.push(("LD_LIBRARY_PATH", drop_in.library_path()?));
+        if options.running {
+            return running::answer(options, &drop_in, &variables);
+        }
     }
+
+    let mut command = Command::new(name);
+    command.args(&options.program[1..]).envs(variables);
     system::pass_on_sigpipe(&mut command);
     let inherited = Settings::read();
     if inherited.disabled {
@@ -87,12 +97,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         if let Some(obstacle) = program::obstacle(&path) {
             complain(&format!("warning: {} {obstacle}", name.display()));
         }
-        // GCC's AddressSanitizer is a shared library that refuses to start unless it is loaded first.
-        if program::has_dynamic_name(&path, "libasan.so") {
-            let mut asan = OsString::from("verify_asan_link_order=0:");
-            asan.push(env::var_os("ASAN_OPTIONS").unwrap_or_default());
-            command.env("ASAN_OPTIONS", asan);
-        }
+        program::allow_for_sanitizer(&path, &mut command);
     }
 
     let error = command.exec();
@@ -114,7 +119,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
 }
 
 /// A flag overrides its variable. A variable with no flag is passed on as it is.
-fn variables(options: &Options) -> Result<Vec<(&'static str, OsString)>> {
+fn variables(options: &Options) -> Result<Vec<Variable>> {
     let file = options.trace_file.as_deref();
     let is_json = file
         .and_then(Path::extension)

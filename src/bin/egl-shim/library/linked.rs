@@ -55,6 +55,19 @@ impl Linked {
         self.path.parent().unwrap_or(&self.path)
     }
 
+    /// The folders of its RUNPATH, or with none, of its RPATH.
+    pub fn run_path(&self) -> Vec<PathBuf> {
+        let expand = |folder: PathBuf| {
+            let rest = folder.strip_prefix("$ORIGIN");
+            match rest.or(folder.strip_prefix("${ORIGIN}")) {
+                Ok(rest) => self.folder().join(rest),
+                Err(_) => folder,
+            }
+        };
+        let list = self.runpath.iter().chain(&self.rpath).take(1);
+        list.flat_map(std::env::split_paths).map(expand).collect()
+    }
+
     /// The real libEGL, if this is one of a drop-in folder's stand-ins.
     pub fn stands_in_for(&self) -> Option<&Path> {
         match self.needed.as_slice() {

@@ -13,8 +13,8 @@ use super::linked::Linked;
 /// The library that `dlopen(name)` would give to `program`.
 pub fn find(name: &OsStr, program: Option<&Linked>) -> Option<Linked> {
     let (before, after) = match program {
-        Some(it) if it.runpath.is_some() => (vec![], own_folders(it, &it.runpath)),
-        Some(it) => (own_folders(it, &it.rpath), vec![]),
+        Some(it) if it.runpath.is_some() => (vec![], it.run_path()),
+        Some(it) => (it.run_path(), vec![]),
         None => (vec![], vec![]),
     };
     let folders = [before, library_path(), after].concat();
@@ -41,17 +41,6 @@ pub fn library_path() -> Vec<PathBuf> {
     };
     let folders = list.as_bytes().split(|byte| b":;".contains(byte));
     folders.map(|it| OsStr::from_bytes(it).into()).collect()
-}
-
-fn own_folders(program: &Linked, list: &Option<impl AsRef<OsStr>>) -> Vec<PathBuf> {
-    let expand = |folder: PathBuf| {
-        let rest = folder.strip_prefix("$ORIGIN");
-        match rest.or(folder.strip_prefix("${ORIGIN}")) {
-            Ok(rest) => program.folder().join(rest),
-            Err(_) => folder,
-        }
-    };
-    list.iter().flat_map(env::split_paths).map(expand).collect()
 }
 
 fn first_real(paths: impl Iterator<Item = PathBuf>) -> Option<Linked> {

@@ -1,0 +1,144 @@
+"""`enabling.py CASE ARGUMENT...` uses egl_shim as a program would. tests/shim/python.rs judges what it prints."""
+
+import ctypes
+import dataclasses
+import json
+import multiprocessing.connection
+import os
+import runpy
+import sys
+from pathlib import Path
+
+import egl_shim
+
+
+def state():
+    """All that enable() may change."""
+    maps = Path("/proc/self/maps").read_text().splitlines()
+    return dict(os.environ), {line.split()[-1] for line in maps if "libegl" in line.lower()}
+
+
+def refused(**arguments):
+    before = state()
+    try:
+        egl_shim.enable(**arguments)
+    except egl_shim.Error as error:
+        print(f"refused={error!r}", flush=True)
+    else:
+        raise AssertionError(f"{arguments} was accepted")
+    assert state() == before
+
+
+def render(client):
+    """Has a build of the C client draw on the default display."""
+    arguments = (ctypes.c_char_p * 4)(b"client", b"open", b"default")
+    assert ctypes.CDLL(client).main(3, arguments) == 0
+
+
+def case_script(path):
+    egl_shim.enable()
+    runpy.run_path(path)
+
+
+def case_client(client, trace_file):
+    egl_shim.enable(device=0, select="pin", trace=True, trace_file=Path(trace_file))
+    os.chdir("/")
+    render(client)
+
+
+def case_children(client):
+    early = multiprocessing.get_context("forkserver").Pool(1)
+    egl_shim.enable(device="software", trace="devices")
+    for method in ["fork", "spawn", "forkserver"]:
+        child = multiprocessing.get_context(method).Process(target=render, args=[client])
+        child.start()
+        child.join()
+        assert child.exitcode == 0
+    assert early.apply(abs, [-1]) == 1
+    early.terminate()
+
+
+def case_again(client):
+    egl_shim.enable()
+    egl_shim.enable(device="software", trace=True)
+    render(client)
+    before = state()
+    egl_shim.enable(device="software", trace=True)
+    egl_shim.enable(device="software")
+    assert state() == before
+    refused(device=0)
+
+
+def case_refusals(client):
+    refused(device="radeon", trace=True)
+    refused(device="")
+    refused(select="pin")
+    refused(device=0, select="sideways")
+    refused(trace="everything")
+    refused(trace_file="/nonexistent/trace")
+    os.environ["EGL_SHIM_DISABLE"] = "1"
+    refused()
+    del os.environ["EGL_SHIM_DISABLE"]
+    os.environ["EGL_SHIM_DEVICE"] = "geforce"
+    refused()
+    egl_shim.enable(device=egl_shim.devices()[0])
+    render(client)
+
+
+def case_refused_after_loading(*libraries):
+    for library in libraries:
+        ctypes.CDLL(library)
+    refused(trace=True)
+
+
+def case_enabled_after_loading(client):
+    ctypes.CDLL(client)
+    egl_shim.enable(device="software", trace=True)
+    render(client)
+
+
+def case_refused_after_using(client):
+    render(client)
+    egl_shim.enable()
+    refused(device="software")
+
+
+def case_survey():
+    """Prints the objects as JSON, for comparison with the command's."""
+    before = state()
+    devices, diagnosis = egl_shim.devices(), egl_shim.doctor()
+    assert state() == before and not before[1]
+    assert all(isinstance(device, egl_shim.Device) for device in devices + diagnosis.devices)
+    shown = [repr(devices), devices._repr_html_(), repr(diagnosis), diagnosis._repr_html_()]
+    problems = [dataclasses.asdict(problem) for problem in diagnosis.problems]
+    print(json.dumps({"devices": list(map(dataclasses.asdict, devices)), "problems": problems, "shown": shown}))
+
+
+def draw_on(device, together):
+    egl_shim.enable(device=device)
+    import moderngl
+
+    context = moderngl.create_standalone_context(backend="egl")
+    target = context.simple_framebuffer((1, 1))
+    together.wait(300)
+    target.clear(1, 0, 1)
+    row = f"device={device}\trenderer={context.info['GL_RENDERER']}\tpixel={target.read().hex()}\n"
+    os.write(1, row.encode())
+
+
+def case_workers(method, *devices):
+    egl_shim.enable()
+    context = multiprocessing.get_context(method)
+    together = context.Barrier(len(devices))
+    workers = [context.Process(target=draw_on, args=[device, together]) for device in devices]
+    for worker in workers:
+        worker.start()
+    multiprocessing.connection.wait([worker.sentinel for worker in workers])
+    together.abort()
+    for worker in workers:
+        worker.join()
+        assert worker.exitcode == 0
+
+
+if __name__ == "__main__":
+    globals()[f"case_{sys.argv[1]}"](*sys.argv[2:])

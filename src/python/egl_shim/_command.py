@@ -1,0 +1,37 @@
+"""Runs the `egl-shim` that was installed with this module, whatever is on PATH."""
+
+from __future__ import annotations
+
+import subprocess
+from importlib import metadata
+from pathlib import Path
+
+
+class Error(RuntimeError):
+    """The shim cannot do what was asked. The message says what to do instead."""
+
+    __module__ = "egl_shim"
+
+
+def _locate() -> Path:
+    site = Path(__file__).parent.parent
+    # `pip install --target` moves the command here, and leaves its record of the old place.
+    places = [site / "bin" / "egl-shim"]
+    for distribution in metadata.distributions(name="egl-device-shim", path=[str(site)]):
+        places += [site / file for file in distribution.files or [] if file.name == "egl-shim"]
+    for place in places:
+        if place.is_file():
+            return place
+    raise Error("the egl-shim command is missing: install the egl-device-shim wheel again")
+
+
+def run(*arguments: str, given: bytes = b"") -> tuple[bytes, str]:
+    """Returns what the command printed and what it complained of. It is an error if it printed nothing."""
+    try:
+        done = subprocess.run([str(_locate()), *arguments], input=given, capture_output=True, check=False)
+    except OSError as error:
+        raise Error(f"cannot run the egl-shim command: {error}") from error
+    complaint = done.stderr.decode(errors="replace").partition("\n\nFor more information")[0].strip()
+    if not done.stdout:
+        raise Error(complaint or f"egl-shim ended with status {done.returncode}")
+    return done.stdout, complaint
