@@ -3,6 +3,7 @@
 //! Each node is a pseudo-terminal. Those are character devices that open, each with its own `st_rdev`,
 //! and anyone may make them.
 
+mod folders;
 pub mod systems;
 
 use std::fs::{self, Permissions};

@@ -1,145 +1,300 @@
-//! `egl-shim doctor`.
+//! `egl-shim doctor`. Each test builds a fault, and holds doctor to naming that one alone. Where the fix is a
+//! command, the test runs it as printed, and GL says which GPU drew.
+
+mod accelerated;
+mod access;
+mod libraries;
+mod nvidia;
+mod program;
+mod variables;
 
 use std::fs;
+use std::path::{Path, PathBuf};
 
-use shim_tests::{Driver, Hardware, Machine, Run, copy, native, scratch, systems, text};
+use serde_json::Value;
+use shim_tests::{Driver, Hardware, Machine, Run, copy, egl_shim, native, systems, text};
 
-fn doctor<'a>() -> Run<'a> {
-    Run::command(&["doctor"])
+const RADEON: &str = "AMD Radeon on device 0";
+
+/// A machine, with the environment of its user's shell.
+struct Setup {
+    machine: Machine,
+    driver: Driver,
 }
 
-#[test]
-fn it_shows_what_loads_and_what_is_added() {
-    assert_has!(
-        doctor().ok().stdout,
-        "/libEGL.so.1\n",
-        "Adds    EGL_EXT_explicit_device",
-        "libEGL_mesa.so.0, from /",
-        "yes: llvmpipe"
-    );
-    let machine = systems::rk3588();
-    let run = doctor()
-        .with(&Driver::mali())
-        .on(&machine)
-        .env("LD_LIBRARY_PATH", "")
-        .env("LD_PRELOAD", native("mali/libmali.so.1"));
-    assert_has!(run.ok().stdout, "libmali.so.1\n", "No problems found.");
+impl Setup {
+    fn new(machine: Machine, driver: Driver) -> Self {
+        let mut machine = machine.outside_a_container();
+        // Whatever GPU and driver the real machine has must not show.
+        for place in ["/proc/driver", "/sys/bus/pci/devices", "/usr/local"] {
+            machine.own_folder(place);
+        }
+        Self { machine, driver }
+    }
+
+    fn without_gpu() -> Self {
+        Self::new(systems::bare(), Driver::mesa())
+    }
+
+    /// One GPU with these nodes, on Mesa's double.
+    fn radeon(nodes: &str) -> Self {
+        let gpu = Hardware::pci("0000:01:00.0", "1002:740F", "amdgpu", nodes);
+        Self::new(
+            Machine::new(&[gpu]),
+            Driver::like_mesa_22(&["card0,renderD128"]),
+        )
+    }
+
+    fn env(mut self, name: &'static str, value: impl Into<String>) -> Self {
+        self.driver = self.driver.with(name, value);
+        self
+    }
+
+    fn in_container(self) -> Self {
+        self.env("KUBERNETES_SERVICE_HOST", "localhost")
+    }
+
+    /// Where to make a file that the machine has at `path`, under one of its own folders.
+    fn place(&mut self, folder: &str, path: &str) -> PathBuf {
+        let file = self.machine.own_folder(folder).join(path);
+        fs::create_dir_all(file.parent().unwrap()).unwrap();
+        file
+    }
+
+    /// Copies a library to `/usr/local/PATH`.
+    fn install(mut self, library: &str, path: &str) -> Self {
+        copy(library, &text(self.place("/usr/local", path)));
+        self
+    }
+
+    /// A GPU that only sysfs knows of.
+    fn on_pci(mut self, ids: &str, driver: Option<&str>) -> Self {
+        let uevent = self.place("/sys/bus/pci/devices", "0000:07:00.0/uevent");
+        fs::write(
+            &uevent,
+            format!("PCI_CLASS=30200\nPCI_ID={ids}\nPCI_SLOT_NAME=0000:07:00.0\n"),
+        )
+        .unwrap();
+        if let Some(driver) = driver {
+            let target = Path::new("../drivers").join(driver);
+            std::os::unix::fs::symlink(target, uevent.with_file_name("driver")).unwrap();
+        }
+        self
+    }
+
+    /// A command with no preload.
+    fn run(&self, line: &[&str]) -> Run<'_> {
+        Run::new(line)
+            .without_shim()
+            .with(&self.driver)
+            .on(&self.machine)
+    }
+
+    fn doctor(&self, arguments: &[&str]) -> Run<'_> {
+        self.run(&[&[&egl_shim(), "doctor"], arguments].concat())
+    }
+
+    fn diagnose(&self, arguments: &[&str]) -> Diagnosis {
+        Diagnosis::of(&self.doctor(&[&["--json"], arguments].concat()))
+    }
+
+    #[track_caller]
+    fn problem(&self, id: &str) -> Value {
+        self.diagnose(&[]).only(id)
+    }
+
+    /// Runs the problem's first command, and returns the renderer.
+    #[track_caller]
+    fn follow(&self, problem: &Value) -> String {
+        renderer(self.run(&["sh", "-c", &advised(problem)]))
+    }
 }
 
-#[test]
-fn it_names_settings_that_will_not_work() {
-    let output = doctor()
-        .env("EGL_SHIM_DISABLE", "yes")
-        .env("EGL_SHIM_SELECT", "frist")
-        .ok();
-    assert_has!(
-        output.stdout,
-        "EGL_SHIM_DISABLE is set",
-        "EGL_SHIM_SELECT has a value that is ignored",
-        "only, first, pin"
-    );
-    assert_has!(
-        doctor().arg("--vendor=/tmp").output().exited(1).stdout,
-        "the path of a driver's libEGL file"
-    );
+struct Diagnosis {
+    object: Value,
+    code: i32,
 }
 
-#[test]
-fn it_names_a_denied_node_and_its_group() {
-    let machine = Machine::new(&[Hardware::pci(
-        "0000:01:00.0",
-        "1002:740F",
-        "amdgpu",
-        "card0! renderD128!",
-    )]);
-    let group = Run::new(&["stat", "-c%G", "/dev/dri/renderD128"])
-        .on(&machine)
-        .ok()
-        .stdout;
-    let listed = Driver::listing("EGL_EXT_device_drm,/dev/dri/card0,/dev/dri/renderD128");
-    for driver in [listed, Driver::gbm().traits("no-default-display")] {
-        let output = doctor().with(&driver).on(&machine).output().exited(1);
-        assert_has!(
-            output.stdout,
-            "may not open /dev/dri/renderD128",
-            format!("usermod -aG {} ", group.trim())
+impl Diagnosis {
+    fn of(doctor: &Run<'_>) -> Self {
+        let output = doctor.output();
+        Self {
+            object: output.json(),
+            code: output.code,
+        }
+    }
+
+    #[track_caller]
+    fn has(self, ids: &[&str]) -> Self {
+        let problems = self.object["problems"].as_array().unwrap();
+        let found: Vec<_> = problems.iter().map(|problem| &problem["id"]).collect();
+        assert_eq!(found, ids, "{:#}", self.object);
+        self
+    }
+
+    #[track_caller]
+    fn only(self, id: &str) -> Value {
+        self.has(&[id]).object["problems"][0].take()
+    }
+
+    #[track_caller]
+    fn exited(self, code: i32) -> Self {
+        assert_eq!(self.code, code, "{:#}", self.object);
+        self
+    }
+
+    #[track_caller]
+    fn finds_no_problems(self) {
+        assert_eq!(
+            self.has(&[]).exited(0).object["summary"],
+            "No problems found."
         );
     }
 }
 
+/// A client that draws on device 0, and then on the default display.
+fn client() -> String {
+    format!("{} open device,on=0 default", native("dlopen"))
+}
+
+/// The problem's first command, for that client.
+#[track_caller]
+fn advised(problem: &Value) -> String {
+    let command = problem["commands"][0].as_str();
+    command
+        .unwrap_or_else(|| panic!("{problem:#}"))
+        .replace("PROGRAM", &client())
+}
+
+/// What the client drew with. Every display that it opened must agree.
+#[track_caller]
+fn renderer(client: Run<'_>) -> String {
+    let mut renderers = client.column("renderer");
+    renderers.dedup();
+    assert_eq!(renderers.len(), 1, "{renderers:?}");
+    renderers.remove(0)
+}
+
 #[test]
-fn it_names_a_missing_vendor_file() {
-    let output = doctor()
-        .env("__EGL_VENDOR_LIBRARY_DIRS", "/nonexistent")
-        .output()
-        .exited(1);
+fn a_machine_in_order_has_no_problems() {
+    let setup = Setup::radeon("card0 renderD128");
+    let report = setup.doctor(&[]).ok().stdout;
+    assert!(report.starts_with("No problems found.\n"), "{report}");
     assert_has!(
-        output.stdout,
-        "libEGL_mesa.so.0 is installed, but no vendor JSON file names it",
-        "unset __EGL_VENDOR_LIBRARY_DIRS"
+        report,
+        "/libEGL.so.1\n",
+        "Adds    EGL_EXT_explicit_device",
+        "yes: AMD Radeon"
     );
 
-    let (machine, folder) = (systems::hybrid_laptop(), scratch());
-    assert_has!(
-        doctor().on(&machine).ok().stdout,
-        "there is an NVIDIA GPU",
-        "NVIDIA_DRIVER_CAPABILITIES",
-        "only software"
+    let object = setup.diagnose(&[]).object;
+    let list = setup.run(&[&egl_shim(), "list", "--json"]).ok().json();
+    assert_eq!(object["devices"], list["devices"]);
+    assert_eq!(object["facts"]["gpus"][0]["driver"], "amdgpu");
+}
+
+#[test]
+fn a_machine_with_no_gpu_is_told_so_and_has_no_problem() {
+    let setup = Setup::without_gpu().env("SECRET_TOKEN", "hunter2");
+    let report = setup.doctor(&[]).ok().stdout;
+    assert!(
+        report.starts_with("This machine has no GPU, so programs render on the CPU.\n"),
+        "{report}"
     );
-    copy(
-        &native("empty.so"),
-        &text(folder.path().join("libEGL_nvidia.so.0")),
+    assert_has!(report, "libEGL_mesa.so.0, from /", "yes: llvmpipe");
+    assert!(
+        !setup
+            .diagnose(&[])
+            .has(&[])
+            .object
+            .to_string()
+            .contains("hunter2")
     );
-    let output = doctor()
-        .on(&machine)
-        .env("LD_LIBRARY_PATH", folder.path())
-        .select("hardware")
-        .output()
-        .exited(1);
+
+    // A server's console is no GPU, and nor is one that is kept for a guest.
+    for (ids, driver) in [("1A03:2000", "ast"), ("10DE:2204", "vfio-pci")] {
+        let diagnosis = Setup::without_gpu().on_pci(ids, Some(driver)).diagnose(&[]);
+        assert_has!(diagnosis.has(&[]).exited(0).object["summary"], "no GPU");
+    }
+}
+
+#[test]
+fn the_cause_comes_first_and_text_stays_text() {
+    let setup = Setup::radeon("card0 renderD128")
+        .env("LIBGL_ALWAYS_SOFTWARE", "1")
+        .env("EGL_SHIM_SELECT", "\x1b[2J");
+    let report = setup.doctor(&[]).ok().stdout;
+    let lines: Vec<_> = report.lines().collect();
+    assert_eq!(
+        lines[0],
+        "Problem: Mesa is told to render on the CPU, by LIBGL_ALWAYS_SOFTWARE=1."
+    );
+    assert_eq!(lines[2].trim(), "$ env -u LIBGL_ALWAYS_SOFTWARE PROGRAM");
+    assert!(report.contains(r"\u{1b}[2J") && !report.contains('\x1b'));
+}
+
+#[test]
+fn a_gpu_with_no_node_is_found_on_the_bus() {
+    let passed_over = Setup::without_gpu()
+        .on_pci("1002:740F", Some("amdgpu"))
+        .in_container();
     assert_has!(
-        output.stdout,
-        "create /usr/share/glvnd/egl_vendor.d/10_nvidia.json",
-        "\"hardware\" matches no device"
+        passed_over.problem("gpu-not-passed-in"),
+        "0000:07:00.0",
+        "--device /dev/dri"
+    );
+    let unbound = Setup::without_gpu().on_pci("8086:9A49", None);
+    assert_has!(unbound.problem("no-kernel-driver"), "Intel", "firmware");
+}
+
+#[test]
+fn a_gpu_that_the_driver_cannot_use_is_named() {
+    let second = Driver::like_mesa_22(&["card1,renderD128", "card2,renderD129,cpu"]);
+    let problem = Setup::new(systems::server(2), second).problem("gpu-not-driven");
+    assert_has!(problem["cause"], "/dev/dri/renderD129", "on the CPU");
+    assert_has!(
+        Setup::new(systems::rk3588(), Driver::mesa()).problem("gpu-not-driven"),
+        "/dev/mali0",
+        "board's maker"
     );
 }
 
 #[test]
-fn it_names_a_vendor_file_whose_library_does_not_load() {
-    let folder = scratch();
-    let [gone, broken] =
-        ["10_gone.json", "20_broken.json"].map(|name| text(folder.path().join(name)));
-    fs::write(
-        &gone,
-        r#"{"file_format_version":"1.0.0","ICD":{"library_path":"libEGL_gone.so.0"}}"#,
-    )
-    .unwrap();
-    fs::write(&broken, "{").unwrap();
-    let folders = format!("{}:/usr/share/glvnd/egl_vendor.d", text(folder.path()));
-    assert_has!(
-        doctor()
-            .env("__EGL_VENDOR_LIBRARY_DIRS", folders)
-            .ok()
-            .stdout,
-        format!(
-            "{gone} names libEGL_gone.so.0, which does not load: libEGL_gone.so.0: cannot open shared object file"
-        ),
-        format!("{broken} is unusable: it is not JSON"),
+fn device_0_must_be_a_gpu_that_works() {
+    let first = Driver::like_mesa_22(&["card1,renderD128,cpu", "card2,renderD129"]);
+    let setup = Setup::new(systems::server(2), first);
+    assert_eq!(
+        setup.follow(&setup.problem("first-device")),
+        "AMD Radeon on device 1"
     );
 }
 
 #[test]
-fn it_names_a_libegl_that_shadows_the_systems() {
-    let folder = scratch();
-    let shadow = text(folder.path().join("libEGL.so.1"));
-    // Without the library that it needs beside it.
-    copy(&native("mali/libEGL.so.1"), &shadow);
-    let output = doctor()
-        .env("LD_LIBRARY_PATH", folder.path())
-        .output()
-        .exited(1);
+fn the_default_display_must_work_too() {
+    let setup = Setup::new(systems::rk3588(), Driver::mali());
     assert_has!(
-        output.stdout,
-        format!("{shadow} shadows the system's /"),
-        "libmali.so.1: cannot open shared object file"
+        setup.follow(&setup.problem("no-default-display")),
+        "Mali-G610"
+    );
+    setup
+        .env("EGL_SHIM_DEVICE", "hardware")
+        .diagnose(&[])
+        .finds_no_problems();
+}
+
+#[test]
+fn a_driver_that_crashes_on_one_gpu_is_named_with_the_node() {
+    let driver = Driver::like_mesa_26(&["card1,renderD128", "card2,renderD129,crash"]);
+    let problem = Setup::new(systems::server(2), driver).problem("driver-crashes");
+    assert_has!(problem["cause"], "/dev/dri/renderD129", "signal 11");
+}
+
+#[test]
+fn with_no_known_cause_the_drivers_error_is_passed_on() {
+    let driver = Driver::listing("EGL_MESA_device_software,,,,,fail");
+    let diagnosis = Setup::new(systems::bare(), driver).diagnose(&[]).exited(1);
+    assert_has!(
+        diagnosis.only("not-rendering")["cause"],
+        "EGL_NOT_INITIALIZED"
     );
 }

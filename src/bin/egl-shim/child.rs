@@ -13,7 +13,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::egl::tokens::*;
 use crate::egl::{
-    Attribs, Config, Context, DeviceHandle, Display, Int, List, Native, Surface, Text, Token,
+    Attrib, Attribs, Config, Context, DeviceHandle, Display, Int, List, Native, Surface, Text,
+    Token,
 };
 use crate::system;
 use calls::*;
@@ -168,11 +169,10 @@ fn draw(display: Display, drawable: Drawable, answer: &mut Answer) -> Result<()>
             (config, Surface::NONE)
         }
     };
-    let version = Attribs::of(&[(CONTEXT_MAJOR_VERSION, 2)]);
-    // SAFETY: the config is this display's.
-    let context = version
-        .pass(|list| Ok(unsafe { eglCreateContext(display, config, Context::NONE, list) }))
-        .map_err(anyhow::Error::msg)??;
+    let context = with_list(&[(CONTEXT_MAJOR_VERSION, 2)], |list| {
+        // SAFETY: the config is this display's.
+        unsafe { eglCreateContext(display, config, Context::NONE, list) }
+    })?;
     // SAFETY: so are the surface and the context, which is then current for GL.
     unsafe {
         eglMakeCurrent(display, surface, surface, context)?;
@@ -184,25 +184,34 @@ fn draw(display: Display, drawable: Drawable, answer: &mut Answer) -> Result<()>
     Ok(())
 }
 
-fn config(display: Display, surface_type: isize) -> Result<Option<Config>> {
-    let wanted = Attribs::of(&[
+fn with_list<T>(
+    pairs: &[(Token, Attrib)],
+    call: impl FnOnce(List<'_, Int>) -> Result<T>,
+) -> Result<T> {
+    Attribs::of(pairs)
+        .pass(|list| Ok(call(list)))
+        .map_err(anyhow::Error::msg)?
+}
+
+fn config(display: Display, surface_type: Attrib) -> Result<Option<Config>> {
+    let wanted = [
         (SURFACE_TYPE, surface_type),
         (RED_SIZE, 8),
         (RENDERABLE_TYPE, OPENGL_ES2_BIT),
-    ]);
+    ];
     let (mut config, count) = (Config::NONE, Cell::new(0));
-    // SAFETY: there is room for one config.
-    wanted
-        .pass(|list| Ok(unsafe { eglChooseConfig(display, list, &mut config, 1, Some(&count)) }))
-        .map_err(anyhow::Error::msg)??;
+    with_list(&wanted, |list| {
+        // SAFETY: there is room for one config.
+        unsafe { eglChooseConfig(display, list, &mut config, 1, Some(&count)) }
+    })?;
     Ok((count.get() > 0).then_some(config))
 }
 
 fn pbuffer(display: Display, config: Config) -> Result<Surface> {
-    // SAFETY: the config is this display's.
-    Attribs::of(&[(WIDTH, 4), (HEIGHT, 4)])
-        .pass(|list| Ok(unsafe { eglCreatePbufferSurface(display, config, list) }))
-        .map_err(anyhow::Error::msg)?
+    with_list(&[(WIDTH, 4), (HEIGHT, 4)], |list| {
+        // SAFETY: the config is this display's.
+        unsafe { eglCreatePbufferSurface(display, config, list) }
+    })
 }
 
 /// Clears the current surface to magenta, and reads a pixel back.

@@ -81,20 +81,6 @@ pub fn has_dynamic_name(path: &Path, start: &str) -> bool {
     search().unwrap_or(false)
 }
 
-/// The folders of the file's RPATH or RUNPATH.
-pub fn run_path(path: &Path) -> Vec<String> {
-    let real = path.canonicalize().unwrap_or_default();
-    let origin = real.parent().unwrap_or(&real).display().to_string();
-    let linked = Linked::read(path).unwrap_or_default();
-    let lists = linked.runpath.or(linked.rpath).unwrap_or_default();
-    let lists = lists.to_string_lossy();
-    let lists = lists
-        .replace("${ORIGIN}", &origin)
-        .replace("$ORIGIN", &origin);
-    let folders = lists.split(':').filter(|folder| !folder.is_empty());
-    folders.map(String::from).collect()
-}
-
 /// The file that the kernel loads to run this one: itself, or a script's interpreter.
 pub fn executable(path: &Path) -> PathBuf {
     let interpreter = || {

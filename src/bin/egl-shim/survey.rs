@@ -32,10 +32,10 @@ pub struct Driver {
 }
 
 impl Driver {
-    /// What `--vendor` does to a program's environment.
-    pub fn steps(&self) -> Vec<Step> {
-        let path = self.vendor.as_deref().map(library::vendor);
-        Vec::from_iter(path.map(|path| Step::Set(settings::VENDOR, path.display().to_string())))
+    pub fn pass_on(&self, command: &mut Command) {
+        if let Some(vendor) = &self.vendor {
+            command.env(settings::VENDOR, library::vendor(vendor));
+        }
     }
 }
 
@@ -98,7 +98,6 @@ pub struct Survey<'a> {
 impl<'a> Survey<'a> {
     pub fn new(driver: &'a Driver) -> Result<Self> {
         let mut steps = drop_in::bypass();
-        steps.extend(driver.steps());
         steps.extend([
             Step::Unset(settings::DISABLE),
             Step::Unset(settings::HIDE),
@@ -119,6 +118,7 @@ impl<'a> Survey<'a> {
         command.arg("child").args(task.arguments());
         command.env(PRELOAD, &self.preload);
         change::apply(&self.steps, &mut command);
+        self.driver.pass_on(&mut command);
         change::apply(steps, &mut command);
         process::run(command, self.driver.timeout)
     }

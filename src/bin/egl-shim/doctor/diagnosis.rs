@@ -6,10 +6,10 @@ use anyhow::Result;
 
 use super::facts::{Attempts, Facts};
 use super::gather;
-use super::rules::{Finding, Fix, RULES, Topic};
-use crate::program;
+use super::rules::{Finding, Fix, RULES, Rule, Topic};
 use crate::survey::change::{self, Step};
 use crate::survey::{Driver, Survey};
+use crate::{library, program, settings};
 
 pub struct Problem {
     pub id: &'static str,
@@ -36,21 +36,14 @@ pub fn problems(facts: &Facts, survey: &Survey<'_>, driver: &Driver) -> Result<V
         if !rule.topic.is_open(facts, &explained) {
             continue;
         }
-        let Some(Finding { cause, fixes }) = (rule.find)(facts) else {
+        let Some(problem) = trials.first_that_holds(rule)? else {
             continue;
         };
-        let problem = Problem {
-            id: rule.id,
-            cause,
-            remedies: trials.remedies(fixes)?,
-        };
-        match rule.topic {
-            _ if problem.remedies.is_empty() => {}
-            Topic::Aside => asides.push(problem),
-            topic => {
-                explained.push(topic);
-                causes.push(problem);
-            }
+        if rule.topic == Topic::Aside {
+            asides.push(problem);
+        } else {
+            explained.push(rule.topic);
+            causes.push(problem);
         }
     }
     causes.extend(asides);
@@ -65,6 +58,20 @@ struct Trials<'a> {
 }
 
 impl Trials<'_> {
+    fn first_that_holds(&mut self, rule: &Rule) -> Result<Option<Problem>> {
+        for Finding { cause, fixes } in (rule.find)(self.facts) {
+            let remedies = self.remedies(fixes)?;
+            if !remedies.is_empty() {
+                return Ok(Some(Problem {
+                    id: rule.id,
+                    cause,
+                    remedies,
+                }));
+            }
+        }
+        Ok(None)
+    }
+
     /// Of the changes of environment, only the first that holds is kept.
     fn remedies(&mut self, fixes: Vec<Fix>) -> Result<Vec<Remedy>> {
         let (mut remedies, mut has_change) = (Vec::new(), false);
@@ -126,22 +133,24 @@ impl Trials<'_> {
     }
 
     fn helpful(&mut self, steps: Vec<Step>) -> Result<Option<Vec<Step>>> {
-        let before = &self.facts.attempts;
-        if before.are_on_gpu() {
+        let facts = self.facts;
+        if facts.attempts.are_on_gpu() {
             return Ok(None);
         }
         let plain = self.attempts(&steps)?;
         let (best_steps, best) = self.at_best(steps.clone())?;
         // The steps get no credit for what a selector would have done without them.
-        let has_helped = plain.are_better_than(before)
+        let has_helped = facts.is_progress(&plain)
             || (best_steps != steps
-                && best.are_better_than(before)
+                && facts.is_progress(&best)
                 && best.are_better_than(&self.attempts(&[Step::select("hardware")])?));
         Ok(has_helped.then_some(best_steps))
     }
 
-    fn command_line(&self, steps: Vec<Step>) -> String {
-        let steps = [self.driver.steps(), steps].concat();
+    fn command_line(&self, mut steps: Vec<Step>) -> String {
+        if let Some(vendor) = self.driver.vendor.as_deref().map(library::vendor) {
+            steps.insert(0, Step::Set(settings::VENDOR, vendor.display().to_string()));
+        }
         change::command_line(&steps, &launcher(), self.facts.command())
     }
 }

@@ -1,11 +1,14 @@
 //! What is known of the machine, as plain data. `doctor --json` prints it.
 
+mod program;
+
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 
 use crate::settings;
 use crate::survey::{Casualty, Device};
+pub use program::{Program, Request};
 
 pub const NVIDIA_LIBRARY: &str = "libEGL_nvidia.so.0";
 pub const MESA_LIBRARY: &str = "libEGL_mesa.so.0";
@@ -85,11 +88,11 @@ pub struct VendorFile {
     pub error: Option<String>,
 }
 
-/// A library that is loaded in place of the system's of the same name.
+/// A library that is loaded in place of another of the same name.
 #[derive(Clone, Serialize)]
 pub struct Shadow {
     pub path: String,
-    pub system: String,
+    pub hidden: String,
 }
 
 /// Why a driver that is there did not load.
@@ -97,7 +100,7 @@ pub struct Shadow {
 pub struct LoaderError {
     /// The loader's own words.
     pub text: String,
-    /// The library that lacks a symbol version, if the system has another copy.
+    /// The library that lacks a symbol version, if there is another copy.
     pub too_old: Option<Shadow>,
 }
 
@@ -176,45 +179,6 @@ pub enum Rendering {
     Gpu,
 }
 
-/// One run of the user's program, with its children.
-#[derive(Default, Serialize)]
-pub struct Program {
-    /// As a shell takes it.
-    pub command: String,
-    /// `None` if a signal ended it.
-    pub status: Option<i32>,
-    /// Such as "exited with status 1".
-    pub ending: String,
-    pub has_crashed: bool,
-    /// Why the shim cannot be preloaded into it.
-    pub obstacle: Option<&'static str>,
-    pub run_path: Vec<String>,
-    pub libegls: Vec<String>,
-    /// libglvnd's libraries that it brings along.
-    pub shadows: Vec<Shadow>,
-    /// GLX or Vulkan.
-    pub other_api: Option<String>,
-    pub requests: Vec<Request>,
-    pub renderers: Vec<Attempt>,
-    /// The failed call that most likely stopped it.
-    pub failure: Option<String>,
-    /// What the shim was probing when it died.
-    pub fatal_probe: Option<String>,
-    pub last_words: Option<String>,
-}
-
-/// A request for a display.
-#[derive(PartialEq, Serialize)]
-pub struct Request {
-    /// Such as `EGL_PLATFORM_DEVICE_EXT`, or `EGL_DEFAULT_DISPLAY`.
-    pub platform: String,
-    /// Its handle, if it was granted.
-    #[serde(skip)]
-    pub display: String,
-    pub device: Option<usize>,
-    pub refusal: Option<String>,
-}
-
 impl Facts {
     pub fn variable(&self, name: &str) -> Option<&str> {
         self.variables.get(name).map(String::as_str)
@@ -232,6 +196,10 @@ impl Facts {
     pub fn can_render(&self) -> bool {
         let is_listed = |device: &Device| !device.unregistered || self.has_selector();
         self.devices.iter().any(|it| it.renders && is_listed(it))
+            || self
+                .program
+                .as_ref()
+                .is_some_and(|it| !it.renderers.is_empty())
     }
 
     pub fn has_working_gpu(&self) -> bool {
@@ -243,6 +211,15 @@ impl Facts {
             || !self.gpus_without_nodes.is_empty()
             || self.nvidia.module_version.is_some()
             || self.has_working_gpu()
+            || self
+                .program
+                .as_ref()
+                .is_some_and(|it| it.has_rendered_on(Rendering::Gpu))
+    }
+
+    /// Whether there is a GPU that could be Mesa's to drive.
+    pub fn has_gpu_for_mesa(&self) -> bool {
+        self.gpus.iter().any(|gpu| gpu.driver != "nvidia")
     }
 
     /// Whether programs get less than this machine could give them.
@@ -251,6 +228,14 @@ impl Facts {
             true => !self.attempts.are_on_gpu(),
             false => !self.can_render(),
         }
+    }
+
+    /// Whether these are better than what programs get now. Where there is a GPU, the CPU is no progress: it
+    /// comes of giving up on the GPU's driver.
+    pub fn is_progress(&self, attempts: &Attempts) -> bool {
+        let on_gpu = |it: &Attempts| it.results().map(|result| result == Rendering::Gpu);
+        attempts.are_better_than(&self.attempts)
+            && (!self.has_gpu() || on_gpu(attempts) != on_gpu(&self.attempts))
     }
 
     /// The GPUs on which no device renders.
@@ -320,20 +305,5 @@ impl Attempt {
             Rendering::Cpu => format!("renders on the CPU, with {}", self.detail),
             Rendering::Gpu => format!("renders on {}", self.detail),
         }
-    }
-}
-
-impl Program {
-    pub fn has_succeeded(&self) -> bool {
-        self.status == Some(0)
-    }
-
-    pub fn has_rendered_on(&self, result: Rendering) -> bool {
-        self.renderers.iter().any(|it| it.result == result)
-    }
-
-    /// Whether it got a GPU, and none of its processes got less.
-    pub fn is_on_gpu(&self) -> bool {
-        self.has_rendered_on(Rendering::Gpu) && !self.has_rendered_on(Rendering::Cpu)
     }
 }

@@ -16,7 +16,8 @@ pub struct Rule {
     /// Scripts match this. It never changes.
     pub id: &'static str,
     pub topic: Topic,
-    pub find: fn(&Facts) -> Option<Finding>,
+    /// Most find one thing or nothing. Of several, the first whose fix holds is told.
+    pub find: fn(&Facts) -> Vec<Finding>,
 }
 
 pub struct Finding {
@@ -79,7 +80,7 @@ impl Topic {
 macro_rules! rules {
     ($($topic:ident $id:literal $find:path,)*) => {
         /// In the order in which they are tried.
-        pub const RULES: &[Rule] = &[$(Rule { id: $id, topic: Topic::$topic, find: $find },)*];
+        pub const RULES: &[Rule] = &[$(Rule { id: $id, topic: Topic::$topic, find: |facts| Vec::from_iter($find(facts)) },)*];
     };
 }
 
@@ -109,8 +110,8 @@ rules! {
     Driver "vendor-list" variables::vendor_list,
     Driver "software-forced" variables::software_forced,
     Driver "driver-variable" variables::driver_variable,
-    Driver "wsl-library-missing" loading::wsl_library,
     Driver "wsl-gallium-driver" variables::wsl,
+    Driver "wsl-library-missing" loading::wsl_library,
     Driver "libegl-shadowed" loading::shadowed,
     Driver "libegl-bundled" program::bundled,
     Driver "board-libegl-unused" loading::board_libegl,

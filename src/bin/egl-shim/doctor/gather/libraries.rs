@@ -89,7 +89,7 @@ pub fn read(
         added: event("extensions")
             .map(|it| it.added.clone())
             .unwrap_or_default(),
-        given: given.map(|path| candidate(&library::vendor(&path))),
+        given: given.map(|path| candidate(&file_of(&path))),
         lost_by_drop_in: drop_in::lost_library().map(text),
         mesa: load(survey, &[MESA_LIBRARY], &[])?,
         d3d12: match Path::new("/dev/dxg").exists() {
@@ -187,10 +187,19 @@ fn shadows(folders: &[PathBuf]) -> Vec<Shadow> {
     let shadow = |name: &&str| {
         let mut copies = folders.iter().map(|folder| folder.join(name));
         let path = text(copies.find(|path| program::is_native(path))?);
-        let system = system_copy(name)?;
-        (!is_same(&path, Some(&system))).then_some(Shadow { path, system })
+        let hidden = system_copy(name)?;
+        (!is_same(&path, Some(&hidden))).then_some(Shadow { path, hidden })
     };
     LIBGLVND.iter().filter_map(shadow).collect()
+}
+
+/// The file that `--vendor` leads to. A bare name is the loader's to find.
+fn file_of(given: &Path) -> PathBuf {
+    let path = library::vendor(given);
+    match search::find(path.as_os_str(), None) {
+        Some(found) if path.is_relative() => found.path,
+        _ => path,
+    }
 }
 
 fn candidate(path: &Path) -> Candidate {
@@ -203,8 +212,7 @@ fn candidate(path: &Path) -> Candidate {
     let twins = [".so.2", ".so"].map(|ending| path.with_file_name(format!("{stem}{ending}")));
     Candidate {
         path: text(path),
-        is_libglvnd_vendor: program::has_dynamic_name(path, "__egl_Main")
-            || (path.is_relative() && file_name(path).starts_with("libEGL_")),
+        is_libglvnd_vendor: program::has_dynamic_name(path, "__egl_Main"),
         gles: twins
             .iter()
             .find(|twin| *twin != path && twin.exists())
@@ -257,6 +265,20 @@ fn missing_drivers(said: &[String]) -> Vec<String> {
     missing
 }
 
+/// The copy that the loader would take if this one were not there.
+fn next_copy(path: &str) -> Option<Shadow> {
+    let name = file_name(path);
+    let on_path = drop_in::other_folders()
+        .into_iter()
+        .map(|folder| text(folder.join(&name)));
+    let mut copies = on_path.chain(system_copy(&name));
+    Some(Shadow {
+        path: path.into(),
+        hidden: copies
+            .find(|copy| program::is_native(copy.as_ref()) && !is_same(path, Some(copy)))?,
+    })
+}
+
 fn loader_errors(texts: Vec<String>) -> Vec<LoaderError> {
     let mut errors: Vec<LoaderError> = Vec::new();
     for text in texts {
@@ -264,14 +286,9 @@ fn loader_errors(texts: Vec<String>) -> Vec<LoaderError> {
             continue;
         }
         // "/env/lib/libstdc++.so.6: version `GLIBCXX_3.4.30' not found (required by ...)"
-        let mut too_old = None;
-        if let Some((path, _)) = text.split_once(": version `")
-            && let Some(system) = system_copy(&file_name(path))
-            && !is_same(path, Some(&system))
-        {
-            let path = path.into();
-            too_old = Some(Shadow { path, system });
-        }
+        let too_old = text
+            .split_once(": version `")
+            .and_then(|(path, _)| next_copy(path));
         errors.push(LoaderError { text, too_old });
     }
     errors

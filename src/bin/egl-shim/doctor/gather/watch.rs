@@ -9,9 +9,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use super::rendered;
+use super::{rendered, text};
 use crate::doctor::Options;
 use crate::doctor::facts::{Program, Request};
+use crate::library::linked::Linked;
 use crate::survey::change::{self, PRELOAD, Step};
 use crate::survey::{self, process};
 use crate::trace::{self, Event};
@@ -52,7 +53,8 @@ pub fn run(options: &Options, said: &mut Vec<String>) -> Result<Program> {
     if options.json {
         command.stdout(io::stderr());
     }
-    let mut steps = [survey::traced(), options.driver.steps()].concat();
+    options.driver.pass_on(&mut command);
+    let mut steps = survey::traced();
     steps.extend([
         Step::Unset(settings::DISABLE),
         Step::Set(LOG_LEVEL, "debug".into()),
@@ -70,7 +72,9 @@ pub fn run(options: &Options, said: &mut Vec<String>) -> Result<Program> {
     if let Some(path) = program::locate(name) {
         let executable = program::executable(&path);
         facts.obstacle = program::obstacle(&executable);
-        facts.run_path = program::run_path(&executable);
+        if let Ok(linked) = Linked::read(&executable.canonicalize().unwrap_or_default()) {
+            facts.run_path = linked.run_path().iter().map(text).collect();
+        }
         program::allow_for_sanitizer(&executable, &mut command);
     }
 

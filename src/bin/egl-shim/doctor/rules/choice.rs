@@ -51,7 +51,8 @@ pub fn first_device(facts: &Facts) -> Option<Finding> {
         .devices
         .iter()
         .find(|device| device.is_working_gpu())?;
-    if attempt.result == Rendering::Gpu || !is_asked(facts, |request| request.device == Some(0)) {
+    let is_taken = facts.has_selector() || is_asked(facts, |request| request.device == Some(0));
+    if attempt.result == Rendering::Gpu || !is_taken {
         return None;
     }
     let subject = match facts.variable(settings::DEVICE) {
@@ -77,15 +78,20 @@ pub fn display_server(facts: &Facts) -> Option<Finding> {
     let server = setting("DISPLAY").or(setting("WAYLAND_DISPLAY"))?;
     let select = better_than_default(facts)?;
     let unset = vec![Step::Unset("DISPLAY"), Step::Unset("WAYLAND_DISPLAY")];
-    let text = "If the program needs no window, run it without a server";
     found(
         format!(
             "{server} is no server that the device can use. The default display {}.",
             facts.attempts.default_display.predicate()
         ),
         [
-            Fix::IfItHelps(text.into(), unset.clone()),
-            Fix::IfItHelps(text.into(), [unset, vec![select]].concat()),
+            Fix::IfItHelps(
+                "If the program needs no window from EGL, choose the device".into(),
+                vec![select],
+            ),
+            Fix::IfItHelps(
+                "If the program needs no window, run it without a server".into(),
+                unset,
+            ),
         ],
     )
 }

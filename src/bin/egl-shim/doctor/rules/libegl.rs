@@ -16,11 +16,11 @@ fn error(facts: &Facts) -> Option<&str> {
 /// What `--vendor` names, and why it does not load.
 fn given(facts: &Facts) -> Option<(&Candidate, &str)> {
     let (given, error) = (facts.libraries.given.as_ref()?, error(facts)?);
-    let start = format!("{}={}: ", settings::VENDOR, given.path);
-    Some((
-        given,
-        error.split_once(&start).map_or(error, |(_, cause)| cause),
-    ))
+    let cause = match error.split_once(": ") {
+        Some((start, cause)) if start.contains(settings::VENDOR) => cause,
+        _ => error,
+    };
+    Some((given, cause))
 }
 
 pub fn stale_drop_in(facts: &Facts) -> Option<Finding> {
@@ -119,7 +119,7 @@ pub fn broken(facts: &Facts) -> Option<Finding> {
     found(
         format!(
             "{} shadows the system's {}, and does not load: {error}.",
-            shadow.path, shadow.system
+            shadow.path, shadow.hidden
         ),
         fixes,
     )

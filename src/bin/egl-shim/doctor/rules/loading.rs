@@ -1,8 +1,8 @@
 //! A libEGL loads, but the GPU's driver does not.
 
 use super::{Finding, Fix, advice, folder, found, libegl, listed, register_as_root, vendor_json};
-use crate::doctor::facts::{Facts, Gpu, MESA_LIBRARY, Shadow};
-use crate::survey::change::{Step, quoted};
+use crate::doctor::facts::{Candidate, Facts, Gpu, MESA_LIBRARY, Shadow};
+use crate::survey::change::{LIBRARY_PATH, Step, quoted};
 use crate::vendors;
 
 pub const USE_SYSTEMS: &str = "Load the system's copy first";
@@ -11,7 +11,7 @@ pub const USE_SYSTEMS: &str = "Load the system's copy first";
 pub fn preloading(shadows: &[Shadow]) -> Vec<Step> {
     shadows
         .iter()
-        .map(|it| Step::Preload(it.system.clone()))
+        .map(|it| Step::Preload(it.hidden.clone()))
         .collect()
 }
 
@@ -28,24 +28,31 @@ pub fn too_old(facts: &Facts) -> Option<Finding> {
     let (error, old) = errors
         .iter()
         .find_map(|it| Some((&it.text, it.too_old.as_ref()?)))?;
-    if !facts.falls_short() && facts.program.is_none() {
+    let has_fallen_short = match &facts.program {
+        Some(program) => {
+            facts.has_gpu_for_mesa() || (!facts.has_gpu() && program.renderers.is_empty())
+        }
+        None => is_mesa_wanted(facts),
+    };
+    if !has_fallen_short {
         return None;
     }
-    let library_path = facts.variable("LD_LIBRARY_PATH").unwrap_or_default();
-    let is_on_path = library_path
-        .split(':')
-        .any(|it| it.trim_end_matches('/') == folder(&old.path));
-    let way = if is_on_path {
-        "LD_LIBRARY_PATH"
-    } else {
-        "the program's RPATH"
+    let mut folders = facts.variable(LIBRARY_PATH).unwrap_or_default().split(':');
+    let (text, steps) = (
+        "Load a newer copy first".into(),
+        vec![Step::Preload(old.hidden.clone())],
+    );
+    // Doctor's own programs have no RPATH, so there they can show only that the fix does no harm.
+    let (way, fix) = match folders.any(|it| it.trim_end_matches('/') == folder(&old.path)) {
+        true => (LIBRARY_PATH, Fix::IfItHelps(text, steps)),
+        false => ("the program's RPATH", Fix::IfHarmless(text, steps)),
     };
     found(
         format!("A library from {way} is too old for the driver: {error}."),
-        [Fix::IfHarmless(
-            USE_SYSTEMS.into(),
-            vec![Step::Preload(old.system.clone())],
-        )],
+        [
+            fix,
+            advice("Update that library. In conda, libstdc++ is conda-forge's libstdcxx-ng"),
+        ],
     )
 }
 
@@ -84,25 +91,31 @@ pub fn shadowed(facts: &Facts) -> Option<Finding> {
     found(
         format!(
             "{}, on LD_LIBRARY_PATH, shadows the system's {}, which works better here.",
-            shadow.path, shadow.system
+            shadow.path, shadow.hidden
         ),
         [Fix::IfItHelps(USE_SYSTEMS.into(), preloading(shadows))],
     )
 }
 
-pub fn board_libegl(facts: &Facts) -> Option<Finding> {
-    let loaded = facts
-        .libraries
-        .libegl
-        .as_ref()
-        .filter(|_| !facts.has_working_gpu())?;
-    let others = facts.libraries.others.iter();
-    let fixes =
-        others.map(|it| Fix::IfItHelps(format!("Use {}", it.path), libegl::steps_to_use(it)));
-    found(
-        format!("This board's own libEGL is installed, but the loader prefers {loaded}."),
-        fixes.collect::<Vec<_>>(),
-    )
+pub fn board_libegl(facts: &Facts) -> Vec<Finding> {
+    let finding = |own: &Candidate| {
+        let loaded = facts
+            .libraries
+            .libegl
+            .as_ref()
+            .filter(|_| !facts.has_working_gpu())?;
+        found(
+            format!(
+                "This board's own libEGL is {}, but the loader prefers {loaded}.",
+                own.path
+            ),
+            [Fix::IfItHelps(
+                "Use the board's".into(),
+                libegl::steps_to_use(own),
+            )],
+        )
+    };
+    facts.libraries.others.iter().filter_map(finding).collect()
 }
 
 pub fn mesa_unregistered(facts: &Facts) -> Option<Finding> {

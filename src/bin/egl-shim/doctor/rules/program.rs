@@ -28,7 +28,7 @@ pub fn bundled(facts: &Facts) -> Option<Finding> {
     found(
         format!(
             "The program brings its own {}, which does not reach the GPU as {} does.",
-            own.path, own.system
+            own.path, own.hidden
         ),
         [Fix::IfHarmless(
             loading::USE_SYSTEMS.into(),

@@ -16,7 +16,7 @@ const SOFTWARE: [(&str, &[&str]); 3] = [
 ];
 
 /// Variables that steer a driver, and that outlive the machine or the advice that they were set for.
-const STEERING: [&str; 9] = [
+static STEERING: [&str; 9] = [
     "LIBGL_DRIVERS_PATH",
     "MESA_LOADER_DRIVER_OVERRIDE",
     "GALLIUM_DRIVER",
@@ -60,8 +60,7 @@ pub fn software_forced(facts: &Facts) -> Option<Finding> {
             names.push(name);
         }
     }
-    let has_mesa_gpu = facts.gpus.iter().any(|gpu| gpu.driver != "nvidia");
-    if names.is_empty() || !has_mesa_gpu || !facts.falls_short() {
+    if names.is_empty() || !facts.has_gpu_for_mesa() || !facts.falls_short() {
         return None;
     }
     let (set, steps) = settings_of(facts, &names);
@@ -71,24 +70,19 @@ pub fn software_forced(facts: &Facts) -> Option<Finding> {
     )
 }
 
-pub fn driver_variable(facts: &Facts) -> Option<Finding> {
-    let (set, steps) = settings_of(facts, &STEERING);
-    if set.is_empty() || !facts.falls_short() {
-        return None;
-    }
-    // One is to blame, as a rule. The fix names it.
-    let without = |(setting, step): (&String, &Step)| {
-        Fix::IfItHelps(format!("Run without {setting}"), vec![step.clone()])
+/// Each is a suspect alone, and then all of them together.
+pub fn driver_variable(facts: &Facts) -> Vec<Finding> {
+    let mut suspects: Vec<&[&'static str]> = STEERING.chunks(1).collect();
+    suspects.push(&STEERING);
+    let finding = |names: &[&'static str]| {
+        let (set, steps) = settings_of(facts, names);
+        set.first().filter(|_| facts.falls_short())?;
+        found(
+            format!("The driver is led astray by {}.", listed(&set)),
+            [Fix::IfItHelps("Run without that".into(), steps)],
+        )
     };
-    let mut fixes: Vec<Fix> = set.iter().zip(&steps).map(without).collect();
-    fixes.push(Fix::IfItHelps("Run without them".into(), steps));
-    found(
-        format!(
-            "The driver is led astray by its variables: {}.",
-            listed(&set)
-        ),
-        fixes,
-    )
+    suspects.into_iter().filter_map(finding).collect()
 }
 
 pub fn use_d3d12() -> Step {

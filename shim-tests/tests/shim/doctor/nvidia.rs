@@ -1,0 +1,250 @@
+//! The parts of NVIDIA's driver. Its real library loads here, but only the double renders.
+
+use std::fs;
+
+use shim_tests::{Driver, Hardware, Machine, Server, built, native, scratch, systems, text};
+
+use super::{Setup, client, renderer};
+
+const GEFORCE: &str = "NVIDIA GeForce RTX 3090 on device 0";
+const ONE_GPU: &[&str] = &[",,11,0"];
+
+fn nodes() -> Machine {
+    Machine::new(&[Hardware::outside("nvidiactl nvidia0")])
+}
+
+/// The version of the real library.
+fn version() -> String {
+    let file = text(fs::read_link(built("bed/nvidia/libEGL_nvidia.so.0")).unwrap());
+    file.split_once(".so.").unwrap().1.into()
+}
+
+impl Setup {
+    fn with_module(mut self, version: &str) -> Self {
+        let line = format!(
+            "NVRM version: NVIDIA UNIX Open Kernel Module for x86_64  {version}  Release Build\n"
+        );
+        fs::write(
+            self.place("/proc/driver", "nvidia/version"),
+            line + "GCC version:  gcc version 12.2.0\n",
+        )
+        .unwrap();
+        self
+    }
+}
+
+#[test]
+fn a_library_that_no_vendor_file_names_is_loaded_without_root() {
+    let mut setup = Setup::new(nodes(), Driver::nvidia_vendor(ONE_GPU)).with_module("550.54.14");
+    let problem = setup.problem("nvidia-unregistered");
+    assert_has!(problem["cause"], native("nvidia/libEGL_nvidia.so.0"));
+    assert!(!problem["commands"][0].to_string().contains("sudo"));
+    assert_eq!(setup.follow(&problem), GEFORCE);
+
+    setup.machine.own_folder("/etc/glvnd");
+    let as_root = problem["commands"][1].as_str().unwrap();
+    let script = format!("sudo() {{ \"$@\"; }}; {as_root} && {}", client());
+    assert_eq!(renderer(setup.run(&["sh", "-c", &script])), GEFORCE);
+    setup.diagnose(&[]).finds_no_problems();
+}
+
+#[test]
+fn a_folder_that_the_loader_does_not_search_is_named() {
+    // Kubernetes mounts the libraries, and the image may have the vendor file or not.
+    for machine in [nodes().nvidia_vendor_file(), nodes()] {
+        let setup = Setup::new(machine, Driver::nvidia_vendor(ONE_GPU))
+            .install(
+                &native("nvidia/libEGL_nvidia.so.0"),
+                "nvidia/lib64/libEGL_nvidia.so.0",
+            )
+            .env("LD_LIBRARY_PATH", "")
+            .env("NVIDIA_DRIVER_CAPABILITIES", "compute,utility")
+            .with_module("550.54.14");
+        let problem = setup.problem("nvidia-off-path");
+        assert_has!(problem["cause"], "/usr/local/nvidia/lib64");
+        assert_eq!(setup.follow(&problem), GEFORCE);
+    }
+}
+
+#[test]
+fn a_missing_library_is_put_down_to_the_capabilities_or_the_host() {
+    let setup =
+        || Setup::new(nodes().nvidia_vendor_file(), Driver::mesa()).with_module("550.54.14");
+    let problem = setup()
+        .env("NVIDIA_DRIVER_CAPABILITIES", "compute,video")
+        .problem("nvidia-capabilities");
+    assert_has!(
+        problem["cause"],
+        "NVIDIA_DRIVER_CAPABILITIES=compute,video lacks graphics"
+    );
+    assert_has!(problem["fix"], "=compute,video,graphics");
+    assert_has!(
+        setup()
+            .env("NVIDIA_VISIBLE_DEVICES", "all")
+            .problem("nvidia-capabilities"),
+        "is not set"
+    );
+    let problem = setup()
+        .env("NVIDIA_DRIVER_CAPABILITIES", "all")
+        .problem("nvidia-library-missing");
+    assert_has!(problem["fix"], "version 550.54.14");
+}
+
+#[test]
+fn the_real_library_and_another_module_give_both_versions() {
+    let setup =
+        Setup::new(nodes().nvidia_vendor_file(), Driver::real_nvidia()).with_module("550.54.14");
+    assert_has!(
+        setup.problem("nvidia-version-mismatch")["cause"],
+        version(),
+        "550.54.14"
+    );
+}
+
+#[test]
+fn a_library_in_the_modules_version_is_preferred_to_the_images() {
+    let mut setup = Setup::new(nodes().nvidia_vendor_file(), Driver::nvidia_vendor(ONE_GPU))
+        .env("LD_LIBRARY_PATH", built("bed/nvidia"))
+        .install(
+            &native("nvidia/libEGL_nvidia.so.0"),
+            "nvidia/lib64/libEGL_nvidia.so.550.54.14",
+        )
+        .with_module("550.54.14");
+    let link = setup.place("/usr/local", "nvidia/lib64/libEGL_nvidia.so.0");
+    std::os::unix::fs::symlink("libEGL_nvidia.so.550.54.14", link).unwrap();
+    assert_eq!(
+        setup.follow(&setup.problem("nvidia-version-mismatch")),
+        GEFORCE
+    );
+}
+
+#[test]
+fn when_the_real_library_lists_nothing_the_missing_part_is_named() {
+    let real = |machine: Machine| Setup::new(machine.nvidia_vendor_file(), Driver::real_nvidia());
+    let problem = real(systems::bare())
+        .with_module(&version())
+        .in_container()
+        .problem("nvidia-nodes-missing");
+    assert_has!(problem, "/dev/nvidiactl", "--gpus all");
+    assert_has!(
+        real(systems::bare())
+            .on_pci("10DE:2204", None)
+            .problem("nvidia-module-missing"),
+        "modprobe nvidia"
+    );
+    real(nodes()).problem("nvidia-module-missing");
+    let summary = &real(systems::bare()).diagnose(&[]).has(&[]).object["summary"];
+    assert_has!(summary, "no GPU", "kernel module", "/dev/nvidiactl");
+
+    // Plain files under the names that are asked for, as Apptainer binds them.
+    let folder = scratch();
+    for name in [
+        "libEGL_nvidia.so.0".into(),
+        format!("libnvidia-glsi.so.{}", version()),
+    ] {
+        fs::copy(
+            built(&format!("bed/nvidia/{name}")),
+            folder.path().join(name),
+        )
+        .unwrap();
+    }
+    let setup = real(nodes())
+        .with_module(&version())
+        .env("LD_LIBRARY_PATH", text(folder.path()));
+    let lacking = format!("libnvidia-eglcore.so.{}: cannot open", version());
+    assert_has!(setup.problem("nvidia-library-incomplete")["cause"], lacking);
+
+    // With every part there, none is blamed.
+    real(nodes())
+        .with_module(&version())
+        .problem("gpu-not-driven");
+}
+
+#[test]
+fn mig_is_named() {
+    let setup = || {
+        let driver = Driver::nvidia_vendor(&[",,11,0,fail"]);
+        Setup::new(nodes().nvidia_vendor_file(), driver).with_module("550.54.14")
+    };
+    assert_has!(
+        setup()
+            .env("CUDA_VISIBLE_DEVICES", "MIG-4f1c")
+            .problem("nvidia-mig")["cause"],
+        "MIG-4f1c"
+    );
+    let mut setup = setup();
+    fs::write(
+        setup.place("/proc/driver", "nvidia/capabilities/gpu0/mig/gi1/access"),
+        "",
+    )
+    .unwrap();
+    assert_has!(setup.problem("nvidia-mig")["cause"], "gpu0/mig/gi1");
+}
+
+#[test]
+fn a_server_that_nvidia_declines_is_named() {
+    let server = Server::xvfb();
+    let display = server
+        .serve(shim_tests::Run::new(&["printenv", "DISPLAY"]))
+        .ok()
+        .stdout;
+    let setup = Setup::new(nodes().nvidia_vendor_file(), Driver::nvidia_vendor(ONE_GPU))
+        .env("DISPLAY", display.trim());
+    let problem = setup.problem("display-server");
+    assert_has!(
+        problem["cause"],
+        format!("DISPLAY={}", display.trim()),
+        "llvmpipe"
+    );
+    assert_eq!(setup.follow(&problem), GEFORCE);
+}
+
+#[test]
+fn a_vendor_list_that_hides_nvidia_or_puts_it_last_is_named() {
+    for vendors in [&["mesa"][..], &["mesa", "nvidia"]] {
+        let driver = Driver::nvidia_vendor(ONE_GPU).listed(vendors);
+        let setup = Setup::new(nodes().nvidia_vendor_file(), driver).with_module("550.54.14");
+        let problem = setup.problem("vendor-list");
+        assert_has!(problem["cause"], "__EGL_VENDOR_LIBRARY_FILENAMES=");
+        assert_eq!(setup.follow(&problem), GEFORCE);
+    }
+}
+
+#[test]
+fn a_libegl_that_shadows_the_systems_does_not_cost_the_folder_with_the_driver() {
+    let swiftshader = Driver::swiftshader();
+    let setup = Setup::new(nodes().nvidia_vendor_file(), Driver::nvidia_vendor(ONE_GPU))
+        .install(
+            &native("nvidia/libEGL_nvidia.so.0"),
+            "env/libEGL_nvidia.so.0",
+        )
+        .install(&swiftshader.library(), "env/libEGL.so.1")
+        .env("LD_LIBRARY_PATH", "/usr/local/env");
+    let problem = setup.problem("libegl-shadowed");
+    assert_has!(problem["cause"], "/usr/local/env/libEGL.so.1");
+    assert_eq!(setup.follow(&problem), GEFORCE);
+
+    // One that does not load, as when Apptainer brings a newer host's libglvnd into an older image.
+    let setup = setup.install(&native("mali/libEGL.so.1"), "env/libEGL.so.1");
+    let problem = setup.diagnose(&[]).exited(1).only("libegl-broken");
+    assert_has!(
+        problem["cause"],
+        "/usr/local/env/libEGL.so.1 shadows",
+        "libmali.so.1: cannot open"
+    );
+    assert_eq!(setup.follow(&problem), GEFORCE);
+}
+
+#[test]
+fn a_libegl_that_the_program_brings_is_named() {
+    let setup = Setup::new(nodes().nvidia_vendor_file(), Driver::nvidia_vendor(ONE_GPU))
+        .install(&native("reach/with-rpath"), "env/bin/viewer")
+        .install(&native("double/libgbm.so.2"), "env/lib/libgbm.so.2")
+        .install(&native("double/libEGL.so.1"), "env/lib/libEGL.so.1")
+        .env("DOUBLE_TRAITS", "glvnd-vendor default-display-fails");
+    let problem = setup
+        .diagnose(&["--", "/usr/local/env/bin/viewer", "open", "default"])
+        .only("libegl-bundled");
+    assert_has!(problem["cause"], "/usr/local/env/bin/../lib/libEGL.so.1");
+    assert_eq!(setup.follow(&problem), GEFORCE);
+}
