@@ -133,6 +133,7 @@ fn what_is_no_trace_gets_a_clear_error() {
     );
     for (filter, cause) in [
         ("gzip", "compressed"),
+        ("jq '.pid |= tostring'", "other types"),
         ("jq -cR '{log: .}'", "quoted"),
         (r#""$0" report --timeline - -"#, "it is a timeline"),
     ] {

@@ -156,6 +156,11 @@ impl Report {
                 Some(Lookalike::Quoted) => {
                     bail!("its events are quoted inside JSON strings; unquote them with jq -r")
                 }
+                Some(Lookalike::Altered) => {
+                    bail!(
+                        "its events are cut short, or were rewritten with other types, as 1.0 or \"1\" for 1"
+                    )
+                }
                 None => bail!("it holds no trace events; {NEVER_USED}"),
             }
         }

@@ -110,13 +110,16 @@ pub enum Lookalike {
     Gzip,
     /// Events inside JSON strings, as in a container's log.
     Quoted,
+    /// Events that do not parse.
+    Altered,
 }
 
-const SIGNATURES: [(&str, Lookalike); 4] = [
+const SIGNATURES: [(&str, Lookalike); 5] = [
     ("egl-shim[", Lookalike::TextTrace),
     ("\"traceEvents\"", Lookalike::Timeline),
     ("\x1f\u{fffd}\x08", Lookalike::Gzip),
     (r#"\"v\":1,"#, Lookalike::Quoted),
+    ("\"tid\":", Lookalike::Altered),
 ];
 
 /// What lay between the events.

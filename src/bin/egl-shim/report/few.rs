@@ -13,6 +13,8 @@ impl<V: Default, const MOST: usize> Few<V, MOST> {
         let place = known.unwrap_or(self.0.len().min(MOST));
         if place == self.0.len() {
             let key = if place < MOST { key } else { OTHERS };
+            // Most have one entry, and each process has several.
+            self.0.reserve_exact(1);
             self.0.push((key.into(), V::default()));
         }
         &mut self.0[place].1

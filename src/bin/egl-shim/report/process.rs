@@ -18,8 +18,8 @@ pub struct Process {
     pub rank: Option<u32>,
     /// The file that it is from.
     trace: String,
-    /// By hash. What concerns no device is under the empty one.
-    usage: BTreeMap<String, Usage>,
+    /// By hash. What concerns no device is under the empty one. Boxed, as a map keeps room for eleven.
+    usage: BTreeMap<String, Box<Usage>>,
     /// The first reason for each id.
     notices: Few<String, 16>,
     search: Search,
