@@ -13,15 +13,15 @@
 //!                     |         |                                   |
 //!                 display --> device --> drm --> /dev, /sys         |
 //!                     |         |                                   |
-//!                     +- vendor +                                   |
+//!                     +- driver +                                   |
 //!                          |                                        |
 //!                   libEGL, libgbm <--------------------------------+
 //! ```
 //!
-//! Imports run down this list and never up: `entry`, `display`, `device`, `vendor`, `drm`, `trace`, `egl`,
+//! Imports run down this list and never up: `entry`, `display`, `device`, `driver`, `drm`, `trace`, `egl`,
 //! `settings`, `os`, `map`. Start with `egl::functions`, the table that every function comes from.
 //!
-//! The decisions are functions of plain data: `device::discover` (which devices exist), `device::choose`
+//! The decisions are functions of plain data: `device::discovery` (which devices exist), `device::choose`
 //! (which the user means) and `display::plan` (how a request is translated).
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
@@ -29,6 +29,7 @@ compile_error!("the shim needs Linux and glibc's loader");
 
 mod device;
 mod display;
+mod driver;
 mod drm;
 mod egl;
 mod entry;
@@ -36,4 +37,3 @@ mod map;
 mod os;
 mod settings;
 mod trace;
-mod vendor;

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::discover::synthesize;
-use super::sources::Listed;
-use super::{Device, Facts, identity, selection, story};
+use super::description::Listed;
+use super::discovery::synthesize;
+use super::{Description, Device, identity, selector};
+use crate::driver::Driver;
 use crate::drm::{Hardware, Machine, Role, Stamp};
 use crate::egl::tokens::BAD_DEVICE_EXT;
 use crate::egl::{Attrib, DeviceHandle, Result};
@@ -13,7 +14,6 @@ use crate::os::output::warn;
 use crate::os::sync::{Once, Shared, in_turn};
 use crate::settings::{Select, settings};
 use crate::trace::{self, events};
-use crate::vendor::Vendor;
 
 /// The list at one moment. A change makes a new one, so readers hold no lock.
 #[derive(Clone, Default)]
@@ -46,22 +46,22 @@ pub fn known(handle: DeviceHandle) -> Option<&'static Device> {
 }
 
 /// The list, made or brought up to date if need be.
-pub fn get(vendor: &'static Vendor) -> Arc<Devices> {
+pub fn get(driver: &'static Driver) -> Arc<Devices> {
     let fresh = || so_far().filter(|devices| devices.is_fresh());
-    fresh().unwrap_or_else(|| in_turn(|| fresh().unwrap_or_else(|| rescan(vendor))))
+    fresh().unwrap_or_else(|| in_turn(|| fresh().unwrap_or_else(|| rescan(driver))))
 }
 
 /// Adds the device of a display, unless it has been added meanwhile. The program's list gains it only by
 /// `reveal`, so that the trace can name a device without changing what the program sees.
-pub fn adopt(vendor: &'static Vendor, facts: Facts) -> &'static Device {
+pub fn adopt(driver: &'static Driver, description: Description) -> &'static Device {
     in_turn(|| {
-        let mut devices = Devices::clone(&get(vendor));
-        devices.same_as(&facts).unwrap_or_else(|| {
+        let mut devices = Devices::clone(&get(driver));
+        devices.same_as(&description).unwrap_or_else(|| {
             let device = devices.push(
-                vendor,
-                Facts {
+                driver,
+                Description {
                     is_adopted: true,
-                    ..facts
+                    ..description
                 },
             );
             CURRENT.with(|current| current.replace(Arc::new(devices)));
@@ -75,33 +75,37 @@ pub fn reveal(device: &'static Device) {
     CURRENT.with(|current| {
         if let Some(devices) = current
             .as_mut()
-            .filter(|it| device.facts.is_adopted && !it.shown.contains(&device))
+            .filter(|it| device.description.is_adopted && !it.shown.contains(&device))
         {
             Arc::make_mut(devices).shown.push(device);
         }
     });
 }
 
-fn rescan(vendor: &'static Vendor) -> Arc<Devices> {
+fn rescan(driver: &'static Driver) -> Arc<Devices> {
     let base = so_far();
     let mut devices = base.as_deref().cloned().unwrap_or_default();
     devices.stamp = Some(Stamp::now());
-    let (machine, features) = (Arc::new(Machine::read()), vendor.features());
+    let (machine, capabilities) = (Arc::new(Machine::read()), driver.capabilities());
     let before = std::mem::replace(&mut devices.machine, machine.clone());
 
-    let listed: Vec<_> = vendor
+    let listed: Vec<_> = driver
         .devices()
         .into_iter()
-        .map(|handle| Listed::ask(vendor, handle))
+        .map(|handle| Listed::ask(driver, handle))
         .collect();
     let mut passed_over = Vec::new();
     if listed.is_empty() {
-        let known: Vec<_> = devices.all.iter().map(|device| &device.facts).collect();
-        let discovery = synthesize(&machine, features, &known, vendor);
+        let known: Vec<_> = devices
+            .all
+            .iter()
+            .map(|device| &device.description)
+            .collect();
+        let discovery = synthesize(&machine, capabilities, &known, driver);
         discovery
             .found
             .into_iter()
-            .for_each(|facts| _ = devices.push(vendor, facts));
+            .for_each(|description| _ = devices.push(driver, description));
         passed_over = discovery.passed_over;
         let denied = machine.with_role(Role::Gpu).filter(|gpu| !gpu.may_open());
         devices.denied = denied
@@ -111,16 +115,16 @@ fn rescan(vendor: &'static Vendor) -> Arc<Devices> {
             .collect();
     }
     let is_alone = listed.iter().filter(|listed| !listed.is_software()).count() == 1;
-    for facts in listed
+    for description in listed
         .into_iter()
-        .map(|listed| Facts::listed(listed, features, &machine, is_alone))
+        .map(|listed| Description::listed(listed, capabilities, &machine, is_alone))
     {
-        if devices.same_as(&facts).is_none() {
-            devices.push(vendor, facts);
+        if devices.same_as(&description).is_none() {
+            devices.push(driver, description);
         }
     }
     if trace::is_on() {
-        story::passed_over(&devices, passed_over, &before);
+        super::events::passed_over(&devices, passed_over, &before);
     }
     match &settings().selectors {
         None => devices.show_the_rest(),
@@ -141,12 +145,15 @@ impl Devices {
             && !self.denied.iter().any(|node| crate::os::may_open(node))
     }
 
-    /// The listed device that `facts` describe.
-    pub fn same_as(&self, facts: &Facts) -> Option<&'static Device> {
-        self.all.iter().copied().find(|device| match &facts.listed {
-            Some(listed) => device.handle() == listed.handle,
-            None => device.facts.identity == facts.identity,
-        })
+    /// The listed device that `description` describe.
+    pub fn same_as(&self, description: &Description) -> Option<&'static Device> {
+        self.all
+            .iter()
+            .copied()
+            .find(|device| match &description.listed {
+                Some(listed) => device.handle() == listed.handle,
+                None => device.description.identity == description.identity,
+            })
     }
 
     /// The device that the value of `EGL_DEVICE_EXT` names, among those that the program may have.
@@ -169,20 +176,20 @@ impl Devices {
             .ok_or_else(|| BAD_DEVICE_EXT.because(reason()))
     }
 
-    fn push(&mut self, vendor: &'static Vendor, facts: Facts) -> &'static Device {
-        let (hash, uuid) = identity::assign(&facts.identity, |hash| {
+    fn push(&mut self, driver: &'static Driver, description: Description) -> &'static Device {
+        let (hash, uuid) = identity::assign(&description.identity, |hash| {
             self.all.iter().any(|it| it.hash == hash)
         });
         let device: &Device = Box::leak(Box::new(Device {
             index: self.all.len(),
             hash,
-            uuid: facts
+            uuid: description
                 .listed
                 .as_ref()
                 .and_then(|listed| listed.uuid)
                 .unwrap_or(uuid),
-            facts,
-            vendor,
+            description,
+            driver,
             probed: Once::new(),
             gbm_nodes: Once::new(),
             model: Once::new(),
@@ -191,7 +198,7 @@ impl Devices {
         }));
         self.all.push(device);
         if trace::is_on() {
-            story::found(device);
+            super::events::found(device);
         }
         device
     }
@@ -200,13 +207,17 @@ impl Devices {
     pub fn has_only_one(&self) -> bool {
         self.all
             .iter()
-            .filter(|device| !device.facts.is_adopted || self.shown.contains(device))
+            .filter(|device| !device.description.is_adopted || self.shown.contains(device))
             .count()
             == 1
     }
 
     fn show_the_rest(&mut self) {
-        for device in self.all.iter().filter(|device| !device.facts.is_adopted) {
+        for device in self
+            .all
+            .iter()
+            .filter(|device| !device.description.is_adopted)
+        {
             if !self.shown.contains(device) {
                 self.shown.push(device);
             }
@@ -214,7 +225,7 @@ impl Devices {
     }
 
     fn select(&mut self, selectors: &str) {
-        let mut chosen = match selection::chosen(selectors, &self.all) {
+        let mut chosen = match selector::chosen(selectors, &self.all) {
             Ok(chosen) => chosen,
             Err(message) => {
                 if self.shown.is_empty() && self.unmet.is_none() {

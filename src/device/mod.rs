@@ -1,27 +1,25 @@
 //! The device list: where devices come from, what they are called, and which of them the program gets.
 
-mod choose;
-mod discover;
+mod description;
+mod discovery;
+mod events;
 mod identity;
 pub mod list;
 mod probe;
-mod selection;
 mod selector;
-mod sources;
-mod story;
 mod strings;
 
 use std::path::PathBuf;
 
+pub use description::{Backing, Description, Listed};
 pub use identity::Uuid;
-pub use sources::{Facts, Home, Listed};
 
+use crate::driver::{Driver, Renderer};
 use crate::drm::{Hardware, names};
 use crate::egl::attribs::Element;
 use crate::egl::{Attrib, DeviceHandle, Extensions, Int};
 use crate::os::sync::{Once, in_turn};
 use crate::trace::{Hash, Label};
-use crate::vendor::{Renderer, Vendor};
 
 /// An `EGLDeviceEXT`. It lives as long as the process.
 pub struct Device {
@@ -29,8 +27,8 @@ pub struct Device {
     pub index: usize,
     pub hash: Hash,
     pub uuid: Uuid,
-    pub facts: Facts,
-    vendor: &'static Vendor,
+    pub description: Description,
+    driver: &'static Driver,
     probed: Once<Option<Renderer>>,
     gbm_nodes: Once<Vec<PathBuf>>,
     model: Once<Option<String>>,
@@ -48,7 +46,7 @@ impl PartialEq for Device {
 impl Device {
     /// The driver's own handle if it has one, so that functions the shim has never heard of accept it.
     pub fn handle(&self) -> DeviceHandle {
-        self.facts
+        self.description
             .listed
             .as_ref()
             .map_or(DeviceHandle(self as *const Self as usize), |listed| {
@@ -63,8 +61,8 @@ impl Device {
     }
 
     /// The extensions that the driver itself names for it.
-    pub fn vendor_extensions(&self) -> Option<&Extensions> {
-        match &self.facts.listed {
+    pub fn driver_extensions(&self) -> Option<&Extensions> {
+        match &self.description.listed {
             Some(listed) => Some(&listed.extensions),
             None => self.renderer().map(|renderer| &renderer.device_extensions),
         }
@@ -72,35 +70,41 @@ impl Device {
 
     /// What renders on it. The first call may initialise the driver.
     fn renderer(&self) -> Option<&Renderer> {
-        let probe = || probe::device(self.vendor, self).ok();
+        let probe = || probe::device(self.driver, self).ok();
         let probed = || {
             self.probed
                 .get()
                 .unwrap_or_else(|| in_turn(|| self.probed.get_or_init(probe)))
         };
-        self.facts.renderer.as_ref().or_else(|| probed().as_ref())
+        self.description
+            .renderer
+            .as_ref()
+            .or_else(|| probed().as_ref())
     }
 
     pub fn is_software(&self) -> bool {
-        self.facts
+        self.description
             .is_software
             .unwrap_or_else(|| self.renderer().is_some_and(|renderer| renderer.is_software))
     }
 
     pub fn hardware(&self) -> Option<&Hardware> {
-        self.facts.hardware.as_ref().filter(|_| !self.is_software())
+        self.description
+            .hardware
+            .as_ref()
+            .filter(|_| !self.is_software())
     }
 
     /// The nodes to try for a `gbm_device`, best first. The first call may initialise the driver.
     pub fn gbm_nodes(&self) -> &[PathBuf] {
-        match &self.facts.home {
-            Home::Gbm(nodes) if !nodes.is_empty() => nodes,
+        match &self.description.backing {
+            Backing::Gbm(nodes) if !nodes.is_empty() => nodes,
             _ => self.gbm_nodes.get_or_init(|| {
                 let reached = self
-                    .facts
+                    .description
                     .hardware
                     .as_ref()
-                    .map(|hardware| discover::reach(hardware, self.vendor));
+                    .map(|hardware| discovery::reach(hardware, self.driver));
                 reached
                     .and_then(Result::ok)
                     .map(|(nodes, _)| nodes)
@@ -116,19 +120,19 @@ impl Device {
             .probed
             .get()
             .and_then(Option::as_ref)
-            .filter(|_| self.facts.is_software.is_none());
-        let renderer = self.facts.renderer.as_ref().or(probed);
+            .filter(|_| self.description.is_software.is_none());
+        let renderer = self.description.renderer.as_ref().or(probed);
         let renderer = renderer.filter(|renderer| !renderer.name.is_empty());
         // A GPU that falls back to the CPU is still called after the GPU.
-        let is_fallback =
-            self.facts.is_software == Some(false) && renderer.is_some_and(|it| it.is_software);
+        let is_fallback = self.description.is_software == Some(false)
+            && renderer.is_some_and(|it| it.is_software);
         let model = || {
             self.model
-                .get_or_init(|| self.facts.hardware.as_ref().map(names::model))
+                .get_or_init(|| self.description.hardware.as_ref().map(names::model))
                 .clone()
         };
         (self
-            .facts
+            .description
             .listed
             .as_ref()
             .and_then(|listed| listed.name.clone()))
@@ -138,14 +142,19 @@ impl Device {
                 .map(|renderer| renderer.name.clone())
         })
         .or_else(model)
-        .unwrap_or_else(|| self.facts.plain_name().into())
+        .unwrap_or_else(|| self.description.plain_name().into())
     }
 
     /// Tracing must not change what the driver does, so this initialises nothing.
     pub fn label(&self) -> Label {
         let name = self.name();
-        let is_nameless = self.facts.listed.is_none() && name == self.facts.plain_name();
-        let node = self.facts.hardware.as_ref().and_then(Hardware::main_node);
+        let is_nameless =
+            self.description.listed.is_none() && name == self.description.plain_name();
+        let node = self
+            .description
+            .hardware
+            .as_ref()
+            .and_then(Hardware::main_node);
         Label {
             index: self.index,
             hash: self.hash,

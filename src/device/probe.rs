@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use super::discover::Probe;
-use super::{Device, Home};
+use super::discovery::Probe;
+use super::{Backing, Device};
+use crate::driver::{Driver, Renderer, gbm};
 use crate::drm;
 use crate::egl::tokens::*;
 use crate::egl::{Attribs, Display, Native, Token};
-use crate::vendor::{Renderer, Vendor, gbm};
 
-impl Home {
+impl Backing {
     /// The platform and the native display to ask the driver for, where no more than that is needed.
     pub fn request(&self) -> Option<(Option<Token>, Native)> {
         match self {
@@ -21,14 +21,14 @@ impl Home {
     }
 }
 
-fn open(vendor: &Vendor, request: Option<(Option<Token>, Native)>) -> Result<Display, String> {
+fn open(driver: &Driver, request: Option<(Option<Token>, Native)>) -> Result<Display, String> {
     let (platform, native) = request.ok_or("it has no display to probe")?;
-    vendor
+    driver
         .get_display(platform, native, &Attribs::default())
         .map_err(|error| error.to_string())
 }
 
-impl Probe for Vendor {
+impl Probe for Driver {
     fn node(&self, path: &Path) -> Result<Renderer, String> {
         let device = gbm::Device::open(self, path)?;
         let display = open(self, Some((Some(PLATFORM_GBM_KHR), device.native)))?;
@@ -36,14 +36,14 @@ impl Probe for Vendor {
             .map_err(|error| error.to_string())
     }
 
-    fn shared(&self, home: &Home) -> Result<(Renderer, Vec<u64>), String> {
-        let display = open(self, home.request())?;
+    fn shared(&self, backing: &Backing) -> Result<(Renderer, Vec<u64>), String> {
+        let display = open(self, backing.request())?;
         let look = || (self.renderer(display), drm::open_device_numbers());
         self.visit(display, look).map_err(|error| error.to_string())
     }
 
-    fn has(&self, home: &Home) -> bool {
-        open(self, home.request()).is_ok()
+    fn has(&self, backing: &Backing) -> bool {
+        open(self, backing.request()).is_ok()
     }
 
     fn has_libgbm(&self) -> bool {
@@ -52,10 +52,10 @@ impl Probe for Vendor {
 }
 
 /// What renders on a device that was listed without a probe.
-pub fn device(vendor: &Vendor, device: &Device) -> Result<Renderer, String> {
-    match &device.facts.home {
-        _ if !device.facts.may_probe => Err("it is not safe".into()),
-        Home::Gbm(_) => vendor.node(device.gbm_nodes().first().ok_or("no node works")?),
-        home => vendor.shared(home).map(|(renderer, _)| renderer),
+pub fn device(driver: &Driver, device: &Device) -> Result<Renderer, String> {
+    match &device.description.backing {
+        _ if !device.description.may_probe => Err("it is not safe".into()),
+        Backing::Gbm(_) => driver.node(device.gbm_nodes().first().ok_or("no node works")?),
+        backing => driver.shared(backing).map(|(renderer, _)| renderer),
     }
 }

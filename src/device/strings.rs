@@ -36,9 +36,9 @@ pub struct Strings(Vec<(Token, Option<CString>)>);
 
 impl Device {
     /// Whether the driver's own answer for `name` wins.
-    pub fn is_vendors_to_answer(&self, name: Token) -> bool {
+    pub fn is_drivers_to_answer(&self, name: Token) -> bool {
         let has = |extension: &str| {
-            self.facts
+            self.description
                 .listed
                 .as_ref()
                 .is_some_and(|listed| listed.extensions.has(extension))
@@ -59,7 +59,7 @@ impl Device {
 
     /// Whether it has `EGL_EXT_device_drm`, and so takes `EGL_DRM_MASTER_FD_EXT`.
     pub fn has_card(&self) -> bool {
-        self.is_vendors_to_answer(DRM_DEVICE_FILE_EXT)
+        self.is_drivers_to_answer(DRM_DEVICE_FILE_EXT)
             || self.hardware().is_some_and(|it| it.card.is_some())
     }
 
@@ -87,7 +87,7 @@ impl Device {
         }
         // A device that was made from a display has only its renderer to be named after.
         let renderer = self
-            .facts
+            .description
             .listed
             .is_none()
             .then(|| self.renderer())
@@ -106,8 +106,8 @@ impl Device {
         strings.push((RENDERER_EXT, text(&self.name())));
         strings.push((DRIVER_NAME_EXT, text(self.driver_name())));
 
-        let mut extensions = self.vendor_extensions().cloned().unwrap_or_default();
-        if self.facts.listed.is_none() {
+        let mut extensions = self.driver_extensions().cloned().unwrap_or_default();
+        if self.description.listed.is_none() {
             // The driver's device for a display is short-lived, so the shim answers for these or no one does.
             extensions = extensions
                 .hiding(&[DRM, RENDER_NODE, "EGL_MESA_device_software"].map(String::from));
@@ -150,7 +150,7 @@ impl Device {
         let mut build = format!("driver/{}", self.driver_name());
         for file in backends
             .chain(
-                self.vendor
+                self.driver
                     .library
                     .iter()
                     .map(|library| Path::new(&library.path)),

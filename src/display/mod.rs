@@ -10,10 +10,10 @@ pub mod steer;
 use std::fmt;
 
 use crate::device::Device;
+use crate::driver::gbm;
 use crate::egl::{Attribs, Display, Native, Pointer, Token};
 use crate::map::Map;
 use crate::os::sync::Shared;
-use crate::vendor::gbm;
 
 /// The arguments of `eglGetPlatformDisplay`, or with no platform, of `eglGetDisplay`.
 #[derive(Clone, Debug, PartialEq)]

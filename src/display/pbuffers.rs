@@ -8,11 +8,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::{record, update};
+use crate::driver::{Driver, gbm};
 use crate::egl::tokens::*;
 use crate::egl::*;
 use crate::map::Map;
 use crate::os::sync::Shared;
-use crate::vendor::{Vendor, gbm};
 
 /// The side that configs promise where the driver states none, and the side beyond which none is tried.
 const PROMISED_SIDE: Int = 4096;
@@ -42,10 +42,10 @@ thread_local! {
 }
 
 /// Decides, for a display that has just been initialised, whether the shim supplies its pbuffers.
-pub fn start(vendor: &Vendor, display: Display) -> bool {
+pub fn start(driver: &Driver, display: Display) -> bool {
     let any_pbuffer = Attribs::of(&[(SURFACE_TYPE, PBUFFER_BIT), (RENDERABLE_TYPE, 0)]);
     let is_needed =
-        record(display).gbm.is_some() && vendor.configs(display, &any_pbuffer) == Ok(Vec::new());
+        record(display).gbm.is_some() && driver.configs(display, &any_pbuffer) == Ok(Vec::new());
     update(display, |record| record.supplies_pbuffers = is_needed);
     ANY_SUPPLIED.fetch_or(is_needed, Relaxed);
     is_needed
@@ -66,29 +66,29 @@ pub fn get(display: Display, surface: Surface) -> Option<Arc<Pbuffer>> {
 }
 
 /// Software renderers draw into the kernel's dumb buffers, which are only sure to come in 32 bits a pixel.
-pub fn suits(vendor: &Vendor, display: Display, config: Config) -> Result<bool> {
+pub fn suits(driver: &Driver, display: Display, config: Config) -> Result<bool> {
     let has_windows =
-        vendor.config_attrib(display, config, SURFACE_TYPE)? as Attrib & WINDOW_BIT != 0;
+        driver.config_attrib(display, config, SURFACE_TYPE)? as Attrib & WINDOW_BIT != 0;
     Ok(
         has_windows
-            && !matches!(vendor.config_attrib(display, config, BUFFER_SIZE)?, 1..=16 | 33..),
+            && !matches!(driver.config_attrib(display, config, BUFFER_SIZE)?, 1..=16 | 33..),
     )
 }
 
 /// `eglChooseConfig`. A program that leaves the surface type at its default, windows, can only mean pbuffers.
-pub fn choose(vendor: &Vendor, display: Display, wanted: Attribs) -> Result<Vec<Config>> {
+pub fn choose(driver: &Driver, display: Display, wanted: Attribs) -> Result<Vec<Config>> {
     let mask = wanted.get(SURFACE_TYPE).unwrap_or(WINDOW_BIT);
     let is_by_id = wanted.get(CONFIG_ID).is_some_and(|id| id != DONT_CARE);
     if is_by_id || mask == DONT_CARE || mask & (PBUFFER_BIT | WINDOW_BIT) == 0 {
-        return vendor.configs(display, &wanted);
+        return driver.configs(display, &wanted);
     }
-    let mut configs = vendor.configs(
+    let mut configs = driver.configs(
         display,
         &wanted
             .without(SURFACE_TYPE)
             .with(SURFACE_TYPE, mask & !PBUFFER_BIT),
     )?;
-    configs.retain(|&config| suits(vendor, display, config) == Ok(true));
+    configs.retain(|&config| suits(driver, display, config) == Ok(true));
     Ok(configs)
 }
 
@@ -103,7 +103,7 @@ pub fn config_attrib(name: Token, drivers: Int) -> Int {
 }
 
 pub fn create(
-    vendor: &Vendor,
+    driver: &Driver,
     display: Display,
     config: Config,
     given: &Attribs,
@@ -111,10 +111,10 @@ pub fn create(
     let gbm = record(display)
         .gbm
         .ok_or_else(|| BAD_DISPLAY.because("the display is not on GBM"))?;
-    if !suits(vendor, display, config)? {
+    if !suits(driver, display, config)? {
         return Err(BAD_MATCH.because("the config has no pbuffers"));
     }
-    let format = vendor.config_attrib(display, config, NATIVE_VISUAL_ID)?;
+    let format = driver.config_attrib(display, config, NATIVE_VISUAL_ID)?;
     let mut own = Attribs::of(&[
         (WIDTH, 0),
         (HEIGHT, 0),
@@ -147,7 +147,7 @@ pub fn create(
         let wanted = own.get(name).unwrap_or(0);
         if own.get(LARGEST_PBUFFER) != Some(0) {
             Ok(wanted
-                .min(config_attrib(most, vendor.config_attrib(display, config, most)?) as Attrib))
+                .min(config_attrib(most, driver.config_attrib(display, config, most)?) as Attrib))
         } else if wanted > LONGEST_SIDE {
             Err(BAD_ALLOC.because(format!("{name} is over {LONGEST_SIDE}")))
         } else {
@@ -160,7 +160,7 @@ pub fn create(
     );
     // A pbuffer may be empty, but a window may not.
     let window = gbm.window(width.max(1) as u32, height.max(1) as u32, format as u32)?;
-    let surface = window.surface(vendor, display, config, &windows)?;
+    let surface = window.surface(driver, display, config, &windows)?;
     let pbuffer = Arc::new(Pbuffer {
         _window: window,
         attribs: own.with(WIDTH, width).with(HEIGHT, height),

@@ -3,14 +3,14 @@
 use std::fmt;
 
 use super::Request;
-use crate::device::{Facts, Home};
+use crate::device::{Backing, Description};
+use crate::driver::Capabilities;
 use crate::egl::tokens::*;
 use crate::egl::{Attrib, Attribs, Display, Native, Result, Token};
-use crate::vendor::Features;
 
 /// What the request's pointers and descriptors lead to, and what else is in the list.
 pub struct Target<'a> {
-    pub facts: &'a Facts,
+    pub description: &'a Description,
     /// Whether it has `EGL_EXT_device_drm`.
     pub has_card: bool,
     pub is_only_device: bool,
@@ -55,24 +55,26 @@ pub fn is_headless(platform: Option<Token>) -> bool {
 }
 
 /// `request` is without its `EGL_DEVICE_EXT`.
-pub fn plan(request: &Request, target: &Target<'_>, features: &Features) -> Result<Plan> {
+pub fn plan(request: &Request, target: &Target<'_>, capabilities: &Capabilities) -> Result<Plan> {
     match request.platform {
-        platform if is_headless(platform) => headless(request, target, features),
-        Some(PLATFORM_GBM_KHR) if features.has_platform(PLATFORM_GBM_KHR) => gbm(request, target),
-        _ => Ok(shared(request.clone(), target, features)),
+        platform if is_headless(platform) => headless(request, target, capabilities),
+        Some(PLATFORM_GBM_KHR) if capabilities.has_platform(PLATFORM_GBM_KHR) => {
+            gbm(request, target)
+        }
+        _ => Ok(shared(request.clone(), target, capabilities)),
     }
 }
 
-fn headless(request: &Request, target: &Target<'_>, features: &Features) -> Result<Plan> {
-    let home = &target.facts.home;
+fn headless(request: &Request, target: &Target<'_>, capabilities: &Capabilities) -> Result<Plan> {
+    let backing = &target.description.backing;
     let mut attribs = request.attribs.clone();
-    let vendor_takes_master = matches!(home, Home::Platform(_))
+    let driver_takes_master = matches!(backing, Backing::Platform(_))
         && target
-            .facts
+            .description
             .listed
             .as_ref()
             .is_some_and(|listed| listed.extensions.has("EGL_EXT_device_drm"));
-    let is_ours = target.has_card && !vendor_takes_master;
+    let is_ours = target.has_card && !driver_takes_master;
     let master = if is_ours {
         attribs.take(DRM_MASTER_FD_EXT)?.filter(|&fd| fd != -1)
     } else {
@@ -82,38 +84,39 @@ fn headless(request: &Request, target: &Target<'_>, features: &Features) -> Resu
         Some(None) => {
             return Err(BAD_ATTRIBUTE.because("EGL_DRM_MASTER_FD_EXT is not an open DRM node"));
         }
-        Some(Some(node)) if !target.facts.has_node(node) => {
+        Some(Some(node)) if !target.description.has_node(node) => {
             return Err(BAD_MATCH.because("EGL_DRM_MASTER_FD_EXT is another device's node"));
         }
         _ => {}
     }
 
     // The driver judges attributes that are meant for the platform it is asked for. Others, it might ignore.
-    let asked = home.request();
-    let vendor_judges =
-        matches!(home, Home::Platform(_)) || asked.is_some_and(|asked| asked.0 == request.platform);
-    let is_portable =
-        |name: Token| name == TRACK_REFERENCES_KHR && features.names("EGL_KHR_display_reference");
+    let asked = backing.request();
+    let driver_judges = matches!(backing, Backing::Platform(_))
+        || asked.is_some_and(|asked| asked.0 == request.platform);
+    let is_portable = |name: Token| {
+        name == TRACK_REFERENCES_KHR && capabilities.names("EGL_KHR_display_reference")
+    };
     if let Some((name, _)) = attribs
         .iter()
-        .find(|&(name, _)| !vendor_judges && !is_portable(name))
+        .find(|&(name, _)| !driver_judges && !is_portable(name))
     {
         return Err(BAD_ATTRIBUTE.because(format!(
             "{name} is not an attribute of this device's displays"
         )));
     }
-    if !matches!(home, Home::Platform(_)) || request.platform != Some(PLATFORM_DEVICE_EXT) {
+    if !matches!(backing, Backing::Platform(_)) || request.platform != Some(PLATFORM_DEVICE_EXT) {
         attribs.is_spelled_out = false;
     }
 
-    Ok(match (home, asked) {
-        (&Home::Display(display), _) => Plan::Existing(display),
+    Ok(match (backing, asked) {
+        (&Backing::Display(display), _) => Plan::Existing(display),
         (_, None) => Plan::OwnGbm {
             is_headless: true,
             master,
             attribs,
         },
-        (Home::Platform(_), Some((platform, native))) => Plan::Ask(Request {
+        (Backing::Platform(_), Some((platform, native))) => Plan::Ask(Request {
             platform,
             native,
             attribs,
@@ -124,11 +127,12 @@ fn headless(request: &Request, target: &Target<'_>, features: &Features) -> Resu
                 native,
                 attribs,
             };
-            let is_made_from_it = target.facts.listed.is_none() && !target.facts.is_adopted;
+            let is_made_from_it =
+                target.description.listed.is_none() && !target.description.is_adopted;
             if is_made_from_it {
                 Plan::Ask(request)
             } else {
-                shared(request, target, features)
+                shared(request, target, capabilities)
             }
         }
     })
@@ -136,7 +140,7 @@ fn headless(request: &Request, target: &Target<'_>, features: &Features) -> Resu
 
 fn gbm(request: &Request, target: &Target<'_>) -> Result<Plan> {
     let has_nodes = target
-        .facts
+        .description
         .hardware
         .as_ref()
         .is_some_and(|hardware| hardware.nodes().next().is_some());
@@ -149,20 +153,21 @@ fn gbm(request: &Request, target: &Target<'_>) -> Result<Plan> {
         _ if !has_nodes && target.is_only_device => Ok(Plan::Ask(request.clone())),
         _ if !has_nodes => Err(BAD_MATCH.because("the device has no DRM node, which GBM needs")),
         (_, None) => Err(BAD_PARAMETER.because("the native display is not a gbm_device")),
-        (_, Some(node)) if target.facts.has_node(node) => Ok(Plan::Ask(request.clone())),
+        (_, Some(node)) if target.description.has_node(node) => Ok(Plan::Ask(request.clone())),
         _ => Err(BAD_MATCH.because("the gbm_device is on another device's node")),
     }
 }
 
 /// A platform on which the driver picks the device, as a window system is.
-fn shared(request: Request, target: &Target<'_>, features: &Features) -> Plan {
+fn shared(request: Request, target: &Target<'_>, capabilities: &Capabilities) -> Plan {
     // On a platform of the driver's own, such as ANGLE's, attributes choose among renderers.
-    let can_fall_back = (features.may_be_mesa() && target.facts.hardware.is_some())
+    let can_fall_back = (capabilities.may_be_mesa() && target.description.hardware.is_some())
         || request
             .platform
-            .is_some_and(|platform| !features.has_platform(platform));
-    let listed = target.facts.listed.as_ref();
-    match listed.filter(|_| features.names("EGL_EXT_explicit_device") && request.platform.is_some())
+            .is_some_and(|platform| !capabilities.has_platform(platform));
+    let listed = target.description.listed.as_ref();
+    match listed
+        .filter(|_| capabilities.names("EGL_EXT_explicit_device") && request.platform.is_some())
     {
         Some(listed) => {
             let request = Request {
@@ -170,7 +175,7 @@ fn shared(request: Request, target: &Target<'_>, features: &Features) -> Plan {
                 ..request
             };
             // Mesa names the extension, but ignores the attribute on X11 and Wayland.
-            if listed.is_nvidias() || !features.may_be_mesa() {
+            if listed.is_nvidias() || !capabilities.may_be_mesa() {
                 Plan::Ask(request)
             } else {
                 Plan::Steer(request)
@@ -187,7 +192,7 @@ mod tests {
     use crate::drm::{Bus, Hardware, Node, Role};
     use crate::egl::Extensions;
 
-    fn board() -> Facts {
+    fn board() -> Description {
         let node = |number| {
             Some(Node {
                 path: "/dev/dri/x".into(),
@@ -196,8 +201,8 @@ mod tests {
             })
         };
         let gpu = Hardware::new(Bus::Platform("gpu".into()), "panfrost".into(), Role::Gpu);
-        Facts::on_display(
-            Home::Gbm(Vec::new()),
+        Description::on_display(
+            Backing::Gbm(Vec::new()),
             Some(&Hardware {
                 card: node(1),
                 render: node(2),
@@ -209,9 +214,9 @@ mod tests {
 
     #[test]
     fn a_lone_gpu_is_checked_only_where_the_driver_could_fall_back() {
-        let facts = board();
+        let description = board();
         let target = Target {
-            facts: &facts,
+            description: &description,
             has_card: true,
             is_only_device: true,
             given_node: None,
@@ -225,7 +230,7 @@ mod tests {
             plan(
                 &request,
                 &target,
-                &Features::new(Some(Extensions::parse(client)), |_| true),
+                &Capabilities::new(Some(Extensions::parse(client)), |_| true),
             )
         };
         assert_eq!(

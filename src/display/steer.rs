@@ -6,11 +6,11 @@
 
 use super::{Request, locate, record, update};
 use crate::device::Device;
+use crate::driver::{Driver, native};
 use crate::egl::tokens::*;
 use crate::egl::*;
 use crate::os::environ::overriding;
 use crate::os::sync::in_turn;
-use crate::vendor::{Vendor, native};
 
 /// More spellings than a machine has devices.
 const SPELLINGS: usize = 128;
@@ -58,7 +58,7 @@ fn spellings(request: &Request) -> impl Iterator<Item = Attribs> {
 
 /// The error is `NOT_INITIALIZED` if the display does not initialise on any device.
 pub fn open(
-    vendor: &'static Vendor,
+    driver: &'static Driver,
     request: &Request,
     device: &'static Device,
 ) -> Result<Display> {
@@ -66,7 +66,7 @@ pub fn open(
         let mut failure =
             BAD_MATCH.because("the driver has no display left for another device here");
         for attribs in spellings(request) {
-            let display = match vendor.get_display(request.platform, request.native, &attribs) {
+            let display = match driver.get_display(request.platform, request.native, &attribs) {
                 Ok(display) => display,
                 // Under libglvnd, it may be another vendor that names `EGL_EXT_explicit_device`.
                 Err(error) if error.code != BAD_MATCH && attribs.get(DEVICE_EXT).is_some() => {
@@ -85,7 +85,7 @@ pub fn open(
             update(display, |record| {
                 (record.platform, record.native) = (request.platform, request.native)
             });
-            let trial = || vendor.visit(display, || locate::check(vendor, display, device));
+            let trial = || driver.visit(display, || locate::check(driver, display, device));
             let outcome = if is_steered {
                 toward(device, trial)
             } else {
@@ -108,22 +108,22 @@ pub fn open(
 
 /// Makes the program's `eglInitialize` call, steered if the display needs it.
 pub fn initialize(
-    vendor: &'static Vendor,
+    driver: &'static Driver,
     display: Display,
     call: impl FnOnce() -> Result<Boolean>,
 ) -> Result<Boolean> {
     let known = record(display);
     let device = known
         .claimed
-        .filter(|_| known.is_steered && vendor.require_initialized(display).is_err());
+        .filter(|_| known.is_steered && driver.require_initialized(display).is_err());
     let Some(device) = device else { return call() };
     if toward(device, call)? == FALSE {
         return Ok(FALSE);
     }
-    locate::check(vendor, display, device)
+    locate::check(driver, display, device)
         .map(|()| TRUE)
         .map_err(|mismatch| {
-            vendor.terminate(display);
+            driver.terminate(display);
             NOT_INITIALIZED.because(mismatch.reason)
         })
 }

@@ -12,7 +12,7 @@ pub enum Scope {
     /// Of an extension of the driver's that the shim must see. Found by lookup, where the driver has it.
     Wrapped,
     /// Serves an EGL 1.5 function on an older driver. The program gets the driver's own.
-    Twin,
+    Fallback,
 }
 
 /// Gives the table to the macro `$consumer`. A row is a scope and a signature, and perhaps a handler:
@@ -75,16 +75,16 @@ macro_rules! function_table {
 
             // EGL 1.5
             Core eglCreateSync(dpy: Display, kind: Token, attrib_list: List<'_, Attrib>) -> Sync,
-                watch twins::create_sync;
-            Core eglDestroySync(dpy: Display, sync: Sync) -> Boolean, watch twins::destroy_sync;
+                watch egl15::create_sync;
+            Core eglDestroySync(dpy: Display, sync: Sync) -> Boolean, watch egl15::destroy_sync;
             Core eglClientWaitSync(dpy: Display, sync: Sync, flags: Int, timeout: Time) -> Token,
-                watch twins::client_wait_sync;
+                watch egl15::client_wait_sync;
             Core eglGetSyncAttrib(dpy: Display, sync: Sync, attribute: Token, value: Out<'_, Attrib>) -> Boolean,
-                watch twins::get_sync_attrib;
-            Core eglWaitSync(dpy: Display, sync: Sync, flags: Int) -> Boolean, watch twins::wait_sync;
+                watch egl15::get_sync_attrib;
+            Core eglWaitSync(dpy: Display, sync: Sync, flags: Int) -> Boolean, watch egl15::wait_sync;
             Core eglCreateImage(dpy: Display, ctx: Context, target: Token, buffer: Pointer,
-                attrib_list: List<'_, Attrib>) -> Image, watch twins::create_image;
-            Core eglDestroyImage(dpy: Display, image: Image) -> Boolean, watch twins::destroy_image;
+                attrib_list: List<'_, Attrib>) -> Image, watch egl15::create_image;
+            Core eglDestroyImage(dpy: Display, image: Image) -> Boolean, watch egl15::destroy_image;
             Core eglGetPlatformDisplay(platform: Token, native_display: Native,
                 attrib_list: List<'_, Attrib>) -> Display, serve displays::get_platform;
             Core eglCreatePlatformWindowSurface(dpy: Display, config: Config, native_window: Pointer,
@@ -128,15 +128,15 @@ macro_rules! function_table {
             Wrapped eglSwapBuffersWithDamageEXT(dpy: Display, surface: Surface, rects: *mut Int,
                 n_rects: Int) -> Boolean, watch contexts::swap_with_damage;
 
-            Twin eglCreateSyncKHR(dpy: Display, kind: Token, attrib_list: List<'_, Int>) -> Sync;
-            Twin eglCreateSync64KHR(dpy: Display, kind: Token, attrib_list: List<'_, Attrib>) -> Sync;
-            Twin eglDestroySyncKHR(dpy: Display, sync: Sync) -> Boolean;
-            Twin eglClientWaitSyncKHR(dpy: Display, sync: Sync, flags: Int, timeout: Time) -> Token;
-            Twin eglGetSyncAttribKHR(dpy: Display, sync: Sync, attribute: Token, value: Out<'_, Int>) -> Boolean;
-            Twin eglWaitSyncKHR(dpy: Display, sync: Sync, flags: Int) -> Boolean;
-            Twin eglCreateImageKHR(dpy: Display, ctx: Context, target: Token, buffer: Pointer,
+            Fallback eglCreateSyncKHR(dpy: Display, kind: Token, attrib_list: List<'_, Int>) -> Sync;
+            Fallback eglCreateSync64KHR(dpy: Display, kind: Token, attrib_list: List<'_, Attrib>) -> Sync;
+            Fallback eglDestroySyncKHR(dpy: Display, sync: Sync) -> Boolean;
+            Fallback eglClientWaitSyncKHR(dpy: Display, sync: Sync, flags: Int, timeout: Time) -> Token;
+            Fallback eglGetSyncAttribKHR(dpy: Display, sync: Sync, attribute: Token, value: Out<'_, Int>) -> Boolean;
+            Fallback eglWaitSyncKHR(dpy: Display, sync: Sync, flags: Int) -> Boolean;
+            Fallback eglCreateImageKHR(dpy: Display, ctx: Context, target: Token, buffer: Pointer,
                 attrib_list: List<'_, Int>) -> Image;
-            Twin eglDestroyImageKHR(dpy: Display, image: Image) -> Boolean;
+            Fallback eglDestroyImageKHR(dpy: Display, image: Image) -> Boolean;
         }
     };
 }
@@ -198,6 +198,6 @@ impl Function {
             .find(|function| function.terminated_name().as_bytes() == name);
         found
             .copied()
-            .filter(|function| function.scope() != Scope::Twin)
+            .filter(|function| function.scope() != Scope::Fallback)
     }
 }

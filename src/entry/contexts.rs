@@ -1,12 +1,12 @@
 //! Contexts and frames, which the shim watches for the trace and for the pbuffers that it supplies.
 
 use super::dispatch::Call;
-use super::tally;
+use super::statistics;
 use crate::display::{locate, pbuffers};
+use crate::driver::is_software_name;
 use crate::egl::tokens::BAD_SURFACE;
 use crate::egl::*;
 use crate::trace::{self, events};
-use crate::vendor::is_software_name;
 
 pub fn create(
     call: &Call<'_, Context>,
@@ -17,16 +17,16 @@ pub fn create(
 ) -> Result<Context> {
     let context = call.forward()?;
     if context != Context::NONE && trace::is_on() {
-        let device = locate::device_of(call.vendor, display);
+        let device = locate::device_of(call.driver, display);
         events::context(context, display, &device.label());
-        tally::count(device, |usage| usage.contexts += 1);
-        tally::expect_renderer(display, context);
+        statistics::count(device, |usage| usage.contexts += 1);
+        statistics::expect_renderer(display, context);
     }
     Ok(context)
 }
 
 pub fn destroy(call: &Call<'_, Boolean>, display: Display, context: Context) -> Result<Boolean> {
-    tally::take_expected(display, context);
+    statistics::take_expected(display, context);
     call.forward()
 }
 
@@ -44,11 +44,11 @@ pub fn make_current(
     }
     pbuffers::note_current(bound);
     // Only a current context will name its renderer.
-    if let Some(renderer) = tally::take_expected(display, context)
-        .then(|| call.vendor.current_renderer())
+    if let Some(renderer) = statistics::take_expected(display, context)
+        .then(|| call.driver.current_renderer())
         .flatten()
     {
-        let device = locate::device_of(call.vendor, display);
+        let device = locate::device_of(call.driver, display);
         device.note_renderer(&renderer);
         events::renderer(
             context,
@@ -70,11 +70,11 @@ pub fn swap(call: &Call<'_, Boolean>, display: Display, surface: Surface) -> Res
     let result = match pbuffers::get(display, surface) {
         None => call.forward()?,
         // Swapping a pbuffer has no effect, and swapping its window would lose the pixels.
-        Some(_) if call.vendor.current_draw_surface() == Some(surface) => TRUE,
+        Some(_) if call.driver.current_draw_surface() == Some(surface) => TRUE,
         Some(_) => return Err(BAD_SURFACE.because("the surface is not current")),
     };
     if result != FALSE && trace::is_on() {
-        tally::count(locate::device_of(call.vendor, display), |usage| {
+        statistics::count(locate::device_of(call.driver, display), |usage| {
             usage.frames += 1
         });
     }

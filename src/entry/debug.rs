@@ -5,14 +5,14 @@ use std::cell::Cell;
 use std::mem::transmute;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
+use super::call_trace::Argument;
 use super::dispatch::Call;
-use super::show::Argument;
 use crate::display::{record, update};
+use crate::driver::Driver;
+use crate::driver::actor::{Actor, acting_as, actor};
 use crate::egl::tokens::*;
 use crate::egl::*;
 use crate::os::c_string;
-use crate::vendor::Vendor;
-use crate::vendor::thread::{Actor, acting_as, actor};
 
 /// The program's callback. The driver has `relay` in its place.
 static CALLBACK: AtomicUsize = AtomicUsize::new(0);
@@ -45,7 +45,7 @@ pub fn control(
     let relayed = callback.map(|_| relay as DebugCallback);
     // SAFETY: it is the program's list, and another callback.
     let status =
-        call.forward_as(|vendor| unsafe { vendor.eglDebugMessageControlKHR(relayed, attribs) })?;
+        call.forward_as(|driver| unsafe { driver.eglDebugMessageControlKHR(relayed, attribs) })?;
     if status == SUCCESS {
         CALLBACK.store(callback.map_or(0, |callback| callback as usize), SeqCst);
     }
@@ -82,7 +82,7 @@ pub fn label(
 
 /// Tells the callback of an error of the shim's. The driver is asked which callback that is, since a
 /// program can set one through the driver's own export.
-pub fn report(vendor: &Vendor, function: Function, error: &Error, arguments: &[Argument<'_>]) {
+pub fn report(driver: &Driver, function: Function, error: &Error, arguments: &[Argument<'_>]) {
     let kind = if error.code == BAD_ALLOC {
         DEBUG_MSG_CRITICAL_KHR
     } else {
@@ -91,11 +91,11 @@ pub fn report(vendor: &Vendor, function: Function, error: &Error, arguments: &[A
     // SAFETY: it is NULL or a callback that was given to the driver.
     let callback = unsafe {
         transmute::<Attrib, Option<DebugCallback>>(
-            vendor.debug_attrib(DEBUG_CALLBACK_KHR).unwrap_or(0),
+            driver.debug_attrib(DEBUG_CALLBACK_KHR).unwrap_or(0),
         )
     };
     let Some(callback) =
-        callback.filter(|_| error.code != SUCCESS && vendor.debug_attrib(kind) != Some(0))
+        callback.filter(|_| error.code != SUCCESS && driver.debug_attrib(kind) != Some(0))
     else {
         return;
     };

@@ -17,8 +17,8 @@ pub fn list(
     if room <= 0 && !array.is_null() {
         return Err(BAD_PARAMETER.because("max_devices is not positive"));
     }
-    locate::reveal_all(call.vendor);
-    let handles: Vec<_> = list::get(call.vendor)
+    locate::reveal_all(call.driver);
+    let handles: Vec<_> = list::get(call.driver)
         .shown
         .iter()
         .map(|device| device.handle())
@@ -35,7 +35,7 @@ fn with_device<R>(
 ) -> Result<R> {
     match list::known(handle) {
         Some(device) => answer(device),
-        None if call.vendor.device_string(handle, EXTENSIONS).is_ok() && call.vendor_has_it() => {
+        None if call.driver.device_string(handle, EXTENSIONS).is_ok() && call.driver_has_it() => {
             call.forward()
         }
         None => Err(BAD_DEVICE_EXT.because("it is not a device")),
@@ -53,11 +53,11 @@ pub fn attrib(
             device.hash.0 as Attrib
         } else {
             let unknown = || BAD_ATTRIBUTE.because(format!("the device has no attribute {name}"));
-            let drivers = locate::vendor_handle(call.vendor, device).ok_or_else(unknown)?;
-            if drivers == handle && value.is_some() && call.vendor_has_it() {
+            let drivers = locate::driver_handle(call.driver, device).ok_or_else(unknown)?;
+            if drivers == handle && value.is_some() && call.driver_has_it() {
                 return call.forward();
             }
-            call.vendor
+            call.driver
                 .device_attrib(drivers, name)
                 .map_err(|_| unknown())?
         };
@@ -72,11 +72,11 @@ pub fn string(
     name: Token,
 ) -> Result<Text<'static>> {
     with_device(call, handle, |device| {
-        if device.is_vendors_to_answer(name) {
+        if device.is_drivers_to_answer(name) {
             // For a render node NULL is an answer, which Mesa gives without resetting an earlier error.
             let node = || {
                 Ok(call
-                    .vendor
+                    .driver
                     .device_string(handle, name)
                     .unwrap_or(Text::NULL))
             };
@@ -89,8 +89,8 @@ pub fn string(
         if let Some(ours) = device.string(name) {
             return Ok(ours.map_or(Text::NULL, Text::from));
         }
-        let drivers = locate::vendor_handle(call.vendor, device)
-            .map(|it| call.vendor.device_string(it, name));
+        let drivers = locate::driver_handle(call.driver, device)
+            .map(|it| call.driver.device_string(it, name));
         match drivers {
             Some(Ok(text)) => Ok(text),
             Some(Err(Error { code: SUCCESS, .. })) => Ok(Text::NULL),
@@ -109,7 +109,7 @@ pub fn binary(
 ) -> Result<Boolean> {
     with_device(call, handle, |device| {
         let size = required(size)?;
-        if device.is_vendors_to_answer(DEVICE_UUID_EXT) && call.vendor_has_it() {
+        if device.is_drivers_to_answer(DEVICE_UUID_EXT) && call.driver_has_it() {
             return call.forward();
         }
         let uuid = device

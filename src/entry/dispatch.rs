@@ -8,17 +8,17 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
-use super::show::{self, Argument, Show};
+use super::call_trace::{self, Argument, Show};
 use super::{debug, error};
 use crate::display::pbuffers::are_any_supplied;
+use crate::driver::Driver;
+use crate::driver::actor::{Actor, acting_as, actor};
 use crate::egl::tokens::{BAD_ALLOC, NOT_INITIALIZED, SUCCESS};
 use crate::egl::*;
 use crate::os::loader::Address;
 use crate::os::sync::Once;
 use crate::os::{self, output::warn};
 use crate::settings::{TraceLevel, settings};
-use crate::vendor::Vendor;
-use crate::vendor::thread::{Actor, acting_as, actor};
 
 static SHORTCUTS: [AtomicUsize; Function::COUNT] = [const { AtomicUsize::new(0) }; Function::COUNT];
 
@@ -47,15 +47,15 @@ pub struct Route<'a, R> {
 
 /// The two things that can be done with a call's arguments. One vtable is smaller than two of `dyn Fn`.
 pub trait Ways<R> {
-    fn raw(&self, vendor: &Vendor) -> Option<R>;
+    fn raw(&self, driver: &Driver) -> Option<R>;
     fn handle(&self, call: &Call<'_, R>) -> Result<R>;
 }
 
-impl<R, Raw: Fn(&Vendor) -> Option<R>, Handler: Fn(&Call<'_, R>) -> Result<R>> Ways<R>
+impl<R, Raw: Fn(&Driver) -> Option<R>, Handler: Fn(&Call<'_, R>) -> Result<R>> Ways<R>
     for (Raw, Handler)
 {
-    fn raw(&self, vendor: &Vendor) -> Option<R> {
-        self.0(vendor)
+    fn raw(&self, driver: &Driver) -> Option<R> {
+        self.0(driver)
     }
 
     fn handle(&self, call: &Call<'_, R>) -> Result<R> {
@@ -65,7 +65,7 @@ impl<R, Raw: Fn(&Vendor) -> Option<R>, Handler: Fn(&Call<'_, R>) -> Result<R>> W
 
 /// What a handler gets. It checks its arguments in the specification's order, and returns a `Result`.
 pub struct Call<'a, R> {
-    pub vendor: &'static Vendor,
+    pub driver: &'static Driver,
     pub function: Function,
     /// The error of ours that the thread's previous call left.
     pub earlier: Option<error::Unread>,
@@ -79,20 +79,20 @@ impl<R> Call<'_, R> {
     /// and the error stays in the driver. The handler must then call the driver no more.
     #[inline(never)]
     pub fn forward(&self) -> Result<R> {
-        self.forward_as(|vendor| self.ways.raw(vendor))
+        self.forward_as(|driver| self.ways.raw(driver))
     }
 
     /// As `forward`, with other arguments.
-    pub fn forward_as(&self, raw: impl FnOnce(&Vendor) -> Option<R>) -> Result<R> {
+    pub fn forward_as(&self, raw: impl FnOnce(&Driver) -> Option<R>) -> Result<R> {
         os::set_errno(self.errno.get());
-        let value = acting_as(Actor::Driver, || raw(self.vendor));
+        let value = acting_as(Actor::Driver, || raw(self.driver));
         self.errno.set(os::errno());
         self.is_forwarded.set(true);
         value.ok_or_else(|| Error::missing(self.function))
     }
 
-    pub fn vendor_has_it(&self) -> bool {
-        self.vendor.has(self.function)
+    pub fn driver_has_it(&self) -> bool {
+        self.driver.has(self.function)
     }
 }
 
@@ -112,18 +112,18 @@ pub fn contained(work: &mut dyn FnMut()) -> bool {
 
 pub fn serve<R: Return + Show>(route: &Route<'_, R>) -> R {
     if may_pass(route.function) {
-        return route.ways.raw(super::vendor(None)).unwrap_or(R::FAILURE);
+        return route.ways.raw(super::driver(None)).unwrap_or(R::FAILURE);
     }
     let errno = Cell::new(os::errno());
     // A driver's call to one of its own exports lands here too.
     let is_nested = actor() != Actor::Program;
     let mut value = None;
     let is_whole = contained(&mut || {
-        let vendor = super::vendor(None);
+        let driver = super::driver(None);
         value = if is_nested {
-            route.ways.raw(vendor)
+            route.ways.raw(driver)
         } else {
-            Some(attend(vendor, route, &errno))
+            Some(attend(driver, route, &errno))
         };
     });
     if !is_whole {
@@ -136,19 +136,19 @@ pub fn serve<R: Return + Show>(route: &Route<'_, R>) -> R {
     value.unwrap_or(R::FAILURE)
 }
 
-fn attend<R: Return + Show>(vendor: &'static Vendor, route: &Route<'_, R>, errno: &Cell<i32>) -> R {
+fn attend<R: Return + Show>(driver: &'static Driver, route: &Route<'_, R>, errno: &Cell<i32>) -> R {
     let function = route.function;
     let is_left_alone = settings().disabled && function != Function::eglGetProcAddress;
-    let (earlier, start) = begin(vendor, function, is_left_alone || !route.is_served);
+    let (earlier, start) = begin(driver, function, is_left_alone || !route.is_served);
     let call = Call {
-        vendor,
+        driver,
         function,
         earlier,
         ways: route.ways,
         errno,
         is_forwarded: Cell::new(false),
     };
-    let result = require_driver(vendor, function).and_then(|()| {
+    let result = require_driver(driver, function).and_then(|()| {
         if is_left_alone {
             call.forward()
         } else {
@@ -164,13 +164,13 @@ fn attend<R: Return + Show>(vendor: &'static Vendor, route: &Route<'_, R>, errno
             has_failed: value == R::FAILURE,
         },
     };
-    end(vendor, function, route.arguments, &value, ending, start);
+    end(driver, function, route.arguments, &value, ending, start);
     value
 }
 
 /// With no driver every call fails, except the two that a program needs in order to find that out.
-fn require_driver(vendor: &Vendor, function: Function) -> Result<()> {
-    match &vendor.library {
+fn require_driver(driver: &Driver, function: Function) -> Result<()> {
+    match &driver.library {
         Err(cause)
             if !matches!(
                 function,
@@ -185,7 +185,7 @@ fn require_driver(vendor: &Vendor, function: Function) -> Result<()> {
 
 /// Drops the thread's earlier error, opens the shortcut, and starts the clock if every call is traced.
 fn begin(
-    vendor: &Vendor,
+    driver: &Driver,
     function: Function,
     may_jump: bool,
 ) -> (Option<error::Unread>, Option<Instant>) {
@@ -195,10 +195,10 @@ fn begin(
         settings().trace,
     );
     if earlier.is_some() && function != Function::eglGetError {
-        vendor.take_error();
+        driver.take_error();
     }
     if may_jump && trace.is_none() && shortcut.load(Relaxed) == 0 {
-        shortcut.store(vendor.address(function).map_or(0, Address::get), Relaxed);
+        shortcut.store(driver.address(function).map_or(0, Address::get), Relaxed);
     }
     (
         earlier,
@@ -214,7 +214,7 @@ enum Ending {
 
 /// Sets the thread's error, and traces the call.
 fn end(
-    vendor: &Vendor,
+    driver: &Driver,
     function: Function,
     arguments: &[Argument<'_>],
     value: &dyn Show,
@@ -227,25 +227,25 @@ fn end(
     );
     let (code, reason) = match &ending {
         Ending::Served => {
-            vendor.take_error();
+            driver.take_error();
             (SUCCESS, None)
         }
         Ending::Refused(error) => {
-            debug::report(vendor, function, error, arguments);
+            debug::report(driver, function, error, arguments);
             (error.code, Some(error.reason.as_str()))
         }
         // Reading the driver's error clears it, so the shim has to take it over.
-        Ending::Forwarded { has_failed: true } if is_traced => (vendor.take_error(), None),
+        Ending::Forwarded { has_failed: true } if is_traced => (driver.take_error(), None),
         Ending::Forwarded { .. } => (SUCCESS, None),
     };
     if code != SUCCESS {
         error::leave(error::Unread {
             code,
-            planted: vendor.plant_error(),
+            planted: driver.plant_error(),
         });
     }
     if is_traced {
-        show::trace(function, arguments, value, code, reason, duration);
+        call_trace::trace(function, arguments, value, code, reason, duration);
     }
 }
 
@@ -260,7 +260,7 @@ mod tests {
                 function,
                 is_served: true,
                 arguments: &[],
-                ways: &(|_: &Vendor| None, handler),
+                ways: &(|_: &Driver| None, handler),
             })
         };
         assert_eq!(

@@ -9,12 +9,12 @@ use std::ffi::{CStr, c_char};
 use std::hint::black_box;
 
 use super::{VENDOR, dispatch, exports};
+use crate::driver::actor::{Actor, actor};
+use crate::driver::library::is_wrapped;
 use crate::egl::Function;
 use crate::os::loader::{self, Address, Dlsym, Handle, Object};
 use crate::os::{errno, set_errno};
 use crate::settings::settings;
-use crate::vendor::library::is_wrapped;
-use crate::vendor::thread::{Actor, actor};
 
 // SAFETY: each version keeps the stack aligned for the call, and puts both arguments, the stack and the
 // return address back before it jumps.
@@ -90,7 +90,7 @@ fn route_egl(handle: Handle, name: &CStr, caller: Address) -> Option<Dlsym> {
             finds_only_the_shim(handle, name, caller).then_some(past_the_shim as Dlsym)
         } else if should_substitute(handle, function, caller) {
             // Settle on this library now: the program may close its handle.
-            super::vendor(Some(handle));
+            super::driver(Some(handle));
             Some(substitute as Dlsym)
         } else {
             None
@@ -108,7 +108,7 @@ fn should_substitute(handle: Handle, function: Function, caller: Address) -> boo
         && (function.is_exported() || handle.symbol(name).is_some())
         && is_wrapped(
             handle,
-            VENDOR.get().and_then(|vendor| vendor.library.as_ref().ok()),
+            VENDOR.get().and_then(|driver| driver.library.as_ref().ok()),
         )
         && !is_beneath_the_shim(caller, name)
 }

@@ -3,15 +3,15 @@
 use std::mem::transmute;
 
 use super::dispatch::{self, Call, Route};
-use super::{contexts, debug, devices, displays, error, lookup, pbuffers, twins, windows};
+use super::{contexts, debug, devices, displays, egl15, error, lookup, pbuffers, windows};
+use crate::driver::Driver;
 use crate::egl::functions::function_table;
 use crate::egl::*;
 use crate::os::loader::Address;
-use crate::vendor::Vendor;
 
 /// Gives a function the linkage of its scope.
 macro_rules! scoped {
-    (Twin $function:item) => {};
+    (Fallback $function:item) => {};
     (Wrapped $function:item) => {
         $function
     };
@@ -22,7 +22,7 @@ macro_rules! scoped {
 }
 
 macro_rules! address_of {
-    (Twin $name:ident) => {
+    (Fallback $name:ident) => {
         0
     };
     ($scope:ident $name:ident) => {
@@ -61,7 +61,7 @@ macro_rules! exports {
                         arguments: &[$((concat!(", ", stringify!($argument), "="), &$argument)),*],
                         ways: &(
                             // SAFETY: these are the program's arguments, which it vouches for.
-                            |vendor: &Vendor| unsafe { vendor.$name($($argument),*) },
+                            |driver: &Driver| unsafe { driver.$name($($argument),*) },
                             |call: &Call<'_, $returns>| row!(call($($argument),*) $($handler)?),
                         ),
                     })

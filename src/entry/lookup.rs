@@ -17,13 +17,13 @@ pub fn get_proc_address(call: &Call<'_, Pointer>, name: Text<'_>) -> Result<Poin
     if settings().disabled {
         // A driver that answers from the global scope finds the shim's exports there.
         let found = call.forward()?;
-        let own = || Pointer(call.vendor.address(function).map_or(0, Address::get));
+        let own = || Pointer(call.driver.address(function).map_or(0, Address::get));
         Ok(if found.0 == exports::address(function) {
             own()
         } else {
             found
         })
-    } else if function.is_exported() || call.vendor.has(function) {
+    } else if function.is_exported() || call.driver.has(function) {
         Ok(Pointer(exports::address(function)))
     } else {
         call.forward()

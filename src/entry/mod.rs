@@ -2,6 +2,7 @@
 //! other files are the handlers that the function table names.
 #![allow(unsafe_code)]
 
+mod call_trace;
 mod contexts;
 mod debug;
 mod devices;
@@ -9,31 +10,30 @@ mod dispatch;
 mod displays;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64", target_arch = "arm"))]
 mod dlsym;
+mod egl15;
 mod error;
 mod exports;
 mod lookup;
 mod pbuffers;
 mod results;
-mod show;
-mod tally;
-mod twins;
+mod statistics;
 mod windows;
 
+use crate::driver::{Driver, Library};
 use crate::os::loader::Handle;
 use crate::os::output::warn;
 use crate::os::sync::{self, Once};
 use crate::trace::{self, events};
-use crate::vendor::{Library, Vendor};
 
-static VENDOR: Once<Vendor> = Once::new();
+static VENDOR: Once<Driver> = Once::new();
 
 /// The driver, found at the first need. `opened` is as for `Library::find`.
-fn vendor(opened: Option<Handle>) -> &'static Vendor {
+fn driver(opened: Option<Handle>) -> &'static Driver {
     let start = || {
         trace::start();
-        Vendor::new(Library::find(opened))
+        Driver::new(Library::find(opened))
     };
-    VENDOR.get_or_announce(start, |vendor| match &vendor.library {
+    VENDOR.get_or_announce(start, |driver| match &driver.library {
         Ok(library) => {
             sync::guard_forks();
             events::library(&library.path, library.reason);
@@ -50,7 +50,7 @@ extern "C" fn at_load() {
 /// Runs after the program's `atexit` handlers, and calls no driver.
 extern "C" fn at_exit() {
     if VENDOR.get().is_some() {
-        dispatch::contained(&mut tally::summarize);
+        dispatch::contained(&mut statistics::summarize);
     }
 }
 

@@ -18,7 +18,7 @@ pub fn choose_config(
         return call.forward();
     }
     deliver(
-        &pbuffers::choose(call.vendor, display, wanted.read()?)?,
+        &pbuffers::choose(call.driver, display, wanted.read()?)?,
         room.max(0),
         configs,
         required(count)?,
@@ -34,7 +34,7 @@ pub fn config_attrib(
 ) -> Result<Boolean> {
     let result = call.forward()?;
     let suits = || {
-        pbuffers::are_supplied(display) && pbuffers::suits(call.vendor, display, config) == Ok(true)
+        pbuffers::are_supplied(display) && pbuffers::suits(call.driver, display, config) == Ok(true)
     };
     if let Some(value) = value.filter(|_| result != FALSE && suits()) {
         value.set(pbuffers::config_attrib(name, value.get()));
@@ -49,7 +49,7 @@ pub fn create(
     attribs: List<'_, Int>,
 ) -> Result<Surface> {
     if pbuffers::are_supplied(display) {
-        pbuffers::create(call.vendor, display, config, &attribs.read()?)
+        pbuffers::create(call.driver, display, config, &attribs.read()?)
     } else {
         call.forward()
     }

@@ -14,13 +14,13 @@ pub fn create<T: Element>(
     native: Pointer,
     attribs: List<'_, T>,
 ) -> Result<Surface> {
-    let (vendor, function) = (call.vendor, call.function);
+    let (driver, function) = (call.driver, call.function);
     let is_window = matches!(
         function,
         eglCreateWindowSurface | eglCreatePlatformWindowSurface | eglCreatePlatformWindowSurfaceEXT
     );
     let refuse = |reason: &str| {
-        vendor.require_initialized(display)?;
+        driver.require_initialized(display)?;
         Err(if is_window {
             BAD_NATIVE_WINDOW
         } else {
@@ -36,10 +36,10 @@ pub fn create<T: Element>(
     if matches!(function, eglCreateWindowSurface | eglCreatePixmapSurface) {
         return call.forward();
     }
-    if !vendor.features().has_platform_calls {
+    if !driver.capabilities().has_platform_calls {
         return refuse("the driver has no platform with windows");
     }
-    if call.vendor_has_it() {
+    if call.driver_has_it() {
         return call.forward();
     }
     // The driver has the platform calls in the other width.
@@ -48,23 +48,23 @@ pub fn create<T: Element>(
     unsafe {
         match function {
             eglCreatePlatformWindowSurface => attribs.pass(|list| {
-                call.forward_as(|vendor| {
-                    vendor.eglCreatePlatformWindowSurfaceEXT(display, config, native, list)
+                call.forward_as(|driver| {
+                    driver.eglCreatePlatformWindowSurfaceEXT(display, config, native, list)
                 })
             }),
             eglCreatePlatformPixmapSurface => attribs.pass(|list| {
-                call.forward_as(|vendor| {
-                    vendor.eglCreatePlatformPixmapSurfaceEXT(display, config, native, list)
+                call.forward_as(|driver| {
+                    driver.eglCreatePlatformPixmapSurfaceEXT(display, config, native, list)
                 })
             }),
             eglCreatePlatformWindowSurfaceEXT => attribs.pass(|list| {
-                call.forward_as(|vendor| {
-                    vendor.eglCreatePlatformWindowSurface(display, config, native, list)
+                call.forward_as(|driver| {
+                    driver.eglCreatePlatformWindowSurface(display, config, native, list)
                 })
             }),
             _ => attribs.pass(|list| {
-                call.forward_as(|vendor| {
-                    vendor.eglCreatePlatformPixmapSurface(display, config, native, list)
+                call.forward_as(|driver| {
+                    driver.eglCreatePlatformPixmapSurface(display, config, native, list)
                 })
             }),
         }

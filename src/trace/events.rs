@@ -9,7 +9,7 @@ use super::Label;
 use crate::egl::{Context, Display, Extensions, Function, Token};
 
 /// An event of the `devices` level, with the fields of the device that it is about, if any.
-macro_rules! story {
+macro_rules! event {
     ($event:literal, $device:expr, $($fields:tt)*) => {{
         let device: Option<&Label> = $device;
         tracing::event!(
@@ -43,7 +43,7 @@ fn program() -> String {
 
 pub fn library(path: &str, reason: &str) {
     let program = program();
-    story!("library", None, program, path, reason, message = %format_args!("{program} uses {path} ({reason})"));
+    event!("library", None, program, path, reason, message = %format_args!("{program} uses {path} ({reason})"));
 }
 
 pub fn extensions(added: &Extensions, hidden: &Extensions) {
@@ -53,12 +53,12 @@ pub fn extensions(added: &Extensions, hidden: &Extensions) {
         list(added).unwrap_or("none".into()),
         clause("; hid ", list(hidden))
     );
-    story!("extensions", None, %added, %hidden, message);
+    event!("extensions", None, %added, %hidden, message);
 }
 
 /// What a `device` event says beyond the label.
 pub struct Details<'a> {
-    pub is_vendors: bool,
+    pub is_drivers: bool,
     pub reason: &'a str,
     pub uuid: &'a dyn Show,
     pub bus: Option<String>,
@@ -69,7 +69,7 @@ pub struct Details<'a> {
 
 pub fn device(device: &Label, details: Details<'_>) {
     let Details {
-        is_vendors,
+        is_drivers,
         reason,
         uuid,
         bus,
@@ -77,21 +77,21 @@ pub fn device(device: &Label, details: Details<'_>) {
         card,
         render_node,
     } = details;
-    let origin = if is_vendors { "vendor" } else { "synthesized" };
+    let origin = if is_drivers { "vendor" } else { "synthesized" };
     let message = format!("{device}{}: {reason}", clause(" at ", bus.as_ref()));
-    story!("device", Some(device), origin, reason, %uuid, bus, driver, card, render_node, message);
+    event!("device", Some(device), origin, reason, %uuid, bus, driver, card, render_node, message);
 }
 
 pub fn passed_over(node: &str, is_gpu: bool, reason: &str) {
-    story!("passed_over", None, node, gpu = is_gpu, reason, message = %format_args!("{node}: {reason}"));
+    event!("passed_over", None, node, gpu = is_gpu, reason, message = %format_args!("{node}: {reason}"));
 }
 
 pub fn selected(device: &Label, selectors: &str) {
-    story!("selected", Some(device), selectors, message = %format_args!("{device}, by {selectors:?}"));
+    event!("selected", Some(device), selectors, message = %format_args!("{device}, by {selectors:?}"));
 }
 
 pub fn unmet(selectors: &str, reason: &str) {
-    story!("unmet", None, selectors, reason, message = reason);
+    event!("unmet", None, selectors, reason, message = reason);
 }
 
 /// A request for a display succeeded. `asked` is the device that the program or the user named.
@@ -105,21 +105,21 @@ pub fn display_opened(
         "{handle} for {request}{}: {translation}",
         clause(" on ", asked)
     );
-    story!("display", asked, display = %handle, %request, %translation, message);
+    event!("display", asked, display = %handle, %request, %translation, message);
 }
 
 /// A request for a display failed. The call's own `failure` event has the error.
 pub fn display_refused(request: &dyn Show, asked: Option<&Label>, reason: &str) {
     let message = format!("{request}{}: {reason}", clause(" on ", asked));
-    story!("refused", asked, %request, reason, message);
+    event!("refused", asked, %request, reason, message);
 }
 
 pub fn initialized(handle: Display, obtained: &Label) {
-    story!("initialized", Some(obtained), display = %handle, message = %format_args!("{handle} is on {obtained}"));
+    event!("initialized", Some(obtained), display = %handle, message = %format_args!("{handle} is on {obtained}"));
 }
 
 pub fn context(context: Context, handle: Display, device: &Label) {
-    story!("context", Some(device), %context, display = %handle, message = %format_args!("{context} on {device}"));
+    event!("context", Some(device), %context, display = %handle, message = %format_args!("{context} on {device}"));
 }
 
 pub fn renderer(context: Context, device: &Label, renderer: &str, software: bool) {
@@ -127,12 +127,12 @@ pub fn renderer(context: Context, device: &Label, renderer: &str, software: bool
         "{context} renders with {renderer:?}{}",
         if software { ", in software" } else { "" }
     );
-    story!("renderer", Some(device), %context, renderer, software, message);
+    event!("renderer", Some(device), %context, renderer, software, message);
 }
 
 pub fn summary(device: &Label, displays: u64, contexts: u64, frames: u64) {
     let message = format!("{device}: displays {displays}, contexts {contexts}, frames {frames}");
-    story!(
+    event!(
         "summary",
         Some(device),
         program = program(),
@@ -160,7 +160,7 @@ pub fn query(call: &Call<'_>, device: Option<&Label>) {
         ..
     } = *call;
     let function = function.name();
-    story!("query", device, function, %arguments, %result, message = %format_args!("{function}({arguments}) = {result}"));
+    event!("query", device, function, %arguments, %result, message = %format_args!("{function}({arguments}) = {result}"));
 }
 
 pub fn failure(call: &Call<'_>, device: Option<&Label>, reason: Option<&str>) {
@@ -175,7 +175,7 @@ pub fn failure(call: &Call<'_>, device: Option<&Label>, reason: Option<&str>) {
         "{error} from {function}({arguments}){}",
         clause(": ", reason)
     );
-    story!("failure", device, function, %error, reason, %arguments, message);
+    event!("failure", device, function, %error, reason, %arguments, message);
 }
 
 pub fn call(call: &Call<'_>) {

@@ -1,14 +1,17 @@
 //! Applies `EGL_SHIM_DEVICE`: gathers what the selectors need to know, and has `choose` decide.
 
+mod matching;
+mod syntax;
+
 use std::fs;
 use std::path::Path;
 
 use super::Device;
-use super::choose::{Candidate, Surroundings, matches};
-use super::selector::{Selector, fold, parse_list};
 use crate::drm::{device_number, names};
 use crate::egl::tokens::CUDA_DEVICE_NV;
 use crate::os::environ::text;
+use matching::{Candidate, Surroundings, matches};
+use syntax::{Selector, fold, parse_list};
 
 /// Launchers run inside each other, so the innermost comes first: torchrun, Open MPI, MPICH, MVAPICH, Slurm.
 const RANKS: [&str; 5] = [
@@ -83,27 +86,27 @@ fn unmatched(typed: &str, reason: &str, all: &[&Device]) -> String {
 }
 
 fn candidate(device: &Device, asks_cuda: bool) -> Candidate<'_> {
-    let (facts, hardware) = (&device.facts, device.hardware());
+    let (description, hardware) = (&device.description, device.hardware());
     let mut names = vec![device.name()];
     names.extend(
         hardware
             .into_iter()
             .flat_map(|it| [names::maker(it).to_string(), it.driver.clone()]),
     );
-    let cuda_ordinal = (asks_cuda && facts.is_nvidias())
-        .then(|| device.vendor.device_attrib(device.handle(), CUDA_DEVICE_NV));
+    let cuda_ordinal = (asks_cuda && description.is_nvidias())
+        .then(|| device.driver.device_attrib(device.handle(), CUDA_DEVICE_NV));
     // A device that was never to be probed is taken for its hardware. One whose probe failed is unknown.
-    let is_known = facts.is_software.is_some()
+    let is_known = description.is_software.is_some()
         || device.renderer().is_some()
-        || (!facts.may_probe && hardware.is_some());
+        || (!description.may_probe && hardware.is_some());
     Candidate {
         hash: device.hash,
         uuid: device.uuid,
         hardware,
         names,
         is_software: is_known.then(|| device.is_software()),
-        is_foreign: facts.is_foreign(),
-        needs_nodes: !facts.is_nvidias(),
+        is_foreign: description.is_foreign(),
+        needs_nodes: !description.is_nvidias(),
         cuda_ordinal: cuda_ordinal.and_then(Result::ok),
     }
 }

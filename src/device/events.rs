@@ -6,11 +6,11 @@ use crate::drm::{Machine, Node, Role};
 use crate::trace::events;
 
 pub fn found(device: &Device) {
-    let hardware = device.facts.hardware.as_ref();
+    let hardware = device.description.hardware.as_ref();
     let path = |node: &Node| node.path.display().to_string();
     let details = events::Details {
-        is_vendors: device.facts.listed.is_some(),
-        reason: &device.facts.reason,
+        is_drivers: device.description.listed.is_some(),
+        reason: &device.description.reason,
         uuid: &device.uuid,
         bus: hardware.map(|hardware| hardware.bus.to_string()),
         driver: hardware.map(|hardware| hardware.driver.as_str()),
@@ -41,7 +41,7 @@ pub fn passed_over(devices: &Devices, mut tried: Vec<(String, String)>, before: 
         if devices
             .all
             .iter()
-            .filter_map(|it| it.facts.hardware.as_ref())
+            .filter_map(|it| it.description.hardware.as_ref())
             .any(|it| it.bus == hardware.bus)
         {
             tried.retain(|tried| tried.0 != node);

@@ -4,36 +4,36 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Facts, Home};
+use super::{Backing, Description};
+use crate::driver::{Capabilities, Renderer};
 use crate::drm::{Hardware, Machine, Role};
 use crate::egl::tokens::PLATFORM_GBM_KHR;
-use crate::vendor::{Features, Renderer};
 
 pub trait Probe {
     /// What renders through GBM on this node.
     fn node(&self, path: &Path) -> Result<Renderer, String>;
-    /// What renders on one of `Home::shared`, and which nodes were open meanwhile.
-    fn shared(&self, home: &Home) -> Result<(Renderer, Vec<u64>), String>;
+    /// What renders on one of `Backing::shared`, and which nodes were open meanwhile.
+    fn shared(&self, backing: &Backing) -> Result<(Renderer, Vec<u64>), String>;
     /// Whether the driver has that display at all. This initialises nothing.
-    fn has(&self, home: &Home) -> bool;
+    fn has(&self, backing: &Backing) -> bool;
     /// Whether a libgbm is in the process already.
     fn has_libgbm(&self) -> bool;
 }
 
 #[derive(Default)]
 pub struct Discovery {
-    pub found: Vec<Facts>,
+    pub found: Vec<Description>,
     /// What was tried in vain, with the reason.
     pub passed_over: Vec<(String, String)>,
 }
 
 /// Whether the shim must leave it to the program to open the first display. Broadcom's driver, which has
 /// no client string, exits the process if its node will not open.
-fn must_not_probe(features: &Features, machine: &Machine) -> bool {
+fn must_not_probe(capabilities: &Capabilities, machine: &Machine) -> bool {
     let has_its_node = machine
         .may_open_vchiq
         .unwrap_or(machine.with_role(Role::Gpu).next().is_some());
-    (features.client.is_none() && !has_its_node) || features.first_display_decides()
+    (capabilities.client.is_none() && !has_its_node) || capabilities.first_display_decides()
 }
 
 /// The nodes through which the driver renders on `hardware`, and what renders there.
@@ -68,16 +68,17 @@ pub fn reach(hardware: &Hardware, probe: &dyn Probe) -> Result<(Vec<PathBuf>, Re
 /// `known` are the devices so far. If there are any, only GPUs that have been plugged in are looked for.
 pub fn synthesize(
     machine: &Machine,
-    features: &Features,
-    known: &[&Facts],
+    capabilities: &Capabilities,
+    known: &[&Description],
     probe: &dyn Probe,
 ) -> Discovery {
     let mut discovery = Discovery::default();
-    let has_gbm = features.has_platform(PLATFORM_GBM_KHR) && !must_not_probe(features, machine);
+    let has_gbm =
+        capabilities.has_platform(PLATFORM_GBM_KHR) && !must_not_probe(capabilities, machine);
     let shared = || {
         let mut shared = Discovery::default();
         if known.is_empty() {
-            shared.try_shared(machine, features, probe);
+            shared.try_shared(machine, capabilities, probe);
         }
         shared
     };
@@ -88,7 +89,7 @@ pub fn synthesize(
             .iter()
             .copied()
             .chain(&early.found)
-            .any(|facts| facts.is_software == Some(true))
+            .any(|description| description.is_software == Some(true))
     };
     if let Some(software) = early.take_if(is_software) {
         return software;
@@ -120,14 +121,14 @@ impl Discovery {
     fn try_nodes<'a>(
         &mut self,
         candidates: impl Iterator<Item = &'a Hardware>,
-        known: &[&Facts],
+        known: &[&Description],
         probe: &dyn Probe,
     ) {
         let mut reached = Vec::new();
         for hardware in candidates.filter(|gpu| {
             !known
                 .iter()
-                .any(|facts| facts.identity == gpu.bus.identity())
+                .any(|description| description.identity == gpu.bus.identity())
         }) {
             match reach(hardware, probe) {
                 Ok((nodes, renderer)) => reached.push((hardware, nodes, renderer)),
@@ -137,24 +138,25 @@ impl Discovery {
         // Mesa renders on any node, on the CPU. That counts as driving a GPU only where it drives no other.
         let mut renderers = known
             .iter()
-            .filter_map(|facts| facts.renderer.as_ref())
+            .filter_map(|description| description.renderer.as_ref())
             .chain(reached.iter().map(|it| &it.2));
         let any_accelerated = renderers.any(|renderer| !renderer.is_software);
         for (hardware, nodes, renderer) in reached {
             if renderer.is_software && (any_accelerated || hardware.bus.non_drm_node().is_some()) {
                 self.pass_over(hardware, "the driver can only render in software there");
             } else {
-                self.found.push(Facts::on_nodes(hardware, nodes, renderer));
+                self.found
+                    .push(Description::on_nodes(hardware, nodes, renderer));
             }
         }
     }
 
-    fn try_shared(&mut self, machine: &Machine, features: &Features, probe: &dyn Probe) {
-        let homes = Home::shared(features);
-        if must_not_probe(features, machine) {
-            self.found.push(Facts {
+    fn try_shared(&mut self, machine: &Machine, capabilities: &Capabilities, probe: &dyn Probe) {
+        let backings = Backing::shared(capabilities);
+        if must_not_probe(capabilities, machine) {
+            self.found.push(Description {
                 may_probe: false,
-                ..Facts::on_display(homes[0].clone(), machine.sole_gpu(), None)
+                ..Description::on_display(backings[0].clone(), machine.sole_gpu(), None)
             });
         } else if machine
             .hardware
@@ -162,21 +164,22 @@ impl Discovery {
             .all(|hardware| hardware.role == Role::Other)
         {
             // There is nothing to choose between.
-            let home = homes.iter().find(|home| probe.has(home));
-            self.found
-                .extend(home.map(|home| Facts::on_display(home.clone(), None, None)));
+            let backing = backings.iter().find(|backing| probe.has(backing));
+            self.found.extend(
+                backing.map(|backing| Description::on_display(backing.clone(), None, None)),
+            );
         } else {
-            for home in homes {
-                match probe.shared(home) {
+            for backing in backings {
+                match probe.shared(backing) {
                     Ok((renderer, open)) => {
-                        let gpu = Facts::gpu_of(&renderer, machine, &open);
-                        return self.found.push(Facts::on_display(
-                            home.clone(),
+                        let gpu = Description::gpu_of(&renderer, machine, &open);
+                        return self.found.push(Description::on_display(
+                            backing.clone(),
                             gpu,
                             Some(renderer),
                         ));
                     }
-                    Err(reason) => self.passed_over.push((home.describe().into(), reason)),
+                    Err(reason) => self.passed_over.push((backing.describe().into(), reason)),
                 }
             }
         }

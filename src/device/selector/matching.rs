@@ -1,7 +1,7 @@
 //! Decides which devices a list of selectors means. It sees only plain data.
 
-use super::Uuid;
-use super::selector::{Selector, fold};
+use super::syntax::{Selector, fold};
+use crate::device::Uuid;
 use crate::drm::{Bus, Hardware, Role};
 use crate::egl::Attrib;
 use crate::map::Map;

@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use super::Uuid;
+use crate::driver::{Capabilities, Driver, Renderer};
 use crate::drm::{self, Hardware, Machine, Role, sole};
 use crate::egl::tokens::*;
 use crate::egl::{DeviceHandle, Display, Extensions};
-use crate::vendor::{Features, Renderer, Vendor};
 
 /// What a device's headless display stands on.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Home {
+pub enum Backing {
     /// The driver's device platform.
     Platform(DeviceHandle),
     /// GBM, on the first of these nodes that opens. With none, they are yet to be probed.
@@ -21,7 +21,7 @@ pub enum Home {
     Display(Display),
 }
 
-impl Home {
+impl Backing {
     pub fn describe(&self) -> &'static str {
         match self {
             Self::Surfaceless => "the driver's surfaceless display",
@@ -31,9 +31,9 @@ impl Home {
     }
 
     /// The displays that the driver opens when it is told no device, best first.
-    pub fn shared(features: &Features) -> &'static [Self] {
+    pub fn shared(capabilities: &Capabilities) -> &'static [Self] {
         let both = &[Self::Surfaceless, Self::Default];
-        if features.has_platform(PLATFORM_SURFACELESS_MESA) {
+        if capabilities.has_platform(PLATFORM_SURFACELESS_MESA) {
             both
         } else {
             &both[1..]
@@ -52,15 +52,15 @@ pub struct Listed {
 }
 
 impl Listed {
-    pub fn ask(vendor: &Vendor, handle: DeviceHandle) -> Self {
-        let extensions = vendor.device_extensions(handle);
+    pub fn ask(driver: &Driver, handle: DeviceHandle) -> Self {
+        let extensions = driver.device_extensions(handle);
         let name = extensions
             .has("EGL_EXT_device_query_name")
-            .then(|| vendor.device_text(handle, RENDERER_EXT));
+            .then(|| driver.device_text(handle, RENDERER_EXT));
         let uuid = extensions
             .has("EGL_EXT_device_persistent_id")
-            .then(|| vendor.device_uuid(handle));
-        let node = vendor.device_node(handle, &extensions);
+            .then(|| driver.device_uuid(handle));
+        let node = driver.device_node(handle, &extensions);
         Self {
             handle,
             name: name.flatten(),
@@ -110,11 +110,11 @@ fn owner<'a>(machine: &'a Machine, node: &str) -> Option<&'a Hardware> {
 }
 
 #[derive(Debug)]
-pub struct Facts {
+pub struct Description {
     /// What the hash and the UUID are made from.
     pub identity: String,
     pub listed: Option<Listed>,
-    pub home: Home,
+    pub backing: Backing,
     /// Where `is_software` is `None`, this holds unless a probe finds a software renderer.
     pub hardware: Option<Hardware>,
     pub is_software: Option<bool>,
@@ -127,19 +127,24 @@ pub struct Facts {
     pub reason: String,
 }
 
-impl Facts {
+impl Description {
     /// A device of the driver's. Nothing is initialised.
-    pub fn listed(listed: Listed, features: &Features, machine: &Machine, is_alone: bool) -> Self {
+    pub fn listed(
+        listed: Listed,
+        capabilities: &Capabilities,
+        machine: &Machine,
+        is_alone: bool,
+    ) -> Self {
         let hardware = listed.hardware(machine, is_alone);
         let has_node = hardware
             .as_ref()
             .is_some_and(|hardware| hardware.nodes().next().is_some());
-        let home = if features.has_platform(PLATFORM_DEVICE_EXT) {
-            Home::Platform(listed.handle)
-        } else if features.has_platform(PLATFORM_GBM_KHR) && has_node {
-            Home::Gbm(Vec::new())
+        let backing = if capabilities.has_platform(PLATFORM_DEVICE_EXT) {
+            Backing::Platform(listed.handle)
+        } else if capabilities.has_platform(PLATFORM_GBM_KHR) && has_node {
+            Backing::Gbm(Vec::new())
         } else {
-            Home::shared(features)[0].clone()
+            Backing::shared(capabilities)[0].clone()
         };
         let is_gpu = listed.is_nvidias()
             || listed.node.is_some()
@@ -158,7 +163,7 @@ impl Facts {
         Self {
             identity,
             listed: Some(listed),
-            home,
+            backing,
             hardware,
             is_software,
             renderer: None,
@@ -179,21 +184,25 @@ impl Facts {
             "the driver renders through GBM on {}{how}",
             nodes[0].display()
         );
-        let facts = Self::on_display(Home::Gbm(nodes), Some(hardware), Some(renderer));
+        let description = Self::on_display(Backing::Gbm(nodes), Some(hardware), Some(renderer));
         Self {
             is_software: Some(false),
             reason,
-            ..facts
+            ..description
         }
     }
 
     /// A device that is whatever one of the driver's displays is on.
-    pub fn on_display(home: Home, hardware: Option<&Hardware>, renderer: Option<Renderer>) -> Self {
-        let reason = format!("made from {}", home.describe());
+    pub fn on_display(
+        backing: Backing,
+        hardware: Option<&Hardware>,
+        renderer: Option<Renderer>,
+    ) -> Self {
+        let reason = format!("made from {}", backing.describe());
         Self {
             identity: hardware.map_or("display".into(), |hardware| hardware.bus.identity()),
             listed: None,
-            home,
+            backing,
             hardware: hardware.cloned(),
             is_software: renderer.as_ref().map(|renderer| renderer.is_software),
             renderer,
@@ -242,10 +251,10 @@ impl Facts {
 
     /// A name for when neither the driver nor the hardware gives one.
     pub(super) fn plain_name(&self) -> &'static str {
-        match (&self.home, self.is_software) {
+        match (&self.backing, self.is_software) {
             (_, Some(true)) => "Software renderer",
-            (Home::Surfaceless, _) => "Surfaceless display",
-            (Home::Default, _) => "Default display",
+            (Backing::Surfaceless, _) => "Surfaceless display",
+            (Backing::Default, _) => "Default display",
             _ => "Unnamed device",
         }
     }

@@ -3,9 +3,9 @@
 use std::ffi::c_uint;
 use std::mem::transmute;
 
-use super::Vendor;
+use super::Driver;
+use super::actor::{Actor, acting_as};
 use super::calls::call;
-use super::thread::{Actor, acting_as};
 use crate::egl::tokens::*;
 use crate::egl::*;
 use crate::os;
@@ -39,7 +39,7 @@ pub fn is_software_name(renderer: &str) -> bool {
     .any(|name| renderer.contains(name))
 }
 
-impl Vendor {
+impl Driver {
     /// The display must be initialised.
     pub fn renderer(&self, display: Display) -> Renderer {
         let device = self.display_device(display);

@@ -2,7 +2,7 @@
 //!
 //! The driver cannot always be asked: SwiftShader answers `eglQueryString` after `eglTerminate`.
 
-use super::Vendor;
+use super::Driver;
 use super::calls::call;
 use crate::egl::tokens::*;
 use crate::egl::*;
@@ -16,7 +16,7 @@ fn note(display: Display, is_initialized: bool) -> bool {
     INITIALIZED.with(|displays| std::mem::replace(displays.entry(display, false), is_initialized))
 }
 
-impl Vendor {
+impl Driver {
     /// `eglInitialize` has succeeded for the program. Returns whether that changed anything.
     pub fn note_initialized(&self, display: Display) -> bool {
         !note(display, true)
@@ -25,7 +25,7 @@ impl Vendor {
     /// `eglTerminate` has succeeded for the program. Returns whether the display is now terminated, which
     /// it need not be under `EGL_KHR_display_reference`.
     pub fn note_terminated(&self, display: Display) -> bool {
-        let counts_references = self.features().names("EGL_KHR_display_reference");
+        let counts_references = self.capabilities().names("EGL_KHR_display_reference");
         let lives_on = counts_references && self.query_string(display, VENDOR).is_ok();
         note(display, lives_on);
         !lives_on

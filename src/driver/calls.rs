@@ -4,17 +4,17 @@ use std::cell::Cell;
 use std::ffi::CStr;
 use std::ptr::null_mut;
 
-use super::Vendor;
+use super::Driver;
 use crate::egl::tokens::*;
 use crate::egl::*;
 use crate::os::loader::Address;
 
 /// Calls the driver, and turns failure into its error.
 macro_rules! call {
-    ($vendor:ident.$function:ident($($argument:expr),*)) => {
+    ($driver:ident.$function:ident($($argument:expr),*)) => {
         // SAFETY: every use passes handles, which drivers check, and pointers to live data of the size
         // that the function needs.
-        $vendor.checked(Function::$function, unsafe { $vendor.$function($($argument),*) })
+        $driver.checked(Function::$function, unsafe { $driver.$function($($argument),*) })
     };
 }
 pub(super) use call;
@@ -39,7 +39,7 @@ fn array<T: Clone + Default>(
     Ok(items)
 }
 
-impl Vendor {
+impl Driver {
     /// The result of a raw call as a `Result`. The code is `SUCCESS` if the driver failed without an error.
     pub fn checked<R: Return>(&self, function: Function, result: Option<R>) -> Result<R> {
         match result {
@@ -101,7 +101,7 @@ impl Vendor {
         let Some(platform) = platform else {
             return call!(self.eglGetDisplay(native));
         };
-        if !self.features().has_platform_calls {
+        if !self.capabilities().has_platform_calls {
             return Err(BAD_PARAMETER.because(format!("the driver does not have {platform}")));
         }
         let has_wide = self.has(Function::eglGetPlatformDisplay);
@@ -113,7 +113,7 @@ impl Vendor {
     }
 
     pub fn devices(&self) -> Vec<DeviceHandle> {
-        if !self.features().lists_devices {
+        if !self.capabilities().lists_devices {
             return Vec::new();
         }
         array(|devices, room, count| call!(self.eglQueryDevicesEXT(room, devices, count)))
@@ -121,7 +121,7 @@ impl Vendor {
     }
 
     fn device_query(&self) -> Result<()> {
-        if self.features().queries_devices {
+        if self.capabilities().queries_devices {
             Ok(())
         } else {
             Err(BAD_DEVICE_EXT.because("it is not a device"))
@@ -162,9 +162,9 @@ impl Vendor {
     }
 
     pub fn display_attrib(&self, display: Display, name: Token) -> Result<Attrib> {
-        if self.features().queries_devices {
+        if self.capabilities().queries_devices {
             out(|value| call!(self.eglQueryDisplayAttribEXT(display, name, value)))
-        } else if self.features().names("EGL_KHR_display_reference") {
+        } else if self.capabilities().names("EGL_KHR_display_reference") {
             out(|value| call!(self.eglQueryDisplayAttribKHR(display, name, value)))
         } else {
             Err(BAD_ATTRIBUTE.because("the driver has no display attributes"))
@@ -195,7 +195,7 @@ impl Vendor {
 
     /// `EGL_KHR_debug`'s state.
     pub fn debug_attrib(&self, name: Token) -> Option<Attrib> {
-        let has_debug = self.features().names("EGL_KHR_debug");
+        let has_debug = self.capabilities().names("EGL_KHR_debug");
         has_debug
             .then(|| out(|value| call!(self.eglQueryDebugKHR(name, value))).ok())
             .flatten()

@@ -1,19 +1,19 @@
 //! The real libEGL and libgbm: finding them, calling them, and knowing what they can do.
 #![allow(unsafe_code)]
 
+pub mod actor;
 mod calls;
-mod features;
+mod capabilities;
 pub mod gbm;
+mod initialization;
 pub mod library;
 pub mod native;
 mod renderer;
-pub mod thread;
-mod usage;
 
 use std::mem::transmute;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-pub use features::Features;
+pub use capabilities::Capabilities;
 pub use library::Library;
 pub use renderer::{Renderer, is_software_name};
 
@@ -26,14 +26,14 @@ use crate::os::sync::Once;
 const UNASKED: usize = usize::MAX;
 
 /// The driver.
-pub struct Vendor {
+pub struct Driver {
     /// Or why there is none. Then the driver has no functions.
     pub library: std::result::Result<Library, String>,
     addresses: [AtomicUsize; Function::COUNT],
-    features: Once<Features>,
+    capabilities: Once<Capabilities>,
 }
 
-impl Vendor {
+impl Driver {
     /// Looks up what the library exports. No EGL call is made until the program makes one.
     pub fn new(library: std::result::Result<Library, String>) -> Self {
         let addresses = std::array::from_fn(|index| {
@@ -52,12 +52,12 @@ impl Vendor {
         Self {
             library,
             addresses,
-            features: Once::new(),
+            capabilities: Once::new(),
         }
     }
 
     /// The driver's own function. Old drivers hand out an address for any name, so an extension's
-    /// function is only to be called if `features` names the extension, or the program asked for it.
+    /// function is only to be called if `capabilities` names the extension, or the program asked for it.
     pub fn address(&self, function: Function) -> Option<Address> {
         let slot = &self.addresses[function as usize];
         if slot.load(Relaxed) == UNASKED {
@@ -85,10 +85,10 @@ impl Vendor {
         self.address(function).is_some()
     }
 
-    pub fn features(&self) -> &Features {
-        self.features.get_or_init(|| {
+    pub fn capabilities(&self) -> &Capabilities {
+        self.capabilities.get_or_init(|| {
             let client = self.query_string(Display::NONE, tokens::EXTENSIONS).ok();
-            Features::new(client.as_deref().map(Extensions::parse), |function| {
+            Capabilities::new(client.as_deref().map(Extensions::parse), |function| {
                 self.has(function)
             })
         })
@@ -103,7 +103,7 @@ macro_rules! raw_calls {
         ///
         /// The arguments must be what the EGL specification requires of a caller.
         #[allow(non_snake_case)]
-        impl Vendor {$(
+        impl Driver {$(
             pub unsafe fn $name(&self, $($argument: $type),*) -> Option<$returns> {
                 let address = self.address(Function::$name)?;
                 // SAFETY: the driver gave this address for this name, and the table has the name's signature.

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::path::Path;
 
-use super::Vendor;
+use super::Driver;
 use super::calls::call;
 use crate::egl::tokens::BAD_ALLOC;
 use crate::egl::*;
@@ -27,7 +27,7 @@ struct Gbm {
     library: Handle,
 }
 
-impl Vendor {
+impl Driver {
     /// The libgbm that the driver uses, if it is loaded. A `gbm_device` from any other would crash the driver.
     /// Mali has one built in, and Vivante and PowerVR link their own.
     pub fn loaded_gbm(&self) -> Option<Handle> {
@@ -81,8 +81,8 @@ pub struct Device {
 }
 
 impl Device {
-    pub fn open(vendor: &Vendor, path: &Path) -> std::result::Result<Self, String> {
-        let gbm = vendor.gbm().ok_or("there is no libgbm")?;
+    pub fn open(driver: &Driver, path: &Path) -> std::result::Result<Self, String> {
+        let gbm = driver.gbm().ok_or("there is no libgbm")?;
         let node = os::open_node(path)
             .map_err(|error| format!("cannot open {}: {error}", path.display()))?;
         // SAFETY: the descriptor stays open for as long as the device lives.
@@ -140,13 +140,13 @@ pub struct Window {
 impl Window {
     pub fn surface(
         &self,
-        vendor: &Vendor,
+        driver: &Driver,
         display: Display,
         config: Config,
         attribs: &Attribs,
     ) -> Result<Surface> {
         attribs
-            .pass(|list| call!(vendor.eglCreateWindowSurface(display, config, self.pointer, list)))
+            .pass(|list| call!(driver.eglCreateWindowSurface(display, config, self.pointer, list)))
     }
 }
 

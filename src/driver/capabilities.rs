@@ -18,7 +18,7 @@ const PROVIDED: [&str; 9] = [
 ];
 
 #[derive(Debug, Default)]
-pub struct Features {
+pub struct Capabilities {
     /// `None` on a driver from before client extensions.
     pub client: Option<Extensions>,
     pub lists_devices: bool,
@@ -26,7 +26,7 @@ pub struct Features {
     pub has_platform_calls: bool,
 }
 
-impl Features {
+impl Capabilities {
     pub fn new(client: Option<Extensions>, has: impl Fn(Function) -> bool) -> Self {
         let named = Self {
             client,

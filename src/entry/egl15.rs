@@ -4,12 +4,12 @@ use std::cell::Cell;
 
 use super::dispatch::Call;
 use super::results::required;
+use crate::driver::Driver;
 use crate::egl::*;
-use crate::vendor::Vendor;
 
 /// The driver's own function if it has one, and else its twin.
-fn own_or<R>(call: &Call<'_, R>, twin: impl FnOnce(&Vendor) -> Option<R>) -> Result<R> {
-    if call.vendor_has_it() {
+fn own_or<R>(call: &Call<'_, R>, twin: impl FnOnce(&Driver) -> Option<R>) -> Result<R> {
+    if call.driver_has_it() {
         call.forward()
     } else {
         call.forward_as(twin)
@@ -22,24 +22,24 @@ pub fn create_sync(
     kind: Token,
     wide: List<'_, Attrib>,
 ) -> Result<Sync> {
-    if call.vendor_has_it() {
+    if call.driver_has_it() {
         return call.forward();
     }
     let attribs = wide.read()?;
     if attribs.get(tokens::CL_EVENT_HANDLE).is_some() {
         // SAFETY: these are the program's arguments. `EGL_KHR_cl_event2` takes the list as it is.
-        return call.forward_as(|vendor| unsafe { vendor.eglCreateSync64KHR(display, kind, wide) });
+        return call.forward_as(|driver| unsafe { driver.eglCreateSync64KHR(display, kind, wide) });
     }
     // SAFETY: these are the program's arguments, with an equal list.
     attribs.pass(|list| {
-        call.forward_as(|vendor| unsafe { vendor.eglCreateSyncKHR(display, kind, list) })
+        call.forward_as(|driver| unsafe { driver.eglCreateSyncKHR(display, kind, list) })
     })
 }
 
 pub fn destroy_sync(call: &Call<'_, Boolean>, display: Display, sync: Sync) -> Result<Boolean> {
     // SAFETY: these are the program's arguments.
-    own_or(call, |vendor| unsafe {
-        vendor.eglDestroySyncKHR(display, sync)
+    own_or(call, |driver| unsafe {
+        driver.eglDestroySyncKHR(display, sync)
     })
 }
 
@@ -51,8 +51,8 @@ pub fn client_wait_sync(
     timeout: Time,
 ) -> Result<Token> {
     // SAFETY: these are the program's arguments.
-    own_or(call, |vendor| unsafe {
-        vendor.eglClientWaitSyncKHR(display, sync, flags, timeout)
+    own_or(call, |driver| unsafe {
+        driver.eglClientWaitSyncKHR(display, sync, flags, timeout)
     })
 }
 
@@ -63,8 +63,8 @@ pub fn wait_sync(
     flags: Int,
 ) -> Result<Boolean> {
     // SAFETY: these are the program's arguments.
-    own_or(call, |vendor| unsafe {
-        vendor.eglWaitSyncKHR(display, sync, flags)
+    own_or(call, |driver| unsafe {
+        driver.eglWaitSyncKHR(display, sync, flags)
     })
 }
 
@@ -75,13 +75,13 @@ pub fn get_sync_attrib(
     name: Token,
     value: Out<'_, Attrib>,
 ) -> Result<Boolean> {
-    if call.vendor_has_it() {
+    if call.driver_has_it() {
         return call.forward();
     }
     let (value, narrow) = (required(value)?, Cell::new(0));
     // SAFETY: these are the program's arguments, with a place of the width that the twin writes.
-    let result = call.forward_as(|vendor| unsafe {
-        vendor.eglGetSyncAttribKHR(display, sync, name, Some(&narrow))
+    let result = call.forward_as(|driver| unsafe {
+        driver.eglGetSyncAttribKHR(display, sync, name, Some(&narrow))
     })?;
     if result != FALSE {
         value.set(narrow.get() as Attrib);
@@ -97,20 +97,20 @@ pub fn create_image(
     buffer: Pointer,
     attribs: List<'_, Attrib>,
 ) -> Result<Image> {
-    if call.vendor_has_it() {
+    if call.driver_has_it() {
         return call.forward();
     }
     attribs.read()?.pass(|list| {
         // SAFETY: these are the program's arguments, with an equal list.
-        call.forward_as(|vendor| unsafe {
-            vendor.eglCreateImageKHR(display, context, target, buffer, list)
+        call.forward_as(|driver| unsafe {
+            driver.eglCreateImageKHR(display, context, target, buffer, list)
         })
     })
 }
 
 pub fn destroy_image(call: &Call<'_, Boolean>, display: Display, image: Image) -> Result<Boolean> {
     // SAFETY: these are the program's arguments.
-    own_or(call, |vendor| unsafe {
-        vendor.eglDestroyImageKHR(display, image)
+    own_or(call, |driver| unsafe {
+        driver.eglDestroyImageKHR(display, image)
     })
 }
