@@ -33,7 +33,6 @@ mod driver;
 mod drm;
 mod egl;
 mod entry;
-mod map;
 mod os;
 mod settings;
 mod trace;

@@ -125,9 +125,15 @@ pub struct Settings {
     pub misspelt: Vec<Misspelt>,
 }
 
+static SETTINGS: Once<Settings> = Once::new();
+
+/// Whether it is too late for a change of the variables to have any effect.
+pub fn are_read() -> bool {
+    SETTINGS.get().is_some()
+}
+
 /// The library's settings. They are read once, when the program first reaches for EGL.
 pub fn settings() -> &'static Settings {
-    static SETTINGS: Once<Settings> = Once::new();
     let read = || match Settings::read() {
         Settings { disabled: true, .. } => Settings {
             disabled: true,

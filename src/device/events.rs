@@ -1,31 +1,28 @@
 //! Tells the trace what became of each piece of hardware.
 
-use super::Device;
-use super::list::Devices;
+use super::{Device, Snapshot};
 use crate::drm::{Machine, Node, Role};
 use crate::trace::events;
 
 pub fn found(device: &Device) {
-    let hardware = device.description.hardware.as_ref();
+    let description = device.description();
+    let hardware = description.hardware.as_ref();
     let path = |node: &Node| node.path.display().to_string();
     let details = events::Details {
-        is_drivers: device.description.listed.is_some(),
-        reason: &device.description.reason,
-        uuid: &device.uuid,
+        is_drivers: device.drivers_handle().is_some(),
+        is_unregistered: description.is_nvidias() && device.driver.has_unregistered_nvidia(),
+        reason: &description.reason(),
+        uuid: device.uuid().map(|uuid| uuid.to_string()),
         bus: hardware.map(|hardware| hardware.bus.to_string()),
-        driver: hardware.map(|hardware| hardware.driver.as_str()),
-        card: hardware
-            .and_then(|hardware| hardware.card.as_ref())
-            .map(path),
-        render_node: hardware
-            .and_then(|hardware| hardware.render.as_ref())
-            .map(path),
+        kernel_driver: hardware.map(|hardware| hardware.driver.as_str()),
+        card: hardware.and_then(|it| it.card.as_ref()).map(path),
+        render_node: hardware.and_then(|it| it.render.as_ref()).map(path),
     };
     events::device(&device.label(), details);
 }
 
 /// Accounts for what was `tried` in vain, and for all else that has appeared since `before` and is no device.
-pub fn passed_over(devices: &Devices, mut tried: Vec<(String, String)>, before: &Machine) {
+pub fn passed_over(devices: &Snapshot, mut tried: Vec<(String, String)>, before: &Machine) {
     let machine = &devices.machine;
     let unreadable = machine
         .unreadable
@@ -38,12 +35,11 @@ pub fn passed_over(devices: &Devices, mut tried: Vec<(String, String)>, before: 
         .filter(|hardware| !before.hardware.contains(hardware))
     {
         let (node, driver) = (hardware.to_string(), &hardware.driver);
-        if devices
+        let mut in_use = devices
             .all
             .iter()
-            .filter_map(|it| it.description.hardware.as_ref())
-            .any(|it| it.bus == hardware.bus)
-        {
+            .filter_map(|it| it.description().hardware.as_ref());
+        if in_use.any(|it| it.bus == hardware.bus) {
             tried.retain(|tried| tried.0 != node);
         } else if !tried.iter().any(|tried| tried.0 == node) {
             let reason = match hardware.role {

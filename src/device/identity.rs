@@ -1,7 +1,10 @@
 //! Hashes and UUIDs. Users store both, so the method must never change.
 
 use std::fmt;
+use std::iter::successors;
 
+use super::{Description, Device, Kind, Source};
+use crate::drm::Bus;
 use crate::trace::Hash;
 
 /// RFC 9562's namespace for URLs.
@@ -22,6 +25,10 @@ impl Uuid {
         bytes[8] = bytes[8] & 0x3f | 0x80;
         Self(bytes)
     }
+
+    fn hash(self) -> Hash {
+        Hash((u128::from_be_bytes(self.0) >> 96) as u32 & 0x7fff_ffff)
+    }
 }
 
 impl fmt::Display for Uuid {
@@ -40,24 +47,65 @@ impl fmt::Display for Uuid {
     }
 }
 
-/// The UUID of `identity`, and its first 32 bits without the top one. If that hash is zero or taken, the
-/// next of `identity#2`, `identity#3` and so on is used.
-pub fn assign(identity: &str, is_taken: impl Fn(Hash) -> bool) -> (Hash, Uuid) {
-    (1..)
-        .map(|attempt| {
-            if attempt == 1 {
-                identity.into()
-            } else {
-                format!("{identity}#{attempt}")
+impl Description {
+    /// The text that its hash and UUID are made from. `drivers_uuid` is only called if need be.
+    pub fn identity(&self, drivers_uuid: impl FnOnce() -> Option<Uuid>) -> String {
+        // What is on the faux bus is no hardware, and has never been named after it.
+        let bus = self.hardware.as_ref().map(|hardware| &hardware.bus);
+        let place = bus
+            .filter(|bus| !matches!(bus, Bus::Faux(_)))
+            .map(Bus::identity);
+        match (&self.source, self.kind, place) {
+            // Mesa lists NVIDIA's cards too, and containers often get them without their DRM nodes.
+            (_, _, place) if self.is_nvidias() => {
+                match drivers_uuid().map(|it| it.to_string()).or(place) {
+                    Some(name) => format!("nvidia/{name}"),
+                    None => "display".into(),
+                }
             }
+            (_, _, Some(place)) => place,
+            (Source::Driver { .. } | Source::Display, Kind::Software, None) => "software".into(),
+            (_, _, None) => drivers_uuid().map_or("display".into(), |uuid| format!("uuid/{uuid}")),
+        }
+    }
+}
+
+/// The UUID of `identity`, and its first 32 bits without the top one. If that hash is zero or
+/// taken, the next of `identity#2`, `identity#3` and so on is used.
+fn assign(identity: &str, taken: &[Hash]) -> (Hash, Uuid) {
+    let mut uuid = Uuid::named(identity);
+    for attempt in 2.. {
+        if uuid.hash().0 != 0 && !taken.contains(&uuid.hash()) {
+            break;
+        }
+        uuid = Uuid::named(&format!("{identity}#{attempt}"));
+    }
+    (uuid.hash(), uuid)
+}
+
+impl Device {
+    fn hash_and_uuid(&self) -> (Hash, Uuid) {
+        *self.identity.get_or_init(|| {
+            let previous = |device: &Device| device.place.get()?.previous;
+            let earlier = successors(previous(self), |device| previous(device));
+            let taken: Vec<Hash> = earlier.map(Device::hash).collect();
+            assign(&self.description().identity(|| self.drivers_uuid()), &taken)
         })
-        .map(|name: String| Uuid::named(&name))
-        .map(|uuid| {
-            (
-                Hash((u128::from_be_bytes(uuid.0) >> 96) as u32 & 0x7fff_ffff),
-                uuid,
-            )
-        })
-        .find(|&(hash, _)| hash.0 != 0 && !is_taken(hash))
-        .expect("the attempts do not end")
+    }
+
+    pub fn hash(&self) -> Hash {
+        self.hash_and_uuid().0
+    }
+
+    /// The driver's own if it has one. That is `None` where it is not safe to ask for.
+    pub fn uuid(&self) -> Option<Uuid> {
+        if self
+            .description()
+            .driver_names("EGL_EXT_device_persistent_id")
+        {
+            self.drivers_uuid()
+        } else {
+            Some(self.hash_and_uuid().1)
+        }
+    }
 }

@@ -1,27 +1,43 @@
-//! The process's list of devices. It only ever grows, at its end.
+//! A driver's list of devices. It only ever grows, at its end.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::description::Listed;
-use super::discovery::synthesize;
-use super::{Description, Device, identity, selector};
+use super::discovery::discover;
+use super::{Description, Device, Origin, Place, Source, selector};
 use crate::driver::Driver;
 use crate::drm::{Hardware, Machine, Role, Stamp};
 use crate::egl::tokens::BAD_DEVICE_EXT;
 use crate::egl::{Attrib, DeviceHandle, Result};
+use crate::os::lock::{self, Resource};
+use crate::os::may_open;
 use crate::os::output::warn;
-use crate::os::sync::{Once, Shared, in_turn};
+use crate::os::sync::Shared;
 use crate::settings::{Select, settings};
 use crate::trace::{self, events};
 
+pub struct DeviceList {
+    driver: &'static Driver,
+    /// `None` until something needs the list.
+    current: Shared<Option<Arc<Snapshot>>>,
+    /// Devices of displays that were needed before there was a list.
+    early: Shared<Vec<&'static Device>>,
+    /// Those of them that the program was told of.
+    shown_early: Shared<Vec<&'static Device>>,
+}
+
 /// The list at one moment. A change makes a new one, so readers hold no lock.
 #[derive(Clone, Default)]
-pub struct Devices {
+pub struct Snapshot {
     pub machine: Arc<Machine>,
     pub all: Vec<&'static Device>,
     /// What the program gets from `eglQueryDevicesEXT`.
     pub shown: Vec<&'static Device>,
+    /// What `EGL_SHIM_DEVICE` has matched.
+    pub chosen: Vec<&'static Device>,
+    /// Devices that were only found under a display. They are shown once the program asks for one,
+    /// so that the trace can name a device without changing what the program sees.
+    unlisted: Vec<&'static Device>,
     /// Why `EGL_SHIM_DEVICE` cannot be met.
     unmet: Option<String>,
     stamp: Option<Stamp>,
@@ -29,131 +45,213 @@ pub struct Devices {
     denied: Vec<PathBuf>,
 }
 
-static CURRENT: Shared<Option<Arc<Devices>>> = Shared::new(None);
+impl DeviceList {
+    pub fn new(driver: &'static Driver) -> Self {
+        Self {
+            driver,
+            current: Shared::default(),
+            early: Shared::default(),
+            shown_early: Shared::default(),
+        }
+    }
 
-/// The list as far as it has been made.
-pub fn so_far() -> Option<Arc<Devices>> {
-    CURRENT.with(|current| current.clone())
-}
+    fn exclusively<T>(&self, work: impl FnOnce() -> T) -> T {
+        lock::exclusive(Resource::DeviceList(self as *const Self as usize), work)
+    }
 
-/// The device with this handle. The list is not made for this, since handles come from it.
-pub fn known(handle: DeviceHandle) -> Option<&'static Device> {
-    so_far()?
-        .all
-        .iter()
-        .copied()
-        .find(|device| device.handle() == handle)
-}
+    /// The list, if it has been made.
+    pub fn so_far(&self) -> Option<Arc<Snapshot>> {
+        self.current.with(|current| current.clone())
+    }
 
-/// The list, made or brought up to date if need be.
-pub fn get(driver: &'static Driver) -> Arc<Devices> {
-    let fresh = || so_far().filter(|devices| devices.is_fresh());
-    fresh().unwrap_or_else(|| in_turn(|| fresh().unwrap_or_else(|| rescan(driver))))
-}
+    /// The list, made or brought up to date if need be.
+    pub fn get(&self) -> Arc<Snapshot> {
+        let fresh = || self.so_far().filter(|snapshot| snapshot.is_fresh());
+        fresh().unwrap_or_else(|| self.exclusively(|| fresh().unwrap_or_else(|| self.rescan())))
+    }
 
-/// Adds the device of a display, unless it has been added meanwhile. The program's list gains it only by
-/// `reveal`, so that the trace can name a device without changing what the program sees.
-pub fn adopt(driver: &'static Driver, description: Description) -> &'static Device {
-    in_turn(|| {
-        let mut devices = Devices::clone(&get(driver));
-        devices.same_as(&description).unwrap_or_else(|| {
-            let device = devices.push(
-                driver,
-                Description {
-                    is_adopted: true,
-                    ..description
-                },
-            );
-            CURRENT.with(|current| current.replace(Arc::new(devices)));
+    /// The device with this handle. The list is not made for this, since handles come from it.
+    pub fn find(&self, handle: DeviceHandle) -> Option<&'static Device> {
+        let among =
+            |devices: &[&'static Device]| devices.iter().copied().find(|it| it.handle() == handle);
+        let listed = self.so_far().and_then(|snapshot| among(&snapshot.all));
+        listed.or_else(|| self.early.with(|early| among(early)))
+    }
+
+    /// The device of a display, which is added to the list unless it is there.
+    pub fn insert(&self, description: Description) -> &'static Device {
+        self.insert_with(|snapshot| match find_same(&snapshot.all, &description) {
+            Some(device) => device,
+            None => self.synthesize(&snapshot.machine, description),
+        })
+    }
+
+    /// As `insert`, for a device that the driver has but need not list.
+    pub fn insert_drivers(&self, handle: DeviceHandle) -> &'static Device {
+        let new = |snapshot: &Snapshot| {
+            Device::new(self.driver, &snapshot.machine, Origin::Driver(handle))
+        };
+        self.get();
+        self.find(handle).unwrap_or_else(|| {
+            self.insert_with(|snapshot| self.find(handle).unwrap_or_else(|| new(snapshot)))
+        })
+    }
+
+    fn insert_with(
+        &self,
+        find_or_make: impl FnOnce(&Snapshot) -> &'static Device,
+    ) -> &'static Device {
+        self.exclusively(|| {
+            let mut snapshot = Snapshot::clone(&self.get());
+            let device = find_or_make(&snapshot);
+            if !snapshot.all.contains(&device) {
+                snapshot.push(device);
+                snapshot.unlisted.push(device);
+                self.current
+                    .with(|current| current.replace(Arc::new(snapshot)));
+            }
             device
         })
-    })
-}
+    }
 
-/// The program has been told of this device, so it is in the program's list from now on.
-pub fn reveal(device: &'static Device) {
-    CURRENT.with(|current| {
-        if let Some(devices) = current
-            .as_mut()
-            .filter(|it| device.description.is_adopted && !it.shown.contains(&device))
-        {
-            Arc::make_mut(devices).shown.push(device);
+    /// As `insert`, without making the list, which would probe every other GPU.
+    pub fn insert_early(
+        &self,
+        machine: &Arc<Machine>,
+        description: Description,
+    ) -> &'static Device {
+        self.exclusively(|| {
+            if self.so_far().is_some() {
+                return self.insert(description);
+            }
+            let device = self.synthesize(machine, description);
+            self.early.with(|early| push_new(early, device));
+            // The trace needs its index.
+            if trace::is_on() {
+                self.get();
+            }
+            device
+        })
+    }
+
+    /// The device with this description: one that the program already has a handle for, or a new one.
+    fn synthesize(&self, machine: &Arc<Machine>, description: Description) -> &'static Device {
+        let Some(device) = find_same(&self.early.with(|early| early.clone()), &description) else {
+            return Device::new(
+                self.driver,
+                machine,
+                Origin::Synthesized(description.into()),
+            );
+        };
+        if matches!(description.source, Source::Discovery) {
+            device.description.set(description);
         }
-    });
-}
+        device
+    }
 
-fn rescan(driver: &'static Driver) -> Arc<Devices> {
-    let base = so_far();
-    let mut devices = base.as_deref().cloned().unwrap_or_default();
-    devices.stamp = Some(Stamp::now());
-    let (machine, capabilities) = (Arc::new(Machine::read()), driver.capabilities());
-    let before = std::mem::replace(&mut devices.machine, machine.clone());
+    /// The program has been told of this device, so it is in the program's list from now on.
+    pub fn show(&self, device: &'static Device) {
+        let is_hidden =
+            |it: &Snapshot| it.unlisted.contains(&device) && !it.shown.contains(&device);
+        self.current.with(|current| match current {
+            None => self.shown_early.with(|shown| push_new(shown, device)),
+            Some(snapshot) if is_hidden(snapshot) => Arc::make_mut(snapshot).shown.push(device),
+            Some(_) => {}
+        });
+    }
 
-    let listed: Vec<_> = driver
-        .devices()
-        .into_iter()
-        .map(|handle| Listed::ask(driver, handle))
-        .collect();
-    let mut passed_over = Vec::new();
-    if listed.is_empty() {
-        let known: Vec<_> = devices
+    fn rescan(&self) -> Arc<Snapshot> {
+        let base = self.so_far();
+        let mut snapshot = base.as_deref().cloned().unwrap_or_default();
+        snapshot.stamp = Some(Stamp::now());
+        let before = std::mem::replace(&mut snapshot.machine, Arc::new(Machine::read()));
+
+        let handles = self.driver.devices();
+        let passed_over = if handles.is_empty() {
+            self.add_discovered(&mut snapshot)
+        } else {
+            Vec::new()
+        };
+        for handle in handles {
+            if !snapshot.all.iter().any(|device| device.handle() == handle) {
+                snapshot.push(Device::new(
+                    self.driver,
+                    &snapshot.machine,
+                    Origin::Driver(handle),
+                ));
+            }
+        }
+        if trace::is_on() {
+            super::events::passed_over(&snapshot, passed_over, &before);
+        }
+        match &settings().selectors {
+            None => snapshot.show_the_rest(),
+            Some(selectors) => snapshot.select(selectors),
+        }
+
+        // A thread that tired of waiting for the lock may have finished first, and handed its
+        // devices out. Then its list stands.
+        self.current.with(|current| {
+            let is_base =
+                |it: &mut Arc<Snapshot>| base.as_ref().is_some_and(|base| Arc::ptr_eq(base, it));
+            current.take_if(is_base);
+            current.get_or_insert(Arc::new(snapshot)).clone()
+        })
+    }
+
+    /// Adds the devices of a driver that lists none. Returns what was passed over, with the reasons.
+    fn add_discovered(&self, snapshot: &mut Snapshot) -> Vec<(String, String)> {
+        let machine = snapshot.machine.clone();
+        let known: Vec<&Description> = snapshot
             .all
             .iter()
-            .map(|device| &device.description)
+            .map(|&device| device.description())
             .collect();
-        let discovery = synthesize(&machine, capabilities, &known, driver);
-        discovery
-            .found
-            .into_iter()
-            .for_each(|description| _ = devices.push(driver, description));
-        passed_over = discovery.passed_over;
-        let denied = machine.with_role(Role::Gpu).filter(|gpu| !gpu.may_open());
-        devices.denied = denied
-            .flat_map(Hardware::nodes)
-            .filter(|it| !it.may_open)
-            .map(|it| it.path.clone())
-            .collect();
-    }
-    let is_alone = listed.iter().filter(|listed| !listed.is_software()).count() == 1;
-    for description in listed
-        .into_iter()
-        .map(|listed| Description::listed(listed, capabilities, &machine, is_alone))
-    {
-        if devices.same_as(&description).is_none() {
-            devices.push(driver, description);
+        let (found, passed_over) =
+            discover(&machine, self.driver.capabilities(), &known, &self.driver);
+        for description in found {
+            snapshot.push(self.synthesize(&machine, description));
         }
+        for device in self.early.with(|early| early.clone()) {
+            if !snapshot.all.contains(&device) {
+                snapshot.push(device);
+                let is_shown = self.shown_early.with(|shown| shown.contains(&device));
+                snapshot.unlisted.extend((!is_shown).then_some(device));
+            }
+        }
+        let denied = machine.with_role(Role::Gpu).filter(|gpu| !gpu.may_open());
+        let nodes = denied.flat_map(|gpu| Hardware::nodes(gpu).chain(gpu.bus.non_drm_node()));
+        snapshot.denied = nodes
+            .filter(|node| !node.may_open)
+            .map(|node| node.path.clone())
+            .collect();
+        passed_over
     }
-    if trace::is_on() {
-        super::events::passed_over(&devices, passed_over, &before);
-    }
-    match &settings().selectors {
-        None => devices.show_the_rest(),
-        Some(selectors) => devices.select(selectors),
-    }
-    // A thread that went out of turn may have finished first, and handed its devices out.
-    let is_base =
-        |current: &Arc<Devices>| base.as_ref().is_some_and(|base| Arc::ptr_eq(base, current));
-    CURRENT.with(|current| {
-        current.take_if(|current| is_base(current));
-        current.get_or_insert(Arc::new(devices)).clone()
-    })
 }
 
-impl Devices {
+/// The device among these that is the one described.
+fn find_same(devices: &[&'static Device], description: &Description) -> Option<&'static Device> {
+    let identity = description.identity(|| None);
+    devices
+        .iter()
+        .copied()
+        .find(|device| device.description().identity(|| device.drivers_uuid()) == identity)
+}
+
+fn push_new(devices: &mut Vec<&'static Device>, device: &'static Device) {
+    if !devices.contains(&device) {
+        devices.push(device);
+    }
+}
+
+impl Snapshot {
     fn is_fresh(&self) -> bool {
-        self.stamp == Some(Stamp::now())
-            && !self.denied.iter().any(|node| crate::os::may_open(node))
+        self.stamp == Some(Stamp::now()) && !self.denied.iter().any(|node| may_open(node))
     }
 
-    /// The listed device that `description` describe.
+    /// The listed device that is the one described.
     pub fn same_as(&self, description: &Description) -> Option<&'static Device> {
-        self.all
-            .iter()
-            .copied()
-            .find(|device| match &description.listed {
-                Some(listed) => device.handle() == listed.handle,
-                None => device.description.identity == description.identity,
-            })
+        find_same(&self.all, description)
     }
 
     /// The device that the value of `EGL_DEVICE_EXT` names, among those that the program may have.
@@ -165,90 +263,76 @@ impl Devices {
 
     /// The device for a display that names none: the user's first choice, or else the first.
     pub fn first(&self) -> Result<&'static Device> {
-        let reason = || {
-            self.unmet
-                .as_deref()
-                .unwrap_or("the driver has no device that works")
-        };
+        let reason = self
+            .unmet
+            .as_deref()
+            .unwrap_or("the driver has no device that works");
         self.shown
             .first()
             .copied()
-            .ok_or_else(|| BAD_DEVICE_EXT.because(reason()))
-    }
-
-    fn push(&mut self, driver: &'static Driver, description: Description) -> &'static Device {
-        let (hash, uuid) = identity::assign(&description.identity, |hash| {
-            self.all.iter().any(|it| it.hash == hash)
-        });
-        let device: &Device = Box::leak(Box::new(Device {
-            index: self.all.len(),
-            hash,
-            uuid: description
-                .listed
-                .as_ref()
-                .and_then(|listed| listed.uuid)
-                .unwrap_or(uuid),
-            description,
-            driver,
-            probed: Once::new(),
-            gbm_nodes: Once::new(),
-            model: Once::new(),
-            seen_renderer: Once::new(),
-            strings: Once::new(),
-        }));
-        self.all.push(device);
-        if trace::is_on() {
-            super::events::found(device);
-        }
-        device
+            .ok_or_else(|| BAD_DEVICE_EXT.because(reason))
     }
 
     /// Whether the program could know of no other device.
     pub fn has_only_one(&self) -> bool {
-        self.all
-            .iter()
-            .filter(|device| !device.description.is_adopted || self.shown.contains(device))
-            .count()
-            == 1
+        let is_knowable = |it: &&&Device| !self.unlisted.contains(it) || self.shown.contains(it);
+        self.all.iter().filter(is_knowable).count() == 1
+    }
+
+    fn push(&mut self, device: &'static Device) {
+        device.place.set(Place {
+            index: self.all.len(),
+            previous: self.all.last().copied(),
+        });
+        self.all.push(device);
+        if trace::is_on() {
+            super::events::found(device);
+        }
     }
 
     fn show_the_rest(&mut self) {
         for device in self
             .all
             .iter()
-            .filter(|device| !device.description.is_adopted)
+            .filter(|device| !self.unlisted.contains(device))
         {
-            if !self.shown.contains(device) {
-                self.shown.push(device);
-            }
+            push_new(&mut self.shown, device);
         }
     }
 
     fn select(&mut self, selectors: &str) {
-        let mut chosen = match selector::chosen(selectors, &self.all) {
-            Ok(chosen) => chosen,
-            Err(message) => {
-                if self.shown.is_empty() && self.unmet.is_none() {
-                    warn(format_args!("{message}"));
-                    events::unmet(selectors, &message);
-                    self.unmet = Some(message);
-                }
-                return;
-            }
+        let mut matched = match selector::select(selectors, &self.all) {
+            Ok(matched) => matched,
+            Err(message) => return self.note_unmet(selectors, message),
         };
         let mode = settings().select;
         if mode == Select::Pin {
-            chosen = vec![*self.shown.first().unwrap_or(&chosen[0])];
+            matched.truncate(if self.chosen.is_empty() { 1 } else { 0 });
         }
-        chosen.retain(|device| !self.shown.contains(device));
-        for device in chosen {
-            events::selected(&device.label(), selectors);
-            self.shown.push(device);
+        matched.retain(|device| !self.chosen.contains(device));
+        for device in matched {
+            if trace::is_on() {
+                events::selected(&device.label(), selectors);
+            }
+            self.chosen.push(device);
+            push_new(&mut self.shown, device);
         }
         match mode {
             Select::Only => {}
             Select::First => self.show_the_rest(),
-            Select::Pin => self.shown.resize(self.all.len(), self.shown[0]),
+            Select::Pin => {
+                let length = self.all.len().max(selector::gpu_numbers_in_use());
+                self.shown
+                    .resize(length.max(self.shown.len()), self.chosen[0]);
+            }
+        }
+    }
+
+    fn note_unmet(&mut self, selectors: &str, message: String) {
+        if self.shown.is_empty() && self.unmet.is_none() {
+            warn(format_args!("{message}"));
+            events::unmet(selectors, &message);
+            self.unmet = Some(message);
         }
     }
 }

@@ -1,174 +1,197 @@
-//! The device list: where devices come from, what they are called, and which of them the program gets.
+//! A driver's devices: where they come from, what they are called, and which the program gets.
+//!
+//! Any question to a driver may start a GPU, print or crash. So a `Device` starts as little more
+//! than a handle, and learns each thing about itself when that is first needed.
 
 mod description;
 mod discovery;
 mod events;
 mod identity;
-pub mod list;
+mod list;
 mod probe;
 mod selector;
 mod strings;
+mod variables;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
-pub use description::{Backing, Description, Listed};
+pub use description::{Backing, Description, Kind, Probing, Source};
 pub use identity::Uuid;
+pub use list::{DeviceList, Snapshot};
+pub use selector::local_rank;
 
 use crate::driver::{Driver, Renderer};
-use crate::drm::{Hardware, names};
+use crate::drm::{Hardware, Machine, names};
 use crate::egl::attribs::Element;
-use crate::egl::{Attrib, DeviceHandle, Extensions, Int};
-use crate::os::sync::{Once, in_turn};
+use crate::egl::{Attrib, DeviceHandle, Int};
+use crate::os::sync::Once;
 use crate::trace::{Hash, Label};
 
 /// An `EGLDeviceEXT`. It lives as long as the process.
 pub struct Device {
-    /// Its place in the list, before any selection.
-    pub index: usize,
-    pub hash: Hash,
-    pub uuid: Uuid,
-    pub description: Description,
     driver: &'static Driver,
-    probed: Once<Option<Renderer>>,
-    gbm_nodes: Once<Vec<PathBuf>>,
-    model: Once<Option<String>>,
+    machine: Arc<Machine>,
+    origin: Origin,
+    /// Set when it joins the list. The device of a display can be known before there is a list.
+    place: Once<Place>,
+    description: Once<Description>,
+    identity: Once<(Hash, Uuid)>,
+    answers: probe::Answers,
+    strings: strings::Strings,
+    /// What a selector wants of WSL's device, which can be the GPU or the CPU.
+    wsl_kind: Once<Kind>,
     /// What a context of the program's reported. Only the trace uses it.
     seen_renderer: Once<String>,
-    strings: Once<strings::Strings>,
+}
+
+enum Origin {
+    /// The driver has a handle for it.
+    Driver(DeviceHandle),
+    /// The shim made it. Discovery may later find the same device, and describe it better.
+    Synthesized(Box<Description>),
+}
+
+struct Place {
+    /// In the whole list, before any selection.
+    index: usize,
+    previous: Option<&'static Device>,
 }
 
 impl PartialEq for Device {
     fn eq(&self, other: &Self) -> bool {
-        self.index == other.index
+        std::ptr::eq(self, other)
     }
 }
 
 impl Device {
-    /// The driver's own handle if it has one, so that functions the shim has never heard of accept it.
+    fn new(driver: &'static Driver, machine: &Arc<Machine>, origin: Origin) -> &'static Self {
+        Box::leak(Box::new(Self {
+            driver,
+            machine: machine.clone(),
+            origin,
+            place: Once::new(),
+            description: Once::new(),
+            identity: Once::new(),
+            answers: probe::Answers::default(),
+            strings: strings::Strings::default(),
+            wsl_kind: Once::new(),
+            seen_renderer: Once::new(),
+        }))
+    }
+
+    /// The driver's own handle if it has one, so that functions unknown to the shim accept it.
     pub fn handle(&self) -> DeviceHandle {
-        self.description
-            .listed
-            .as_ref()
-            .map_or(DeviceHandle(self as *const Self as usize), |listed| {
-                listed.handle
-            })
+        self.drivers_handle()
+            .unwrap_or(DeviceHandle(self as *const Self as usize))
     }
 
-    /// Whether an `EGLint` stands for this device, as its hash or as its handle cut to 32 bits.
-    fn has_short_name(&self, value: Attrib) -> bool {
-        Int::narrow(value)
-            .is_some_and(|short| [self.hash.0, self.handle().0 as u32].contains(&(short as u32)))
-    }
-
-    /// The extensions that the driver itself names for it.
-    pub fn driver_extensions(&self) -> Option<&Extensions> {
-        match &self.description.listed {
-            Some(listed) => Some(&listed.extensions),
-            None => self.renderer().map(|renderer| &renderer.device_extensions),
+    pub fn drivers_handle(&self) -> Option<DeviceHandle> {
+        match self.origin {
+            Origin::Driver(handle) => Some(handle),
+            Origin::Synthesized(_) => None,
         }
     }
 
-    /// What renders on it. The first call may initialise the driver.
-    fn renderer(&self) -> Option<&Renderer> {
-        let probe = || probe::device(self.driver, self).ok();
-        let probed = || {
-            self.probed
-                .get()
-                .unwrap_or_else(|| in_turn(|| self.probed.get_or_init(probe)))
-        };
-        self.description
-            .renderer
-            .as_ref()
-            .or_else(|| probed().as_ref())
+    pub fn index(&self) -> usize {
+        self.place.get().map_or(0, |place| place.index)
     }
 
+    pub fn description(&self) -> &Description {
+        match &self.origin {
+            Origin::Driver(handle) => self.description.get_or_init(|| self.describe(*handle)),
+            Origin::Synthesized(first) => self.description.get().unwrap_or(first),
+        }
+    }
+
+    /// Whether an `EGLint` stands for this device, as its handle cut to 32 bits or as its hash.
+    fn has_short_name(&self, value: Attrib) -> bool {
+        Int::narrow(value).is_some_and(|short| {
+            short as u32 == self.handle().0 as u32 || short as u32 == self.hash().0
+        })
+    }
+
+    /// Whether it is a renderer for the CPU. Where only a probe can tell, this probes.
     pub fn is_software(&self) -> bool {
-        self.description
-            .is_software
-            .unwrap_or_else(|| self.renderer().is_some_and(|renderer| renderer.is_software))
+        match self.description().kind {
+            Kind::Gpu => false,
+            Kind::Software => true,
+            Kind::Unknown => self.renderer().is_some_and(|renderer| renderer.is_software),
+        }
     }
 
     pub fn hardware(&self) -> Option<&Hardware> {
-        self.description
+        self.description()
             .hardware
             .as_ref()
             .filter(|_| !self.is_software())
     }
 
-    /// The nodes to try for a `gbm_device`, best first. The first call may initialise the driver.
-    pub fn gbm_nodes(&self) -> &[PathBuf] {
-        match &self.description.backing {
-            Backing::Gbm(nodes) if !nodes.is_empty() => nodes,
-            _ => self.gbm_nodes.get_or_init(|| {
-                let reached = self
-                    .description
-                    .hardware
-                    .as_ref()
-                    .map(|hardware| discovery::reach(hardware, self.driver));
-                reached
-                    .and_then(Result::ok)
-                    .map(|(nodes, _)| nodes)
-                    .unwrap_or_default()
-            }),
-        }
-    }
-
-    /// The best name that is known without initialising anything.
+    /// The driver's name for it, or else the best that is known without initialising a display.
     fn name(&self) -> String {
-        // Only where every description needs the probe, or the name would depend on the order of calls.
-        let probed = self
-            .probed
-            .get()
-            .and_then(Option::as_ref)
-            .filter(|_| self.description.is_software.is_none());
-        let renderer = self.description.renderer.as_ref().or(probed);
-        let renderer = renderer.filter(|renderer| !renderer.name.is_empty());
-        // A GPU that falls back to the CPU is still called after the GPU.
-        let is_fallback = self.description.is_software == Some(false)
-            && renderer.is_some_and(|it| it.is_software);
-        let model = || {
-            self.model
-                .get_or_init(|| self.description.hardware.as_ref().map(names::model))
-                .clone()
-        };
-        (self
-            .description
-            .listed
-            .as_ref()
-            .and_then(|listed| listed.name.clone()))
-        .or_else(|| {
-            renderer
-                .filter(|_| !is_fallback)
-                .map(|renderer| renderer.name.clone())
-        })
-        .or_else(model)
-        .unwrap_or_else(|| self.description.plain_name().into())
+        let description = self.description();
+        if let Some(name) = self.drivers_name() {
+            return name.into();
+        }
+        match self.naming_renderer() {
+            Some(renderer) => renderer.name.clone(),
+            None => self.model().unwrap_or(description.generic_name()).into(),
+        }
     }
 
-    /// Tracing must not change what the driver does, so this initialises nothing.
+    /// The renderer that it is named after, if any.
+    fn naming_renderer(&self) -> Option<&Renderer> {
+        // Discovery does not rename a device that the program may know already.
+        let description = match &self.origin {
+            Origin::Synthesized(first) => first,
+            Origin::Driver(_) => self.description(),
+        };
+        // A probe counts only where every string needs one, or the name would depend on the order
+        // of the program's calls.
+        let renderer = match description.kind {
+            Kind::Unknown => self.known_renderer()?,
+            _ => description.renderer.as_ref()?,
+        };
+        // A GPU that falls back to the CPU is still called after the GPU.
+        let is_fallback = description.kind == Kind::Gpu && renderer.is_software;
+        (!is_fallback && !renderer.name.is_empty()).then_some(renderer)
+    }
+
+    fn model(&self) -> Option<&str> {
+        let look_up = || self.description().hardware.as_ref().map(names::model);
+        self.answers.model.get_or_init(look_up).as_deref()
+    }
+
+    /// How it appears wherever people read about it.
     pub fn label(&self) -> Label {
-        let name = self.name();
-        let is_nameless =
-            self.description.listed.is_none() && name == self.description.plain_name();
-        let node = self
-            .description
-            .hardware
-            .as_ref()
-            .and_then(Hardware::main_node);
-        Label {
-            index: self.index,
-            hash: self.hash,
-            name: self
-                .seen_renderer
-                .get()
-                .filter(|_| is_nameless)
-                .cloned()
-                .unwrap_or(name),
-            node: node.map(|node| node.path.display().to_string()),
+        let (description, mut name) = (self.description(), self.name());
+        if let Some(seen) = self.seen_renderer.get()
+            && self.drivers_handle().is_none()
+            && name == description.generic_name()
+        {
+            name = seen.clone();
         }
+        Label {
+            index: self.index(),
+            hash: self.hash(),
+            name,
+            node: self.main_node().map(|path| path.display().to_string()),
+        }
+    }
+
+    /// As `label`, in short, and with no question to the driver.
+    pub fn mention(&self) -> String {
+        match self.main_node() {
+            Some(node) => format!("device {} ({})", self.index(), node.display()),
+            None => format!("device {}", self.index()),
+        }
+    }
+
+    pub fn main_node(&self) -> Option<&PathBuf> {
+        Some(&self.description().hardware.as_ref()?.main_node()?.path)
     }
 
     pub fn note_renderer(&self, name: &str) {
-        self.seen_renderer.get_or_init(|| name.into());
+        self.seen_renderer.set(name.into());
     }
 }

@@ -1,49 +1,83 @@
-//! Initialises a display for a moment, to see what renders there. Nothing stays open.
+//! What the shim asks of a driver of its own accord. Each answer is kept, and nothing stays open.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::discovery::Probe;
-use super::{Backing, Device};
+use super::discovery::{self, Probe};
+use super::{Backing, Description, Device, Probing, Source, Uuid};
+use crate::driver::quirks::is_nvidia_device;
 use crate::driver::{Driver, Renderer, gbm};
-use crate::drm;
+use crate::drm::{self, Hardware, Role};
 use crate::egl::tokens::*;
-use crate::egl::{Attribs, Display, Native, Token};
+use crate::egl::{DeviceHandle, Extensions, Request};
+use crate::os::environ::Override;
+use crate::os::may_open;
+use crate::os::sync::Once;
+use crate::settings::{self, settings};
+use crate::trace::events;
 
-impl Backing {
-    /// The platform and the native display to ask the driver for, where no more than that is needed.
-    pub fn request(&self) -> Option<(Option<Token>, Native)> {
-        match self {
-            Self::Platform(handle) => Some((Some(PLATFORM_DEVICE_EXT), Native(handle.0))),
-            Self::Surfaceless => Some((Some(PLATFORM_SURFACELESS_MESA), Native::NONE)),
-            Self::Default => Some((None, Native::NONE)),
-            Self::Gbm(_) | Self::Display(_) => None,
-        }
-    }
+#[derive(Default)]
+pub struct Answers {
+    /// The nodes that the driver names for its device.
+    nodes: Once<Vec<PathBuf>>,
+    name: Once<Option<String>>,
+    uuid: Once<Option<Uuid>>,
+    renderer: Once<Option<Renderer>>,
+    gbm_nodes: Once<Vec<PathBuf>>,
+    pub model: Once<Option<String>>,
 }
 
-fn open(driver: &Driver, request: Option<(Option<Token>, Native)>) -> Result<Display, String> {
-    let (platform, native) = request.ok_or("it has no display to probe")?;
-    driver
-        .get_display(platform, native, &Attribs::default())
-        .map_err(|error| error.to_string())
+/// Runs a probe, unless the user has ruled its target out.
+fn probing<T>(target: &str, probe: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
+    let is_target = |typed: &String| {
+        let (typed, target) = (typed.to_ascii_lowercase(), target.to_ascii_lowercase());
+        Path::new(&target).ends_with(typed)
+    };
+    if settings().skip.iter().any(is_target) {
+        return Err(format!("{} names it", settings::SKIP));
+    }
+    events::probing(target, probe)
 }
 
-impl Probe for Driver {
-    fn node(&self, path: &Path) -> Result<Renderer, String> {
-        let device = gbm::Device::open(self, path)?;
-        let display = open(self, Some((Some(PLATFORM_GBM_KHR), device.native)))?;
-        self.visit(display, || self.renderer(display))
-            .map_err(|error| error.to_string())
+/// Initialises the display for a moment, and gives `look` its renderer meanwhile.
+fn look_at<T>(
+    driver: &Driver,
+    request: &Request,
+    variables: &[Override],
+    look: impl FnOnce(Renderer) -> T,
+) -> Result<T, String> {
+    let seen = driver.get_display(request, variables).and_then(|display| {
+        driver.while_initialized(display, variables, || look(driver.renderer(display)))
+    });
+    seen.map_err(|error| error.to_string())
+}
+
+impl Probe for &'static Driver {
+    fn gbm(&self, node: &Path) -> Result<Renderer, String> {
+        probing(&node.to_string_lossy(), || {
+            let device = gbm::Device::open(self, node)?;
+            let request = Request::new(Some(PLATFORM_GBM_KHR), device.native);
+            look_at(self, &request, &[], |renderer| renderer)
+        })
     }
 
-    fn shared(&self, backing: &Backing) -> Result<(Renderer, Vec<u64>), String> {
-        let display = open(self, backing.request())?;
-        let look = || (self.renderer(display), drm::open_device_numbers());
-        self.visit(display, look).map_err(|error| error.to_string())
+    fn deviceless(&self, backing: &Backing) -> Result<(Renderer, Vec<u64>), String> {
+        let request = backing.request().ok_or("it has no display to probe")?;
+        let target = if *backing == Backing::Surfaceless {
+            "surfaceless"
+        } else {
+            "default"
+        };
+        probing(target, || {
+            look_at(self, &request, &[], |renderer| {
+                (renderer, drm::open_device_numbers())
+            })
+        })
     }
 
     fn has(&self, backing: &Backing) -> bool {
-        open(self, backing.request()).is_ok()
+        backing
+            .request()
+            .is_some_and(|request| self.get_display(&request, &[]).is_ok())
     }
 
     fn has_libgbm(&self) -> bool {
@@ -51,11 +85,166 @@ impl Probe for Driver {
     }
 }
 
-/// What renders on a device that was listed without a probe.
-pub fn device(driver: &Driver, device: &Device) -> Result<Renderer, String> {
-    match &device.description.backing {
-        _ if !device.description.may_probe => Err("it is not safe".into()),
-        Backing::Gbm(_) => driver.node(device.gbm_nodes().first().ok_or("no node works")?),
-        backing => driver.shared(backing).map(|(renderer, _)| renderer),
+impl Device {
+    /// Describes a device of the driver's, by the questions that start nothing.
+    pub(super) fn describe(&self, handle: DeviceHandle) -> Description {
+        let ask = || {
+            let extensions = self.driver.device_extensions(handle);
+            let nodes = self.driver.device_nodes(handle, &extensions);
+            Ok((extensions, nodes))
+        };
+        let (extensions, nodes) = probing(&format!("#{}", self.index()), ask).unwrap_or_default();
+        let names_node = nodes.iter().any(|node| node.exists());
+        let hardware = if extensions.has("EGL_MESA_device_software") {
+            None
+        } else {
+            let by_node = self.machine.owner_of_any(&nodes).cloned();
+            by_node.or_else(|| self.hardware_without_node(handle, &extensions, names_node))
+        };
+        self.answers.nodes.set(nodes);
+        Description::of_drivers(
+            handle,
+            extensions,
+            hardware,
+            names_node,
+            self.driver.capabilities(),
+        )
+    }
+
+    /// NVIDIA's kernel driver says where the GPU with a UUID is. Any other device is on the
+    /// machine's only GPU, if the driver has no second that could be.
+    fn hardware_without_node(
+        &self,
+        handle: DeviceHandle,
+        extensions: &Extensions,
+        names_node: bool,
+    ) -> Option<Hardware> {
+        let is_software = |extensions: &Extensions| extensions.has("EGL_MESA_device_software");
+        let is_nvidias = is_nvidia_device(extensions);
+        if is_nvidias
+            && extensions.has("EGL_EXT_device_persistent_id")
+            && let Some(uuid) = self.driver.device_uuid(handle)
+            && let Some(bus) = drm::nvidia_address(&Uuid(uuid).to_string())
+        {
+            let known = self
+                .machine
+                .hardware
+                .iter()
+                .find(|hardware| hardware.bus == bus)
+                .cloned();
+            return known.or(Some(Hardware::new(bus, "nvidia".into(), Role::Gpu)));
+        }
+        let gpu = self.machine.sole_gpu()?;
+        if names_node || (is_nvidias && gpu.driver != "nvidia") {
+            return None;
+        }
+        let mut others = self.driver.devices();
+        let is_listed = others.contains(&handle);
+        others.retain(|&other| other != handle);
+        let is_alone = others
+            .iter()
+            .all(|&other| is_software(&self.driver.device_extensions(other)));
+        (is_listed && is_alone).then(|| gpu.clone())
+    }
+
+    /// Whether this user may open what the device needs.
+    pub(super) fn may_open(&self) -> bool {
+        let description = self.description();
+        match (&description.hardware, self.answers.nodes.get()) {
+            _ if description.is_nvidias() => true,
+            (Some(hardware), _) => hardware.may_open(),
+            (None, Some(nodes)) => nodes.is_empty() || nodes.iter().any(|node| may_open(node)),
+            (None, None) => true,
+        }
+    }
+
+    /// Asks something that may start the device's driver, unless that could only go wrong.
+    fn ask<T>(&self, question: impl FnOnce() -> Option<T>) -> Option<T> {
+        if !self.may_open() || self.description().is_foreign() {
+            return None;
+        }
+        let target = match self.main_node() {
+            Some(node) => node.display().to_string(),
+            None => format!("#{}", self.index()),
+        };
+        probing(&target, || Ok(question())).ok()?
+    }
+
+    /// The driver's handle, if it names this extension for it.
+    fn handle_with(&self, extension: &str) -> Option<DeviceHandle> {
+        self.drivers_handle()
+            .filter(|_| self.description().driver_names(extension))
+    }
+
+    pub(super) fn drivers_name(&self) -> Option<&str> {
+        let handle = self.handle_with("EGL_EXT_device_query_name")?;
+        let ask = || self.ask(|| self.driver.device_text(handle, RENDERER_EXT));
+        self.answers.name.get_or_init(ask).as_deref()
+    }
+
+    pub(super) fn drivers_uuid(&self) -> Option<Uuid> {
+        let handle = self.handle_with("EGL_EXT_device_persistent_id")?;
+        *self
+            .answers
+            .uuid
+            .get_or_init(|| self.ask(|| self.driver.device_uuid(handle).map(Uuid)))
+    }
+
+    /// What renders on it, if that is known without a probe.
+    pub(super) fn known_renderer(&self) -> Option<&Renderer> {
+        self.description()
+            .renderer
+            .as_ref()
+            .or_else(|| self.answers.renderer.get()?.as_ref())
+    }
+
+    /// What renders on it. The first call may initialise its display.
+    pub(super) fn renderer(&self) -> Option<&Renderer> {
+        match self.description().probing {
+            Probing::Allowed => self.renderer_for_selector(),
+            Probing::ForSelectors | Probing::Never => self.known_renderer(),
+        }
+    }
+
+    pub(super) fn renderer_for_selector(&self) -> Option<&Renderer> {
+        if self.known_renderer().is_some() || self.description().probing == Probing::Never {
+            return self.known_renderer();
+        }
+        let probe = || self.probe(&self.cleared_variables());
+        self.answers.renderer.get_or_init(probe).as_ref()
+    }
+
+    /// What renders on it with these variables.
+    pub(super) fn probe(&self, variables: &[Override]) -> Option<Renderer> {
+        let description = self.description();
+        match (&description.backing, &description.source) {
+            // The search for its nodes is the probe.
+            (Backing::Gbm(_), _) => self.gbm_nodes().first().and(self.known_renderer().cloned()),
+            (backing, Source::Driver { .. }) => {
+                let request = backing.request()?;
+                self.ask(|| look_at(self.driver, &request, variables, |renderer| renderer).ok())
+            }
+            (backing, _) => Some(self.driver.deviceless(backing).ok()?.0),
+        }
+    }
+
+    /// The nodes to try for a `gbm_device`, best first. The first call may initialise a display.
+    pub fn gbm_nodes(&self) -> &[PathBuf] {
+        let description = self.description();
+        let probe = || {
+            let (nodes, renderer) =
+                discovery::try_gbm(description.hardware.as_ref()?, &self.driver).ok()?;
+            if matches!(description.backing, Backing::Gbm(_)) {
+                self.answers.renderer.set(Some(renderer));
+            }
+            Some(nodes)
+        };
+        match &description.backing {
+            Backing::Gbm(nodes) if !nodes.is_empty() => nodes,
+            _ => self
+                .answers
+                .gbm_nodes
+                .get_or_init(|| probe().unwrap_or_default()),
+        }
     }
 }

@@ -1,22 +1,24 @@
 //! A device's strings and UUIDs: the driver's own where it has them, and else what is known to be true.
 
 use std::ffi::{CStr, CString};
-use std::fmt::Write;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use super::{Device, Uuid};
+use super::{Device, Kind, Source, Uuid};
+use crate::driver::Renderer;
 use crate::drm::{Node, names};
-use crate::egl::Token;
 use crate::egl::tokens::*;
+use crate::egl::{Extensions, Token};
 use crate::os::c_string;
-use crate::os::loader::Object;
+use crate::os::object::Object;
+use crate::os::sync::Once;
 use crate::settings::settings;
 
 const DRM: &str = "EGL_EXT_device_drm";
 const RENDER_NODE: &str = "EGL_EXT_device_drm_render_node";
+const SOFTWARE: &str = "EGL_MESA_device_software";
 const QUERY_NAME: &str = "EGL_EXT_device_query_name";
 const PERSISTENT_ID: &str = "EGL_EXT_device_persistent_id";
 
@@ -31,133 +33,140 @@ const NAMES: [(Token, &str); 7] = [
     (DRIVER_UUID_EXT, PERSISTENT_ID),
 ];
 
-/// The strings that the shim answers. `None` is NULL with no error.
-pub struct Strings(Vec<(Token, Option<CString>)>);
+/// The strings that the program has asked for. It may keep them for good.
+#[derive(Default)]
+pub struct Strings {
+    extensions: Once<CString>,
+    card: Once<Option<CString>>,
+    render_node: Once<Option<CString>>,
+    vendor: Once<CString>,
+    renderer: Once<CString>,
+    driver_name: Once<CString>,
+}
 
 impl Device {
     /// Whether the driver's own answer for `name` wins.
     pub fn is_drivers_to_answer(&self, name: Token) -> bool {
-        let has = |extension: &str| {
-            self.description
-                .listed
-                .as_ref()
-                .is_some_and(|listed| listed.extensions.has(extension))
-        };
-        NAMES
-            .iter()
-            .any(|&(known, extension)| known == name && has(extension))
+        let row = NAMES.iter().find(|(known, _)| *known == name);
+        row.is_some_and(|(_, extension)| self.description().driver_names(extension))
     }
 
-    /// `None` if the string is not one that the shim answers.
+    /// `None` if the string is not one that the shim answers. `Some(None)` is NULL with no error.
     pub fn string(&self, name: Token) -> Option<Option<&CStr>> {
-        let Strings(strings) = self.strings.get_or_init(|| self.make_strings());
-        strings
-            .iter()
-            .find(|string| string.0 == name)
-            .map(|string| string.1.as_deref())
+        let strings = &self.strings;
+        let text = |text: &str| c_string(text.as_bytes());
+        let path = |node: &Node| c_string(node.path.as_os_str().as_bytes());
+        let string = match name {
+            EXTENSIONS => strings
+                .extensions
+                .get_or_init(|| text(&self.extensions().to_string())),
+            VENDOR => strings.vendor.get_or_init(|| text(self.maker())),
+            RENDERER_EXT => strings.renderer.get_or_init(|| text(&self.probed_name())),
+            DRIVER_NAME_EXT => strings.driver_name.get_or_init(|| text(self.driver_name())),
+            DRM_DEVICE_FILE_EXT => strings
+                .card
+                .get_or_init(|| self.card().map(path))
+                .as_ref()?,
+            DRM_RENDER_NODE_FILE_EXT if self.knows_render_node() => {
+                let node = || self.hardware()?.render.as_ref().map(path);
+                return Some(strings.render_node.get_or_init(node).as_deref());
+            }
+            _ => return None,
+        };
+        Some(Some(string))
     }
 
     /// Whether it has `EGL_EXT_device_drm`, and so takes `EGL_DRM_MASTER_FD_EXT`.
     pub fn has_card(&self) -> bool {
-        self.is_drivers_to_answer(DRM_DEVICE_FILE_EXT)
-            || self.hardware().is_some_and(|it| it.card.is_some())
+        self.is_drivers_to_answer(DRM_DEVICE_FILE_EXT) || self.card().is_some()
     }
 
     pub fn binary(&self, name: Token) -> Option<Uuid> {
         match name {
-            DEVICE_UUID_EXT => Some(self.uuid),
+            DEVICE_UUID_EXT => self.uuid(),
             DRIVER_UUID_EXT => Some(self.driver_uuid()),
             _ => None,
         }
     }
 
-    fn make_strings(&self) -> Strings {
-        let text = |text: &str| Some(c_string(text.as_bytes()));
-        let path = |node: &Node| c_string(node.path.as_os_str().as_bytes());
-        let hardware = self.hardware();
-        let mut strings = Vec::new();
-        if let Some(card) = hardware.and_then(|hardware| hardware.card.as_ref()) {
-            strings.push((DRM_DEVICE_FILE_EXT, Some(path(card))));
-        }
-        if hardware.is_some() || self.is_software() {
-            strings.push((
-                DRM_RENDER_NODE_FILE_EXT,
-                hardware.and_then(|it| it.render.as_ref()).map(path),
-            ));
-        }
-        // A device that was made from a display has only its renderer to be named after.
-        let renderer = self
-            .description
-            .listed
-            .is_none()
-            .then(|| self.renderer())
-            .flatten();
-        let maker = renderer
-            .map(|renderer| renderer.maker.as_str())
-            .or(hardware.map(names::maker));
-        strings.push((
-            VENDOR,
-            text(maker.unwrap_or(if self.is_software() {
-                "Mesa"
-            } else {
-                "Unknown"
-            })),
-        ));
-        strings.push((RENDERER_EXT, text(&self.name())));
-        strings.push((DRIVER_NAME_EXT, text(self.driver_name())));
+    fn card(&self) -> Option<&Node> {
+        self.hardware()?.card.as_ref()
+    }
 
-        let mut extensions = self.driver_extensions().cloned().unwrap_or_default();
-        if self.description.listed.is_none() {
-            // The driver's device for a display is short-lived, so the shim answers for these or no one does.
-            extensions = extensions
-                .hiding(&[DRM, RENDER_NODE, "EGL_MESA_device_software"].map(String::from));
+    /// Whether it is known which render node it has, or that it has none.
+    fn knows_render_node(&self) -> bool {
+        self.hardware().is_some() || self.is_software()
+    }
+
+    fn extensions(&self) -> Extensions {
+        let mut extensions = match (&self.description().source, self.synthesized_renderer()) {
+            (Source::Driver { extensions, .. }, _) => extensions.clone(),
+            // The driver's device for a display is short-lived, so these three are the shim's.
+            (_, Some(renderer)) => {
+                let ours = [DRM, RENDER_NODE, SOFTWARE].map(String::from);
+                renderer.device_extensions.clone().hiding(&ours)
+            }
+            (_, None) => Extensions::default(),
+        };
+        let added = [
+            (DRM, self.card().is_some()),
+            (RENDER_NODE, self.knows_render_node()),
+            (QUERY_NAME, true),
+            (PERSISTENT_ID, true),
+            (SOFTWARE, self.is_software()),
+            ("EGL_MESA_device_hash", true),
+        ];
+        for (name, _) in added.into_iter().filter(|(_, applies)| *applies) {
+            extensions.add(name);
         }
-        let answered = NAMES
-            .iter()
-            .filter(|(name, _)| strings.iter().any(|string| string.0 == *name));
-        answered.for_each(|(_, extension)| extensions.add(extension));
-        if self.is_software() {
-            extensions.add("EGL_MESA_device_software");
+        extensions.hiding(&settings().hide)
+    }
+
+    /// A device that the shim made has only its renderer to be named after.
+    fn synthesized_renderer(&self) -> Option<&Renderer> {
+        match self.drivers_handle() {
+            Some(_) => None,
+            None => self.renderer(),
         }
-        extensions.add("EGL_MESA_device_hash");
-        strings.push((
-            EXTENSIONS,
-            text(&extensions.hiding(&settings().hide).to_string()),
-        ));
-        Strings(strings)
+    }
+
+    /// Its name, after the probe that a device of unknown kind needs.
+    pub(super) fn probed_name(&self) -> String {
+        if self.description().kind == Kind::Unknown {
+            self.renderer();
+        }
+        self.name()
+    }
+
+    fn maker(&self) -> &str {
+        match (self.synthesized_renderer(), self.hardware()) {
+            (Some(renderer), _) => &renderer.maker,
+            (None, Some(hardware)) => names::maker(hardware),
+            (None, None) if self.is_software() => "Mesa",
+            (None, None) => "Unknown",
+        }
     }
 
     fn driver_name(&self) -> &str {
-        let kernels = self
-            .hardware()
-            .map(|hardware| hardware.driver.as_str())
-            .filter(|name| !name.is_empty());
-        kernels.unwrap_or(if self.is_software() {
-            "software"
-        } else {
-            "unknown"
-        })
+        match self.hardware() {
+            Some(hardware) if !hardware.driver.is_empty() => &hardware.driver,
+            _ if self.is_software() => "software",
+            _ => "unknown",
+        }
     }
 
     /// Changes with the driver's build. Behind libglvnd, that is in the `libEGL_*` libraries.
     fn driver_uuid(&self) -> Uuid {
         let objects = Object::all();
-        let is_backend = |path: &&Path| {
+        let is_vendor = |path: &&Path| {
             path.file_name()
                 .is_some_and(|name| name.as_bytes().starts_with(b"libEGL_"))
         };
-        let backends = objects.iter().map(Object::path).filter(is_backend);
+        let vendors = objects.iter().map(Object::path).filter(is_vendor);
+        let libegl = self.driver.library.iter().map(|it| Path::new(&it.path));
         let mut build = format!("driver/{}", self.driver_name());
-        for file in backends
-            .chain(
-                self.driver
-                    .library
-                    .iter()
-                    .map(|library| Path::new(&library.path)),
-            )
-            .filter_map(|path| fs::metadata(path).ok())
-        {
-            let _ = write!(build, "/{}-{}", file.size(), file.mtime());
+        for file in vendors.chain(libegl).filter_map(|it| fs::metadata(it).ok()) {
+            build += &format!("/{}-{}", file.size(), file.mtime());
         }
         Uuid::named(&build)
     }

@@ -1,203 +1,276 @@
 //! Which device an initialised display is really on.
+//!
+//! From the best evidence to the worst: the driver's word, the request, and what renders there.
 
-use super::{Record, record, update};
-use crate::device::list::{self, Devices};
-use crate::device::{Backing, Description, Device, Listed};
-use crate::driver::{Driver, native};
-use crate::drm::{self, Hardware, sole};
+use std::sync::Arc;
+
+use super::Displays;
+use super::record::{Binding, Record};
+use crate::device::{Backing, Description, Device, Kind, Snapshot, Source};
+use crate::driver::{Renderer, holding};
+use crate::drm::{self, Hardware, Machine, Role, sole};
 use crate::egl::tokens::*;
 use crate::egl::*;
-use crate::os::sync::{Shared, in_turn};
 
 enum Place {
-    Listed(&'static Device),
+    Known(&'static Device),
     New(Box<Description>),
 }
 
-/// The display whose device the program asked for last.
-static LAST_ASKED: Shared<Display> = Shared::new(Display::NONE);
-
-/// The device of an initialised display.
-pub fn device_of(driver: &'static Driver, display: Display) -> &'static Device {
-    if let Some(device) = record(display).located {
-        return device;
+impl Displays {
+    /// It fails if the display is not initialised.
+    pub fn device_of(&self, display: Display) -> Result<&'static Device> {
+        let record = self.record(display);
+        if let Some(device) = record.actual {
+            return Ok(device);
+        }
+        let device = match (self.drivers_word(display)?, record.binding.device()) {
+            (Some(said), Some(bound)) if self.stands_for(said.description(), bound, &record) => {
+                bound
+            }
+            (Some(device), _) | (None, Some(device)) => device,
+            (None, None) => self.find_or_add(display, &record)?,
+        };
+        self.examine(display, || {
+            self.records
+                .update(display, |record| record.actual = Some(device))
+        })?;
+        Ok(device)
     }
-    in_turn(|| {
-        let known = record(display);
-        let still_holds = |device: &&Device| {
-            gbm_node(driver, &known).is_none_or(|node| device.description.has_node(node))
-        };
-        let claimed = known.claimed.filter(still_holds);
-        let device = claimed
-            .or(known.located)
-            .unwrap_or_else(|| match find(driver, display) {
-                Place::Listed(device) => device,
-                Place::New(description) => list::adopt(driver, *description),
-            });
-        update(display, |record| record.located = Some(device));
-        device
-    })
-}
 
-/// As `device_of`, for the program's own question. The device is in its list from then on.
-pub fn answer(driver: &'static Driver, display: Display) -> &'static Device {
-    LAST_ASKED.with(|last| *last = display);
-    let device = device_of(driver, display);
-    list::reveal(device);
-    device
-}
+    /// As `device_of`, for the program's own question. The device is in its list from then on.
+    pub fn query_device(&self, display: Display) -> Result<&'static Device> {
+        let device = self.device_of(display)?;
+        self.last_asked.with(|last| *last = display);
+        self.devices.show(device);
+        Ok(device)
+    }
 
-/// Puts the devices of initialised displays in the list. Those on a native display wait until the program
-/// asks, since it may have freed that without terminating them.
-pub fn reveal_all(driver: &'static Driver) {
-    for display in driver.initialized_displays() {
-        let known = record(display);
-        // In turn, so that the display is not terminated between the check and the search.
-        let search = || {
-            in_turn(|| {
-                driver
-                    .require_initialized(display)
-                    .ok()
-                    .map(|()| device_of(driver, display))
-            })
+    /// Puts the devices of initialised displays in the program's list. Those on a native display
+    /// wait until the program asks, since it may have freed that without terminating them.
+    pub fn show_devices_in_use(&self) {
+        for display in self.driver.initialized_displays() {
+            if self.record(display).native == Native::NONE
+                && let Ok(device) = self.device_of(display)
+            {
+                self.devices.show(device);
+            }
+        }
+    }
+
+    /// The driver's handle for a device. ANGLE has one for each initialised display, and no other.
+    pub fn drivers_handle(&self, device: &Device) -> Option<DeviceHandle> {
+        if device.drivers_handle().is_some() {
+            return device.drivers_handle();
+        }
+        let mut displays = self.driver.initialized_displays();
+        let last = self.last_asked.with(|last| *last);
+        displays.sort_unstable_by_key(|&display| display != last);
+        displays.into_iter().find_map(|display| {
+            let handle = self.driver.display_device(display)?;
+            (self.device_of(display).ok()? == device).then_some(handle)
+        })
+    }
+
+    /// `BAD_MATCH` unless the driver has put this display, which the caller holds, on its device.
+    pub(super) fn check(&self, display: Display, binding: Binding) -> Result<()> {
+        let (Some(device), record) = (binding.device(), self.record(display)) else {
+            return Ok(());
         };
-        if let Some(device) = (known.native == Native::NONE)
-            .then(|| known.device().or_else(search))
-            .flatten()
+        let place = match self.device_for(self.driver.display_device(display)) {
+            Some(said) => Place::Known(said),
+            None if matches!(binding, Binding::Named(_)) => return Ok(()),
+            None => {
+                let renderer = || Ok(self.driver.renderer(display));
+                self.infer(display, &record, &self.devices.get(), renderer)?
+            }
+        };
+        let (found, name) = match &place {
+            Place::Known(found) if *found == device => return Ok(()),
+            Place::Known(found) if found.description().kind == Kind::Software => {
+                (found.description(), "the software renderer".into())
+            }
+            Place::Known(found) => (found.description(), found.mention()),
+            Place::New(found) => {
+                let name = found.renderer.as_ref().map(|it| it.name.clone());
+                (&**found, name.unwrap_or("another device".into()))
+            }
+        };
+        if self.stands_for(found, device, &record) {
+            return Ok(());
+        }
+        Err(BAD_MATCH.because(format!("the driver puts this display on {name}")))
+    }
+
+    /// Whether the driver means `device` when it says that a display is on `said`.
+    fn stands_for(&self, said: &Description, device: &Device, record: &Record) -> bool {
+        let description = device.description();
+        let Some(hardware) = &description.hardware else {
+            return false;
+        };
+        // On a board, Mesa names the display controller through which it reaches the GPU.
+        let mut nodes = said.hardware.iter().flat_map(Hardware::own_nodes);
+        // On the node of a GPU that it cannot drive, it names its software device.
+        nodes.any(|node| hardware.display_nodes.contains(node))
+            || (said.kind == Kind::Software
+                && !description.is_nvidias()
+                && self
+                    .gbm_node(record)
+                    .is_some_and(|node| hardware.has_node(node)))
+    }
+
+    /// Runs `look` on a display that is initialised, and stays so meanwhile.
+    fn examine<T>(&self, display: Display, look: impl FnOnce() -> T) -> Result<T> {
+        holding(display, || {
+            self.driver.require_initialized(display).map(|()| look())
+        })
+    }
+
+    /// The device that the driver names for a display, if it is one with a list of its own.
+    fn drivers_word(&self, display: Display) -> Result<Option<&'static Device>> {
+        let handle = self.examine(display, || self.driver.display_device(display))?;
+        Ok(self.device_for(handle))
+    }
+
+    fn device_for(&self, handle: Option<DeviceHandle>) -> Option<&'static Device> {
+        let handle = handle.filter(|_| self.driver.capabilities().lists_devices)?;
+        let has_list = self
+            .devices
+            .get()
+            .all
+            .iter()
+            .any(|it| it.drivers_handle().is_some());
+        has_list.then(|| self.devices.insert_drivers(handle))
+    }
+
+    /// The node under a display on a `gbm_device`.
+    pub(super) fn gbm_node(&self, record: &Record) -> Option<u64> {
+        if record.native == Native::NONE || record.window_system() != Some(PLATFORM_GBM_KHR) {
+            return None;
+        }
+        self.driver.gbm_node(record.native)
+    }
+
+    fn find_or_add(&self, display: Display, record: &Record) -> Result<&'static Device> {
+        let renderer = || self.examine(display, || self.driver.renderer(display));
+        if !self.driver.capabilities().lists_devices && self.devices.so_far().is_none() {
+            let machine = Arc::new(Machine::read());
+            if machine.with_role(Role::Gpu).next().is_some() {
+                let description = self.describe(display, record, &machine, renderer()?);
+                if description.hardware.is_some() {
+                    return Ok(self.devices.insert_early(&machine, description));
+                }
+            }
+        }
+        Ok(
+            match self.infer(display, record, &self.devices.get(), renderer)? {
+                Place::Known(device) => device,
+                Place::New(description) => self.devices.insert(*description),
+            },
+        )
+    }
+
+    /// Finds the device of a display that the driver says nothing of.
+    fn infer(
+        &self,
+        display: Display,
+        record: &Record,
+        devices: &Snapshot,
+        renderer: impl FnOnce() -> Result<Renderer>,
+    ) -> Result<Place> {
+        if let Some(device) = self.by_request(display, record, devices) {
+            return Ok(Place::Known(device));
+        }
+        let renderer = renderer()?;
+        let mut all = devices.all.iter().copied();
+        let alike = if renderer.is_software {
+            all.find(|device| device.is_software())
+        } else {
+            let has_name = |it: &&Device| {
+                it.description()
+                    .renderer
+                    .as_ref()
+                    .is_some_and(|it| it.name == renderer.name)
+            };
+            sole(all.filter(has_name))
+        };
+        let description = self.describe(display, record, &devices.machine, renderer);
+        Ok(match alike.or_else(|| devices.same_as(&description)) {
+            Some(device) => Place::Known(device),
+            None => Place::New(description.into()),
+        })
+    }
+
+    fn by_request(
+        &self,
+        display: Display,
+        record: &Record,
+        devices: &Snapshot,
+    ) -> Option<&'static Device> {
+        let all = || devices.all.iter().copied();
+        if let Some(node) = self.gbm_node(record)
+            && let Some(device) = all().find(|device| device.description().has_node(node))
         {
-            list::reveal(device);
+            return Some(device);
         }
-    }
-}
-
-/// The driver's handle for a device. ANGLE has one for each initialised display, and none otherwise.
-pub fn driver_handle(driver: &'static Driver, device: &Device) -> Option<DeviceHandle> {
-    if device.description.listed.is_some() {
-        return Some(device.handle());
-    }
-    let displays = driver.initialized_displays();
-    let last = LAST_ASKED.with(|last| *last);
-    let displays = displays
-        .iter()
-        .filter(|display| **display == last)
-        .chain(&displays);
-    let mut with_handles =
-        displays.filter_map(|&display| Some((display, driver.display_device(display)?)));
-    with_handles
-        .find(|&(display, _)| device_of(driver, display) == device)
-        .map(|(_, handle)| handle)
-}
-
-/// `EGL_BAD_MATCH` unless the driver put this display on `device`. The list is not changed.
-pub fn check(driver: &'static Driver, display: Display, device: &'static Device) -> Result<()> {
-    let place = find(driver, display);
-    let (description, name) = match &place {
-        Place::Listed(found) if *found == device => return Ok(()),
-        Place::Listed(found) => (&found.description, found.label().to_string()),
-        Place::New(description) => (
-            &**description,
-            description
-                .renderer
-                .as_ref()
-                .map_or("another device".into(), |it| it.name.clone()),
-        ),
-    };
-    // On a board, Mesa names the display controller through which it reaches the GPU.
-    let display_nodes = device
-        .description
-        .hardware
-        .as_ref()
-        .map_or(&[][..], |hardware| &hardware.display_nodes);
-    if description
-        .hardware
-        .iter()
-        .flat_map(Hardware::own_nodes)
-        .any(|node| display_nodes.contains(node))
-    {
-        return Ok(());
-    }
-    Err(BAD_MATCH.because(format!("the driver puts this display on {name}")))
-}
-
-/// The node under a display on a `gbm_device`.
-fn gbm_node(driver: &Driver, record: &Record) -> Option<u64> {
-    let is_gbm = record.native != Native::NONE
-        && record.platform.or_else(|| native::platform(record.native)) == Some(PLATFORM_GBM_KHR);
-    is_gbm.then(|| driver.gbm_node(record.native)).flatten()
-}
-
-/// From the best evidence to the worst: the driver's word, the request, and what renders there.
-fn find(driver: &'static Driver, display: Display) -> Place {
-    let (devices, known, capabilities) =
-        (list::get(driver), record(display), driver.capabilities());
-    let all = || devices.all.iter().copied();
-    let answer = driver.display_device(display);
-    if let Some(handle) = answer.filter(|_| all().any(|device| device.description.listed.is_some()))
-    {
-        return list::known(handle).map(Place::Listed).unwrap_or_else(|| {
-            Place::New(Box::new(Description::listed(
-                Listed::ask(driver, handle),
-                capabilities,
-                &devices.machine,
-                false,
-            )))
-        });
+        let request = Request::new(record.platform, record.native);
+        let is_made_from_it = |device: &&Device| match device.description() {
+            Description {
+                backing: Backing::Existing(its),
+                ..
+            } => *its == display,
+            Description {
+                source: Source::Discovery,
+                backing,
+                ..
+            } => backing.request().as_ref() == Some(&request),
+            _ => false,
+        };
+        let has_no_rival =
+            devices.machine.hardware.is_empty() && all().all(|it| it.drivers_handle().is_none());
+        all()
+            .find(is_made_from_it)
+            .or_else(|| sole(all()).filter(|_| has_no_rival))
     }
 
-    let on_node = gbm_node(driver, &known)
-        .and_then(|node| all().find(|device| device.description.has_node(node)));
-    let is_home = |device: &&Device| match device.description.backing {
-        Backing::Display(backing) => backing == display,
-        ref backing => {
-            device.description.listed.is_none()
-                && !device.description.is_adopted
-                && backing.request() == Some((known.platform, known.native))
-        }
-    };
-    let has_no_rival = devices.machine.hardware.is_empty()
-        && all().all(|device| device.description.listed.is_none());
-    let by_request = on_node
-        .or_else(|| all().find(is_home))
-        .or_else(|| sole(all()).filter(|_| has_no_rival));
-    by_request.map_or_else(
-        || by_renderer(driver, display, &known, &devices),
-        Place::Listed,
-    )
-}
-
-fn by_renderer(driver: &Driver, display: Display, known: &Record, devices: &Devices) -> Place {
-    let all = || devices.all.iter().copied();
-    let renderer = driver.renderer(display);
-    let is_software = renderer.is_software;
-    let has_name = |device: &&Device| {
-        device
-            .description
-            .renderer
-            .as_ref()
-            .is_some_and(|it| it.name == renderer.name)
-    };
-    let twin = if is_software {
-        all().find(|device| device.is_software())
-    } else {
-        sole(all().filter(has_name))
-    };
-    if let Some(device) = twin {
-        return Place::Listed(device);
-    }
-
-    let gpu = Description::gpu_of(&renderer, &devices.machine, &drm::open_device_numbers());
-    let backing = match (known.native, gpu) {
-        (Native::NONE, _) => Backing::Display(display),
+    /// Describes the device of a display from the display alone.
+    fn describe(
+        &self,
+        display: Display,
+        record: &Record,
+        machine: &Machine,
+        renderer: Renderer,
+    ) -> Description {
+        let capabilities = self.driver.capabilities();
+        let on_node = (self.gbm_node(record))
+            .filter(|_| !renderer.is_software || capabilities.family.falls_back_silently())
+            .and_then(|node| {
+                sole(
+                    machine
+                        .with_role(Role::Gpu)
+                        .filter(|gpu| gpu.has_node(node)),
+                )
+            });
+        let gpu = on_node
+            .or_else(|| Description::gpu_of(&renderer, machine, &drm::open_device_numbers()));
         // The program's connection or `gbm_device` will not outlive it, and the device must.
-        (_, Some(_)) if gbm_node(driver, known).is_some() => Backing::Gbm(Vec::new()),
-        _ if is_software => Backing::shared(driver.capabilities())[0].clone(),
-        _ => Backing::Default,
-    };
-    let mut description = Description::on_display(backing, gpu, Some(renderer));
-    if is_software {
-        description.identity = "software".into();
+        let backing = match record.native {
+            Native::NONE => Backing::Existing(display),
+            _ if on_node.is_some() && capabilities.has_platform(PLATFORM_GBM_KHR) => {
+                Backing::Gbm(Vec::new())
+            }
+            _ if renderer.is_software => Backing::deviceless(capabilities)[0].clone(),
+            _ => Backing::DefaultDisplay,
+        };
+        let description = Description::of_display(backing, gpu, Some(renderer));
+        Description {
+            source: Source::Display,
+            kind: if gpu.is_some() {
+                Kind::Gpu
+            } else {
+                description.kind
+            },
+            ..description
+        }
     }
-    devices
-        .same_as(&description)
-        .map_or(Place::New(Box::new(description)), Place::Listed)
 }

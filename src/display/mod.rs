@@ -1,81 +1,61 @@
-//! Displays: a request becomes a plan, and the plan a call to the driver. Handles stay the driver's own,
-//! and a record beside each says which device it is on.
+//! A driver's displays. Their handles stay the driver's own, and a `Record` beside each says which
+//! device it is for.
+//!
+//! `open` finds the device that a request means, `plan` decides how to get a display on it, and
+//! `translate` and `steer` carry the plan out. `initialize` then checks the result against what
+//! `locate` finds.
 
-pub mod locate;
-pub mod open;
-pub mod pbuffers;
+mod initialize;
+mod locate;
+mod notices;
+mod open;
+mod pbuffers;
 mod plan;
-pub mod steer;
+mod record;
+mod steer;
+mod translate;
 
-use std::fmt;
+pub use initialize::Initialized;
+pub use record::{Record, Surfaces};
 
-use crate::device::Device;
-use crate::driver::gbm;
-use crate::egl::{Attribs, Display, Native, Pointer, Token};
-use crate::map::Map;
-use crate::os::sync::Shared;
+use crate::device::DeviceList;
+use crate::driver::{Driver, gbm};
+use crate::egl::{Display, Pointer};
+use crate::os::sync::{HandleMap, Shared};
 
-/// The arguments of `eglGetPlatformDisplay`, or with no platform, of `eglGetDisplay`.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Request {
-    pub platform: Option<Token>,
-    pub native: Native,
-    pub attribs: Attribs,
+pub struct Displays {
+    driver: &'static Driver,
+    devices: &'static DeviceList,
+    records: HandleMap<Display, Record>,
+    /// The shim's own `gbm_device`s. Displays last for good, so these do too.
+    gbm_devices: HandleMap<translate::GbmKey, Option<&'static gbm::Device>>,
+    pub pbuffers: pbuffers::Pbuffers,
+    /// The display whose device the program asked for last.
+    last_asked: Shared<Display>,
 }
 
-impl fmt::Display for Request {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.platform, self.native) {
-            (None, native) => native.fmt(f),
-            (Some(platform), _) => platform.fmt(f),
+impl Displays {
+    pub fn new(driver: &'static Driver, devices: &'static DeviceList) -> Self {
+        Self {
+            driver,
+            devices,
+            records: HandleMap::default(),
+            gbm_devices: HandleMap::default(),
+            pbuffers: pbuffers::Pbuffers::default(),
+            last_asked: Shared::default(),
         }
     }
-}
 
-#[derive(Clone, Copy, Default)]
-pub struct Record {
-    /// How the driver was last asked for it.
-    platform: Option<Token>,
-    native: Native,
-    /// The device that it was opened for.
-    claimed: Option<&'static Device>,
-    /// The device that it turned out to be on. That holds until it is terminated.
-    located: Option<&'static Device>,
-    /// Whether `eglInitialize` must steer the driver to `claimed`.
-    is_steered: bool,
-    /// Two requests can yield one display, so it can be both.
-    is_headless: bool,
-    has_windows: bool,
-    /// The shim's own `gbm_device`, under a headless display.
-    gbm: Option<&'static gbm::Device>,
-    supplies_pbuffers: bool,
-    /// From `eglLabelObjectKHR`.
-    pub label: Pointer,
-}
-
-impl Record {
-    /// Its device, if that is known without asking the driver.
-    pub fn device(&self) -> Option<&'static Device> {
-        self.located.or(self.claimed)
+    /// Whether this driver has given the program this display.
+    pub fn has(&self, display: Display) -> bool {
+        self.records.get(display).is_some()
     }
 
-    pub fn refuses_windows(&self) -> bool {
-        self.is_headless && !self.has_windows
+    pub fn record(&self, display: Display) -> Record {
+        self.records.get(display).unwrap_or_default()
     }
-}
 
-static RECORDS: Shared<Map<Display, Record>> = Shared::new(Map::new());
-
-pub fn record(display: Display) -> Record {
-    RECORDS.with(|records| records.get(&display).copied().unwrap_or_default())
-}
-
-pub fn update<T>(display: Display, change: impl FnOnce(&mut Record) -> T) -> T {
-    RECORDS.with(|records| change(records.entry(display, Record::default())))
-}
-
-/// Forgets what held only while the display was initialised.
-pub fn note_terminated(display: Display) {
-    update(display, |record| record.located = None);
-    pbuffers::forget_all(display);
+    pub fn set_label(&self, display: Display, label: Pointer) {
+        self.records.update(display, |record| record.label = label);
+    }
 }

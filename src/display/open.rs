@@ -1,272 +1,235 @@
-//! Serves a request for a display: finds the device that is meant, and carries out the plan.
+//! Serves a request for a display: finds the device that the program or the user means.
 
-use super::plan::{Plan, Target, is_headless, plan};
-use super::{Record, Request, locate, record, steer, update};
-use crate::device::{Backing, Device, list};
-use crate::driver::{Driver, gbm, native};
+use super::plan::Plan;
+use super::record::{Binding, Surfaces};
+use super::{Displays, notices};
+use crate::device::{Backing, Device};
+use crate::driver::native;
 use crate::egl::tokens::*;
 use crate::egl::*;
-use crate::map::Map;
-use crate::os::sync::{Shared, in_turn};
+use crate::os::environ::overriding;
 use crate::settings::settings;
 use crate::trace::{self, events};
 
 /// Makes the program's own call, if the driver has that function.
-pub type Unchanged<'a> = Option<&'a dyn Fn() -> Result<Display>>;
+pub type Forward<'a> = Option<&'a dyn Fn() -> Result<Display>>;
 
-/// `unchanged` is used whenever there is nothing to translate.
-pub fn open(
-    driver: &'static Driver,
-    request: Request,
-    unchanged: Unchanged<'_>,
-) -> Result<Display> {
-    let mut rest = request.clone();
-    let device = device_meant(driver, &mut rest);
-    let asked = device.as_ref().ok().copied().flatten();
-    let opened = device.and_then(|device| match device {
-        Some(device) => {
-            on_device(driver, &rest, device).map(|(display, plan)| (display, Some(plan)))
-        }
-        None => as_driver_likes(driver, &rest, unchanged.filter(|_| rest == request))
-            .map(|it| (it, None)),
-    });
-    if trace::is_on() {
-        let asked = asked.map(Device::label);
-        match &opened {
-            Ok((Display::NONE, _)) => {
-                events::display_refused(&request, None, "the driver has no such display")
-            }
-            Ok((display, None)) => {
-                events::display_opened(*display, &request, None, &"left to the driver")
-            }
-            Ok((display, Some(plan))) => {
-                events::display_opened(*display, &request, asked.as_ref(), plan)
-            }
-            Err(error) => events::display_refused(&request, asked.as_ref(), &error.to_string()),
-        }
-    }
-    opened.map(|(display, _)| display)
+enum Wanted {
+    /// Nobody named a device.
+    Any,
+    /// The request can only be met on this one.
+    Only(&'static Device),
+    /// The request names none, and this is the user's first choice.
+    Selected(&'static Device),
 }
 
-/// The device that the program or the user named, if any. This takes the name out of the request.
-fn device_meant(driver: &'static Driver, request: &mut Request) -> Result<Option<&'static Device>> {
-    let explicit = request.attribs.take(DEVICE_EXT)?;
-    let handle = DeviceHandle(request.native.0);
-    if request.platform.is_none() && list::known(handle).is_some() {
-        request.platform = Some(PLATFORM_DEVICE_EXT);
-    }
-    let is_selecting = settings().selectors.is_some();
-    let has = |platform: Token| driver.capabilities().has_platform(platform);
+pub(super) struct Opened {
+    pub display: Display,
+    pub device: &'static Device,
+    pub plan: Plan,
+}
 
-    match (request.platform, explicit.filter(|&value| value != 0)) {
-        (Some(PLATFORM_DEVICE_EXT), _) if explicit.is_some() => {
-            Err(BAD_ATTRIBUTE.because("the device platform takes no EGL_DEVICE_EXT"))
+impl Displays {
+    /// `forward` is used whenever there is nothing to translate.
+    pub fn open(&self, request: &Request, forward: Forward<'_>) -> Result<Display> {
+        let mut rest = request.clone();
+        let (asked, outcome) = match self.take_device(&mut rest) {
+            Ok(Wanted::Any) => {
+                let outcome = self.open_anywhere(&rest, forward.filter(|_| rest == *request));
+                trace_left_to_driver(request, &outcome);
+                return outcome;
+            }
+            Ok(Wanted::Only(device)) => (Some(device), self.open_on(device, &rest)),
+            Ok(Wanted::Selected(first)) => (Some(first), self.open_selected(first, &rest)),
+            Err(error) => (None, Err(error)),
+        };
+        match outcome {
+            Ok(Opened {
+                display,
+                device,
+                plan,
+            }) => {
+                if trace::is_on() {
+                    events::display_opened(display, request, Some(&device.label()), &plan);
+                }
+                Ok(display)
+            }
+            Err(error) => {
+                let error = as_specified(error, &rest);
+                if trace::is_on() {
+                    let asked = asked.map(Device::label);
+                    events::display_refused(request, asked.as_ref(), &error.to_string());
+                }
+                self.explain_refusal(request, asked, &error);
+                Err(error)
+            }
         }
-        (Some(PLATFORM_DEVICE_EXT), _) => {
-            match list::get(driver)
-                .shown
-                .iter()
-                .find(|device| device.handle() == handle)
+    }
+
+    /// Takes the name of a device out of the request, checking it as `EGL_EXT_explicit_device`,
+    /// `EGL_EXT_platform_device` and `EGL_MESA_platform_surfaceless` require.
+    fn take_device(&self, request: &mut Request) -> Result<Wanted> {
+        let explicit = request.attribs.take(DEVICE_EXT)?;
+        if request.platform.is_none() && self.devices.find(DeviceHandle(request.native.0)).is_some()
+        {
+            request.platform = Some(PLATFORM_DEVICE_EXT);
+        }
+        let is_selecting = settings().selectors.is_some();
+        let has = |platform: Token| self.driver.capabilities().has_platform(platform);
+        let first = || self.devices.get().first();
+
+        match (request.platform, request.native, explicit) {
+            (Some(PLATFORM_DEVICE_EXT), _, Some(_)) => {
+                Err(BAD_ATTRIBUTE.because("the device platform takes no EGL_DEVICE_EXT"))
+            }
+            (Some(PLATFORM_DEVICE_EXT), Native::NONE, None) if is_selecting => {
+                first().map(Wanted::Only)
+            }
+            (Some(PLATFORM_DEVICE_EXT), Native(handle), None) => {
+                let devices = self.devices.get();
+                match devices
+                    .shown
+                    .iter()
+                    .find(|device| device.handle().0 == handle)
+                {
+                    Some(device) => Ok(Wanted::Only(device)),
+                    // The driver may have devices that it does not list, as ANGLE does.
+                    None if has(PLATFORM_DEVICE_EXT) && !is_selecting => Ok(Wanted::Any),
+                    None => Err(BAD_PARAMETER.because("the native display is not a device")),
+                }
+            }
+            (Some(PLATFORM_SURFACELESS_MESA), Native(1..), _) => Err(BAD_PARAMETER
+                .because("the surfaceless platform takes only the default native display")),
+            (_, _, Some(value)) if value != 0 => match self.devices.get().named(value) {
+                Some(device) => Ok(Wanted::Only(device)),
+                None => Err(BAD_DEVICE_EXT.because(format!(
+                    "EGL_DEVICE_EXT is {value:#x}, which is not a device"
+                ))),
+            },
+            (Some(PLATFORM_SURFACELESS_MESA), ..)
+                if is_selecting || !has(PLATFORM_SURFACELESS_MESA) =>
             {
-                Some(device) => Ok(Some(device)),
-                // The driver may have devices that it does not list, as from `eglCreateDeviceANGLE`.
-                None if has(PLATFORM_DEVICE_EXT) && !is_selecting => Ok(None),
-                None => Err(BAD_PARAMETER.because("the native display is not a device")),
+                first().map(Wanted::Only)
             }
+            _ if is_selecting => first().map(Wanted::Selected),
+            _ => Ok(Wanted::Any),
         }
-        (Some(PLATFORM_SURFACELESS_MESA), _) if request.native != Native::NONE => {
-            Err(BAD_PARAMETER
-                .because("the surfaceless platform takes only the default native display"))
+    }
+
+    fn open_anywhere(&self, request: &Request, forward: Forward<'_>) -> Result<Display> {
+        let display = match forward {
+            Some(forward) => overriding(&[], forward)?,
+            None => self.driver.get_display(request, &[])?,
+        };
+        if display == Display::NONE {
+            return Ok(display);
         }
-        (_, Some(value)) => match list::get(driver).named(value) {
-            Some(device) => Ok(Some(device)),
-            None => Err(BAD_DEVICE_EXT.because(format!(
-                "EGL_DEVICE_EXT is {value:#x}, which is not a device"
-            ))),
-        },
-        (Some(PLATFORM_SURFACELESS_MESA), None) if !has(PLATFORM_SURFACELESS_MESA) => {
-            list::get(driver).first().map(Some)
-        }
-        (_, None) => is_selecting.then(|| list::get(driver).first()).transpose(),
+        let display = match self.record(display).binding {
+            Binding::Steered(_) => self.least_steered(request).unwrap_or(display),
+            _ => display,
+        };
+        self.note_request(display, request);
+        self.allow(display, Surfaces::of(request));
+        Ok(display)
     }
-}
 
-fn as_driver_likes(
-    driver: &Driver,
-    request: &Request,
-    unchanged: Unchanged<'_>,
-) -> Result<Display> {
-    let mut display = match unchanged {
-        Some(call) => call()?,
-        None => driver.get_display(request.platform, request.native, &request.attribs)?,
-    };
-    if display == Display::NONE {
-        return Ok(display);
-    }
-    if record(display).is_steered && request.attribs.is_empty() && request.platform.is_some() {
-        // That spelling of an empty list belongs to an explicit device: see `steer::spellings`.
-        display = driver.get_display(request.platform, request.native, &Attribs::default())?;
-    }
-    update(display, |record| {
-        (record.platform, record.native) = (request.platform, request.native);
-        record.note_use(is_headless(request.platform));
-    });
-    Ok(display)
-}
-
-impl Record {
-    fn note_use(&mut self, is_headless: bool) {
-        self.is_headless |= is_headless;
-        self.has_windows |= !is_headless;
-    }
-}
-
-type Opened = Result<(Display, Plan)>;
-
-fn on_device(driver: &'static Driver, request: &Request, device: &'static Device) -> Opened {
-    let attempt = |platform: Option<Token>, is_headless: bool| {
-        let request = Request {
-            platform,
+    /// The user has chosen devices, and the request names none.
+    fn open_selected(&self, first: &'static Device, request: &Request) -> Result<Opened> {
+        let capabilities = self.driver.capabilities();
+        let window_system = request
+            .platform
+            .or_else(|| native::platform(request.native));
+        let request = &Request {
+            platform: request
+                .platform
+                .or(window_system.filter(|&it| capabilities.has_platform(it))),
             ..request.clone()
         };
-        let plan = plan(
-            &request,
-            &target(driver, &request, device),
-            driver.capabilities(),
+        if request.native != Native::NONE {
+            return self.open_on_any_allowed(first, request);
+        }
+
+        let backing = &first.description().backing;
+        let has_windows = match request.platform {
+            // What a platform of the driver's own means, such as ANGLE's, is for the driver to say.
+            Some(platform) if !capabilities.offers_platform(platform) => {
+                return self.open_on(first, request);
+            }
+            Some(_) => true,
+            // ANGLE's default display, for one, has windows on a platform that it does not name.
+            None => window_system.is_some() && Backing::deviceless(capabilities).contains(backing),
+        };
+        if has_windows {
+            match self.open_if_it_initializes(first, request) {
+                Ok(opened) => return Ok(opened),
+                Err(error) if error.code == BAD_ATTRIBUTE && !request.attribs.is_empty() => {
+                    return Err(error);
+                }
+                Err(error) => notices::headless_instead(first, window_system, &error),
+            }
+        }
+
+        let opened = self.open_on(
+            first,
+            &Request::new(Some(PLATFORM_DEVICE_EXT), Native::NONE),
         )?;
-        let display = carry_out(driver, &plan, device)?;
-        update(display, |record| record.note_use(is_headless));
-        Ok((display, plan))
-    };
-    let opened = match (request.platform, request.native) {
-        (Some(_), _) => attempt(request.platform, is_headless(request.platform)),
-        (None, Native::NONE) => default_display(driver, device, &attempt),
-        (None, native) => attempt(
-            native::platform(native).filter(|&it| driver.capabilities().has_platform(it)),
-            false,
-        ),
-    };
-    opened.map_err(|error| match error.code {
+        // A board with no window system may still have windows on its default display, as on fbdev.
+        let is_default = *backing == Backing::DefaultDisplay;
+        self.allow(
+            opened.display,
+            if is_default {
+                Surfaces::Any
+            } else {
+                Surfaces::OffscreenInstead
+            },
+        );
+        Ok(opened)
+    }
+
+    /// A server that is named need not answer. Steering finds that out anyway.
+    fn open_if_it_initializes(&self, device: &'static Device, request: &Request) -> Result<Opened> {
+        let opened = self.open_on(device, request)?;
+        if matches!(opened.plan, Plan::Ask(_)) {
+            self.try_out(opened.display, self.record(opened.display).binding)?;
+        }
+        Ok(opened)
+    }
+
+    /// A native display suits only some devices. This takes the first that the program may have.
+    fn open_on_any_allowed(&self, first: &'static Device, request: &Request) -> Result<Opened> {
+        let refusal = match self.open_on(first, request) {
+            Err(error) if error.code == BAD_MATCH => error,
+            outcome => return outcome,
+        };
+        let devices = self.devices.get();
+        let mut others = devices.shown.iter().filter(|&&device| device != first);
+        let opened = others
+            .find_map(|device| self.open_on(device, request).ok())
+            .ok_or(refusal)?;
+        if !devices.chosen.contains(&opened.device) {
+            notices::other_device(first, opened.device);
+        }
+        Ok(opened)
+    }
+}
+
+/// The error that `EGL_EXT_explicit_device` asks for, where the driver gave none or a late one.
+fn as_specified(error: Error, request: &Request) -> Error {
+    match error.code {
         // libglvnd up to 1.7 loses the vendor's error on the device platform.
         SUCCESS if !request.attribs.is_empty() => BAD_ATTRIBUTE.because(error.reason),
         SUCCESS | NOT_INITIALIZED => BAD_MATCH.because(error.reason),
         _ => error,
-    })
-}
-
-/// The window system's display on `device`, or with no window system, the device's headless display.
-fn default_display(
-    driver: &Driver,
-    device: &Device,
-    attempt: &dyn Fn(Option<Token>, bool) -> Opened,
-) -> Opened {
-    let (capabilities, backing) = (driver.capabilities(), &device.description.backing);
-    let windowed = match native::platform(Native::NONE) {
-        Some(platform) if capabilities.has_platform(platform) => {
-            Some(attempt(Some(platform), false))
-        }
-        // ANGLE's default display, for one, has windows on a platform that it does not name.
-        Some(_) if Backing::shared(capabilities).contains(backing) => Some(attempt(None, false)),
-        _ => None,
-    };
-    // A server that is named but does not answer is no window system. Steering has found that out already.
-    let is_silent = |opened: &Opened| match opened {
-        Ok((display, Plan::Ask(_))) => driver.visit(*display, || ()).is_err(),
-        Ok(_) => false,
-        Err(error) => error.code == NOT_INITIALIZED,
-    };
-    // A board with no window system may still have windows on its default display, as with fbdev.
-    let headless = || attempt(Some(PLATFORM_DEVICE_EXT), *backing != Backing::Default);
-    windowed
-        .filter(|opened| !is_silent(opened))
-        .unwrap_or_else(headless)
-}
-
-fn target(driver: &'static Driver, request: &Request, device: &'static Device) -> Target<'static> {
-    let master = request.attribs.get(DRM_MASTER_FD_EXT);
-    let is_gbm =
-        request.platform == Some(PLATFORM_GBM_KHR) && device.description.hardware.is_some();
-    Target {
-        description: &device.description,
-        has_card: master.is_some() && device.has_card(),
-        is_only_device: list::get(driver).has_only_one(),
-        given_node: if is_gbm {
-            driver.gbm_node(request.native)
-        } else {
-            master.and_then(|fd| crate::os::device_number(fd.try_into().ok()?))
-        },
     }
 }
 
-fn carry_out(driver: &'static Driver, plan: &Plan, device: &'static Device) -> Result<Display> {
-    match plan {
-        Plan::Ask(request) => ask(driver, request, device),
-        Plan::Steer(request) => steer::open(driver, request, device),
-        Plan::Existing(display) => Ok(*display),
-        Plan::OwnGbm {
-            is_headless,
-            master,
-            attribs,
-        } => {
-            let gbm = own_gbm(driver, device, *is_headless, *master)?;
-            let request = Request {
-                platform: Some(PLATFORM_GBM_KHR),
-                native: gbm.native,
-                attribs: attribs.clone(),
-            };
-            let display = ask(driver, &request, device)?;
-            // The driver may remember the handle from a `gbm_device` that once had the same address.
-            update(display, |record| {
-                (record.gbm, record.has_windows) = (is_headless.then_some(gbm), false)
-            });
-            Ok(display)
+fn trace_left_to_driver(request: &Request, outcome: &Result<Display>) {
+    match outcome {
+        _ if !trace::is_on() => {}
+        Ok(Display::NONE) => {
+            events::display_refused(request, None, "the driver has no such display")
         }
+        Ok(display) => events::display_opened(*display, request, None, &"left to the driver"),
+        Err(error) => events::display_refused(request, None, &error.to_string()),
     }
-}
-
-fn ask(driver: &'static Driver, request: &Request, device: &'static Device) -> Result<Display> {
-    let display = driver.get_display(request.platform, request.native, &request.attribs)?;
-    if request.platform == Some(PLATFORM_GBM_KHR) && device.description.is_nvidias() {
-        // Without NVIDIA's GBM backend, libglvnd gives the node to Mesa, which renders in software.
-        driver.visit(display, || locate::check(driver, display, device))??;
-    }
-    // The address of a `gbm_device` that the program has freed can come back, on another node.
-    let may_be_new =
-        request.platform == Some(PLATFORM_GBM_KHR) && driver.require_initialized(display).is_err();
-    update(display, |record| {
-        let is_reused = may_be_new && record.native == request.native;
-        if record.claimed.is_some_and(|other| other != device) && !is_reused {
-            return Err(
-                BAD_MATCH.because("the driver has one display for this, and another device has it")
-            );
-        }
-        (record.platform, record.native, record.claimed) =
-            (request.platform, request.native, Some(device));
-        Ok(display)
-    })
-}
-
-/// Displays last for good, so these do too. The same request gets the same one.
-fn own_gbm(
-    driver: &Driver,
-    device: &Device,
-    is_headless: bool,
-    master: Option<Attrib>,
-) -> Result<&'static gbm::Device> {
-    type Key = (usize, bool, Option<Attrib>);
-    static OPEN: Shared<Map<Key, &'static gbm::Device>> = Shared::new(Map::new());
-    let key = (device.index, is_headless, master);
-    in_turn(|| {
-        if let Some(gbm) = OPEN.with(|open| open.get(&key).copied()) {
-            return Ok(gbm);
-        }
-        let mut gbm = Err("the driver renders on none of the device's nodes".into());
-        for node in device.gbm_nodes() {
-            gbm = gbm.or_else(|_| gbm::Device::open(driver, node));
-        }
-        let gbm = Box::leak(Box::new(
-            gbm.map_err(|reason: String| BAD_MATCH.because(reason))?,
-        ));
-        Ok(OPEN.with(|open| *open.entry(key, gbm)))
-    })
 }

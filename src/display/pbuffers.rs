@@ -7,15 +7,16 @@ use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::{record, update};
-use crate::driver::{Driver, gbm};
+use super::Displays;
+use super::record::{PbufferSource, Surfaces};
+use crate::driver::gbm;
 use crate::egl::tokens::*;
 use crate::egl::*;
-use crate::map::Map;
-use crate::os::sync::Shared;
+use crate::os::sync::HandleMap;
 
-/// The side that configs promise where the driver states none, and the side beyond which none is tried.
+/// The side that configs promise where the driver states none.
 const PROMISED_SIDE: Int = 4096;
+/// The side beyond which none is tried.
 const LONGEST_SIDE: Attrib = 16384;
 
 pub struct Pbuffer {
@@ -30,91 +31,184 @@ impl Pbuffer {
     }
 }
 
-/// The draw and the read surface.
-type Bound = [Option<Arc<Pbuffer>>; 2];
+/// The pbuffers that the shim has supplied on one driver's displays.
+#[derive(Default)]
+pub struct Pbuffers {
+    is_supplying: AtomicBool,
+    by_surface: HandleMap<(Display, Surface), Arc<Pbuffer>>,
+}
 
-static ANY_SUPPLIED: AtomicBool = AtomicBool::new(false);
-static PBUFFERS: Shared<Map<(Display, Surface), Arc<Pbuffer>>> = Shared::new(Map::new());
+/// A pbuffer that is current, and the address of the `Pbuffers` that it came from.
+type Current = (usize, Arc<Pbuffer>);
 
 thread_local! {
     /// A surface that is destroyed while it is current lives on, so its window must.
-    static CURRENT: Cell<ManuallyDrop<Bound>> = const { Cell::new(ManuallyDrop::new([None, None])) };
+    static CURRENT: Cell<ManuallyDrop<Vec<Current>>> = const { Cell::new(ManuallyDrop::new(Vec::new())) };
 }
 
-/// Decides, for a display that has just been initialised, whether the shim supplies its pbuffers.
-pub fn start(driver: &Driver, display: Display) -> bool {
-    let any_pbuffer = Attribs::of(&[(SURFACE_TYPE, PBUFFER_BIT), (RENDERABLE_TYPE, 0)]);
-    let is_needed =
-        record(display).gbm.is_some() && driver.configs(display, &any_pbuffer) == Ok(Vec::new());
-    update(display, |record| record.supplies_pbuffers = is_needed);
-    ANY_SUPPLIED.fetch_or(is_needed, Relaxed);
-    is_needed
-}
-
-pub fn are_any_supplied() -> bool {
-    ANY_SUPPLIED.load(Relaxed)
-}
-
-pub fn are_supplied(display: Display) -> bool {
-    are_any_supplied() && record(display).supplies_pbuffers
-}
-
-pub fn get(display: Display, surface: Surface) -> Option<Arc<Pbuffer>> {
-    are_any_supplied()
-        .then(|| PBUFFERS.with(|pbuffers| pbuffers.get(&(display, surface)).cloned()))
-        .flatten()
-}
-
-/// Software renderers draw into the kernel's dumb buffers, which are only sure to come in 32 bits a pixel.
-pub fn suits(driver: &Driver, display: Display, config: Config) -> Result<bool> {
-    let has_windows =
-        driver.config_attrib(display, config, SURFACE_TYPE)? as Attrib & WINDOW_BIT != 0;
-    Ok(
-        has_windows
-            && !matches!(driver.config_attrib(display, config, BUFFER_SIZE)?, 1..=16 | 33..),
-    )
-}
-
-/// `eglChooseConfig`. A program that leaves the surface type at its default, windows, can only mean pbuffers.
-pub fn choose(driver: &Driver, display: Display, wanted: Attribs) -> Result<Vec<Config>> {
-    let mask = wanted.get(SURFACE_TYPE).unwrap_or(WINDOW_BIT);
-    let is_by_id = wanted.get(CONFIG_ID).is_some_and(|id| id != DONT_CARE);
-    if is_by_id || mask == DONT_CARE || mask & (PBUFFER_BIT | WINDOW_BIT) == 0 {
-        return driver.configs(display, &wanted);
+impl Pbuffers {
+    /// Whether any display has needed them.
+    pub fn is_supplying(&self) -> bool {
+        self.is_supplying.load(Relaxed)
     }
-    let mut configs = driver.configs(
-        display,
-        &wanted
-            .without(SURFACE_TYPE)
-            .with(SURFACE_TYPE, mask & !PBUFFER_BIT),
-    )?;
-    configs.retain(|&config| suits(driver, display, config) == Ok(true));
-    Ok(configs)
-}
 
-/// An attribute of a config that suits, given the driver's answer.
-pub fn config_attrib(name: Token, drivers: Int) -> Int {
-    match name {
-        SURFACE_TYPE => drivers | PBUFFER_BIT as Int,
-        MAX_PBUFFER_WIDTH | MAX_PBUFFER_HEIGHT if drivers == 0 => PROMISED_SIDE,
-        MAX_PBUFFER_PIXELS if drivers == 0 => PROMISED_SIDE * PROMISED_SIDE,
-        _ => drivers,
+    pub fn get(&self, display: Display, surface: Surface) -> Option<Arc<Pbuffer>> {
+        if self.is_supplying() {
+            self.by_surface.get((display, surface))
+        } else {
+            None
+        }
+    }
+
+    /// Takes a pbuffer out of the table. Keep it until the driver has destroyed the surface.
+    pub fn take(&self, display: Display, surface: Surface) -> Option<Arc<Pbuffer>> {
+        self.by_surface.remove((display, surface))
+    }
+
+    pub(super) fn forget_all(&self, display: Display) {
+        for (_, surface) in self
+            .by_surface
+            .keys()
+            .into_iter()
+            .filter(|key| key.0 == display)
+        {
+            self.take(display, surface);
+        }
+    }
+
+    /// This thread's draw and read surfaces have changed.
+    pub fn note_current(&self, bound: [Option<Arc<Pbuffer>>; 2]) {
+        let owner = self as *const Self as usize;
+        let before = ManuallyDrop::into_inner(CURRENT.take());
+        let others = before
+            .iter()
+            .filter(|(its_owner, _)| *its_owner != owner)
+            .cloned();
+        let ours = bound.into_iter().flatten().map(|pbuffer| (owner, pbuffer));
+        CURRENT.set(ManuallyDrop::new(others.chain(ours).collect()));
     }
 }
 
-pub fn create(
-    driver: &Driver,
-    display: Display,
-    config: Config,
-    given: &Attribs,
-) -> Result<Surface> {
-    let gbm = record(display)
-        .gbm
-        .ok_or_else(|| BAD_DISPLAY.because("the display is not on GBM"))?;
-    if !suits(driver, display, config)? {
-        return Err(BAD_MATCH.because("the config has no pbuffers"));
+impl Displays {
+    /// Decides, for a display that has just been initialised, whether the shim supplies its pbuffers.
+    pub(super) fn choose_pbuffer_source(&self, display: Display) {
+        let PbufferSource::DriverIfAny(gbm) = self.record(display).pbuffers else {
+            return;
+        };
+        let any_pbuffer = Attribs::of(&[(SURFACE_TYPE, PBUFFER_BIT), (RENDERABLE_TYPE, 0)]);
+        if self.driver.configs(display, &any_pbuffer) == Ok(Vec::new()) {
+            self.records
+                .update(display, |record| record.pbuffers = PbufferSource::Shim(gbm));
+            self.pbuffers.is_supplying.store(true, Relaxed);
+        }
     }
-    let format = driver.config_attrib(display, config, NATIVE_VISUAL_ID)?;
+
+    /// The `gbm_device` to make this display's pbuffers on, if the shim supplies them.
+    pub fn pbuffer_device(&self, display: Display) -> Option<&'static gbm::Device> {
+        match self.record(display).pbuffers {
+            PbufferSource::Shim(gbm) => Some(gbm),
+            _ => None,
+        }
+    }
+
+    /// Software renderers draw into dumb buffers, which are only sure to come in 32 bits a pixel.
+    fn suits_pbuffers(&self, display: Display, config: Config) -> Result<bool> {
+        let attrib = |name: Token| self.driver.config_attrib(display, config, name);
+        let has_windows = attrib(SURFACE_TYPE)? as Attrib & WINDOW_BIT != 0;
+        Ok(has_windows && !matches!(attrib(BUFFER_SIZE)?, 1..=16 | 33..))
+    }
+
+    /// Whether `eglChooseConfig` on this display is the shim's to answer.
+    pub fn chooses_configs(&self, display: Display) -> bool {
+        let record = self.record(display);
+        matches!(record.pbuffers, PbufferSource::Shim(_))
+            || record.surfaces == Surfaces::OffscreenInstead
+    }
+
+    /// A program that leaves the surface type at its default, windows, can only have pbuffers here.
+    pub fn choose_configs(&self, display: Display, wanted: Attribs) -> Result<Vec<Config>> {
+        let mask = wanted.get(SURFACE_TYPE).unwrap_or(WINDOW_BIT);
+        let is_by_id = wanted.get(CONFIG_ID).is_some_and(|id| id != DONT_CARE);
+        if is_by_id || mask == DONT_CARE || mask & (PBUFFER_BIT | WINDOW_BIT) == 0 {
+            return self.driver.configs(display, &wanted);
+        }
+        let choose = |mask: Attrib| {
+            self.driver.configs(
+                display,
+                &wanted.without(SURFACE_TYPE).with(SURFACE_TYPE, mask),
+            )
+        };
+        if self.pbuffer_device(display).is_none() {
+            return choose(mask & !WINDOW_BIT | PBUFFER_BIT);
+        }
+        let mut configs = choose(mask & !PBUFFER_BIT)?;
+        configs.retain(|&config| self.suits_pbuffers(display, config) == Ok(true));
+        Ok(configs)
+    }
+
+    /// A config's attribute, given the driver's answer.
+    pub fn config_attrib(
+        &self,
+        display: Display,
+        config: Config,
+        name: Token,
+        drivers: Int,
+    ) -> Int {
+        let ours = match name {
+            SURFACE_TYPE => drivers | PBUFFER_BIT as Int,
+            MAX_PBUFFER_WIDTH | MAX_PBUFFER_HEIGHT if drivers == 0 => PROMISED_SIDE,
+            MAX_PBUFFER_PIXELS if drivers == 0 => PROMISED_SIDE * PROMISED_SIDE,
+            _ => return drivers,
+        };
+        let applies = self.pbuffer_device(display).is_some()
+            && self.suits_pbuffers(display, config) == Ok(true);
+        if applies { ours } else { drivers }
+    }
+
+    pub fn create_pbuffer(
+        &self,
+        gbm: &'static gbm::Device,
+        display: Display,
+        config: Config,
+        given: &Attribs,
+    ) -> Result<Surface> {
+        if !self.suits_pbuffers(display, config)? {
+            return Err(BAD_MATCH.because("the config has no pbuffers"));
+        }
+        let attrib = |name: Token| self.driver.config_attrib(display, config, name);
+        let (own, windows) = split_attribs(given)?;
+        let side = |name: Token, most: Token| -> Result<Attrib> {
+            let wanted = own.get(name).unwrap_or(0);
+            if own.get(LARGEST_PBUFFER) != Some(0) {
+                Ok(wanted.min(self.config_attrib(display, config, most, attrib(most)?) as Attrib))
+            } else if wanted > LONGEST_SIDE {
+                Err(BAD_ALLOC.because(format!("{name} is over {LONGEST_SIDE}")))
+            } else {
+                Ok(wanted)
+            }
+        };
+        let (width, height) = (
+            side(WIDTH, MAX_PBUFFER_WIDTH)?,
+            side(HEIGHT, MAX_PBUFFER_HEIGHT)?,
+        );
+
+        // A pbuffer may be empty, but a window may not.
+        let format = attrib(NATIVE_VISUAL_ID)? as u32;
+        let window = gbm.window(width.max(1) as u32, height.max(1) as u32, format)?;
+        let surface = window.surface(self.driver, display, config, &windows)?;
+        let pbuffer = Pbuffer {
+            _window: window,
+            attribs: own.with(WIDTH, width).with(HEIGHT, height),
+        };
+        self.pbuffers
+            .by_surface
+            .insert((display, surface), Arc::new(pbuffer));
+        Ok(surface)
+    }
+}
+
+/// Splits a pbuffer's attributes into those that the shim answers for, and those for its window.
+fn split_attribs(given: &Attribs) -> Result<(Attribs, Attribs)> {
     let mut own = Attribs::of(&[
         (WIDTH, 0),
         (HEIGHT, 0),
@@ -142,47 +236,5 @@ pub fn create(
             _ => windows = windows.with(name, value),
         }
     }
-
-    let side = |name: Token, most: Token| -> Result<Attrib> {
-        let wanted = own.get(name).unwrap_or(0);
-        if own.get(LARGEST_PBUFFER) != Some(0) {
-            Ok(wanted
-                .min(config_attrib(most, driver.config_attrib(display, config, most)?) as Attrib))
-        } else if wanted > LONGEST_SIDE {
-            Err(BAD_ALLOC.because(format!("{name} is over {LONGEST_SIDE}")))
-        } else {
-            Ok(wanted)
-        }
-    };
-    let (width, height) = (
-        side(WIDTH, MAX_PBUFFER_WIDTH)?,
-        side(HEIGHT, MAX_PBUFFER_HEIGHT)?,
-    );
-    // A pbuffer may be empty, but a window may not.
-    let window = gbm.window(width.max(1) as u32, height.max(1) as u32, format as u32)?;
-    let surface = window.surface(driver, display, config, &windows)?;
-    let pbuffer = Arc::new(Pbuffer {
-        _window: window,
-        attribs: own.with(WIDTH, width).with(HEIGHT, height),
-    });
-    // Dropping calls libgbm, so here and below it happens outside the lock.
-    drop(take(display, surface));
-    PBUFFERS.with(|pbuffers| _ = pbuffers.entry((display, surface), pbuffer));
-    Ok(surface)
-}
-
-/// Takes a pbuffer out of the table. Keep it until the driver has destroyed the surface.
-pub fn take(display: Display, surface: Surface) -> Option<Arc<Pbuffer>> {
-    PBUFFERS.with(|pbuffers| pbuffers.remove(&(display, surface)))
-}
-
-pub(super) fn forget_all(display: Display) {
-    drop(PBUFFERS.with(|pbuffers| pbuffers.extract(|key| key.0 == display)));
-}
-
-/// This thread's draw and read surfaces have changed.
-pub fn note_current(bound: Bound) {
-    drop(ManuallyDrop::into_inner(
-        CURRENT.replace(ManuallyDrop::new(bound)),
-    ));
+    Ok((own, windows))
 }

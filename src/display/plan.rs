@@ -2,15 +2,16 @@
 
 use std::fmt;
 
-use super::Request;
-use crate::device::{Backing, Description};
+use crate::device::{Backing, Description, Source};
 use crate::driver::Capabilities;
+use crate::drm::Machine;
 use crate::egl::tokens::*;
-use crate::egl::{Attrib, Attribs, Display, Native, Result, Token};
+use crate::egl::{Attrib, Attribs, Display, Native, Request, Result, Token};
 
-/// What the request's pointers and descriptors lead to, and what else is in the list.
+/// The device, what the request's pointers and descriptors lead to, and what else there is.
 pub struct Target<'a> {
     pub description: &'a Description,
+    pub machine: &'a Machine,
     /// Whether it has `EGL_EXT_device_drm`.
     pub has_card: bool,
     pub is_only_device: bool,
@@ -22,11 +23,10 @@ pub struct Target<'a> {
 pub enum Plan {
     /// The driver gives the right device for this request.
     Ask(Request),
-    /// The driver may give the right device for this request, if it is steered. That must be checked.
+    /// The driver may give the right device for this request, if it is steered.
     Steer(Request),
-    /// A `gbm_device` of the shim's on the device's node. Each master descriptor has a display of its own.
+    /// A `gbm_device` of the shim's on the device's node. Each master descriptor has its own.
     OwnGbm {
-        is_headless: bool,
         master: Option<Attrib>,
         attribs: Attribs,
     },
@@ -47,199 +47,157 @@ impl fmt::Display for Plan {
     }
 }
 
-pub fn is_headless(platform: Option<Token>) -> bool {
-    matches!(
-        platform,
-        Some(PLATFORM_DEVICE_EXT | PLATFORM_SURFACELESS_MESA)
-    )
-}
-
 /// `request` is without its `EGL_DEVICE_EXT`.
 pub fn plan(request: &Request, target: &Target<'_>, capabilities: &Capabilities) -> Result<Plan> {
-    match request.platform {
-        platform if is_headless(platform) => headless(request, target, capabilities),
-        Some(PLATFORM_GBM_KHR) if capabilities.has_platform(PLATFORM_GBM_KHR) => {
-            gbm(request, target)
-        }
-        _ => Ok(shared(request.clone(), target, capabilities)),
+    // The shim never makes a `gbm_device` for a driver that does not itself name the platform.
+    let can_check_gbm = match request.native {
+        Native::NONE => capabilities.has_platform(PLATFORM_GBM_KHR),
+        _ => capabilities.offers_platform(PLATFORM_GBM_KHR),
+    };
+    if request.is_headless() {
+        headless(request, target, capabilities)
+    } else if request.platform == Some(PLATFORM_GBM_KHR) && can_check_gbm {
+        gbm(request, target)
+    } else {
+        Ok(driver_picks(request.clone(), target, capabilities))
     }
 }
 
+/// The device and surfaceless platforms, which `EGL_EXT_explicit_device` makes the same.
 fn headless(request: &Request, target: &Target<'_>, capabilities: &Capabilities) -> Result<Plan> {
-    let backing = &target.description.backing;
+    let Description {
+        backing, source, ..
+    } = target.description;
+    let is_device_platform = matches!(backing, Backing::DevicePlatform(_));
     let mut attribs = request.attribs.clone();
-    let driver_takes_master = matches!(backing, Backing::Platform(_))
-        && target
-            .description
-            .listed
-            .as_ref()
-            .is_some_and(|listed| listed.extensions.has("EGL_EXT_device_drm"));
-    let is_ours = target.has_card && !driver_takes_master;
-    let master = if is_ours {
-        attribs.take(DRM_MASTER_FD_EXT)?.filter(|&fd| fd != -1)
+    let master = if target.has_card
+        && !(is_device_platform && target.description.driver_names("EGL_EXT_device_drm"))
+    {
+        take_master(&mut attribs, target)?
     } else {
         None
     };
-    match master.map(|_| target.given_node) {
-        Some(None) => {
-            return Err(BAD_ATTRIBUTE.because("EGL_DRM_MASTER_FD_EXT is not an open DRM node"));
-        }
-        Some(Some(node)) if !target.description.has_node(node) => {
-            return Err(BAD_MATCH.because("EGL_DRM_MASTER_FD_EXT is another device's node"));
-        }
-        _ => {}
-    }
 
-    // The driver judges attributes that are meant for the platform it is asked for. Others, it might ignore.
-    let asked = backing.request();
-    let driver_judges = matches!(backing, Backing::Platform(_))
-        || asked.is_some_and(|asked| asked.0 == request.platform);
-    let is_portable = |name: Token| {
-        name == TRACK_REFERENCES_KHR && capabilities.names("EGL_KHR_display_reference")
+    // The driver judges attributes for the platform that it is asked for. Others, it might ignore.
+    let translated = backing.request();
+    let is_same_platform = translated
+        .as_ref()
+        .is_some_and(|it| it.platform == request.platform);
+    if !is_device_platform && !is_same_platform {
+        let has_references = capabilities.names("EGL_KHR_display_reference");
+        let is_portable = |name: Token| name == TRACK_REFERENCES_KHR && has_references;
+        if let Some((name, _)) = attribs.iter().find(|&(name, _)| !is_portable(name)) {
+            return Err(BAD_ATTRIBUTE.because(format!(
+                "{name} is not an attribute of this device's displays"
+            )));
+        }
+    }
+    // All other requests for the device share one display, however they spell an empty list.
+    attribs.is_spelled_out &= is_device_platform && is_same_platform;
+
+    let Some(translated) = translated else {
+        return Ok(match backing {
+            Backing::Existing(display) => Plan::Existing(*display),
+            _ => Plan::OwnGbm { master, attribs },
+        });
     };
-    if let Some((name, _)) = attribs
-        .iter()
-        .find(|&(name, _)| !driver_judges && !is_portable(name))
-    {
-        return Err(BAD_ATTRIBUTE.because(format!(
-            "{name} is not an attribute of this device's displays"
-        )));
+    let translated = translated.with_attribs(attribs);
+    // A device that was discovered on the surfaceless or default display is that display.
+    if is_device_platform || matches!(source, Source::Discovery) {
+        Ok(Plan::Ask(translated))
+    } else {
+        Ok(driver_picks(translated, target, capabilities))
     }
-    if !matches!(backing, Backing::Platform(_)) || request.platform != Some(PLATFORM_DEVICE_EXT) {
-        attribs.is_spelled_out = false;
-    }
+}
 
-    Ok(match (backing, asked) {
-        (&Backing::Display(display), _) => Plan::Existing(display),
-        (_, None) => Plan::OwnGbm {
-            is_headless: true,
-            master,
-            attribs,
-        },
-        (Backing::Platform(_), Some((platform, native))) => Plan::Ask(Request {
-            platform,
-            native,
-            attribs,
-        }),
-        (_, Some((platform, native))) => {
-            let request = Request {
-                platform,
-                native,
-                attribs,
-            };
-            let is_made_from_it =
-                target.description.listed.is_none() && !target.description.is_adopted;
-            if is_made_from_it {
-                Plan::Ask(request)
-            } else {
-                shared(request, target, capabilities)
-            }
+/// `EGL_EXT_device_drm`'s attribute, where it is the shim that names the extension.
+fn take_master(attribs: &mut Attribs, target: &Target<'_>) -> Result<Option<Attrib>> {
+    match (attribs.take(DRM_MASTER_FD_EXT)?, target.given_node) {
+        (None | Some(-1), _) => Ok(None),
+        (Some(fd), Some(node)) if target.description.has_node(node) => Ok(Some(fd)),
+        (Some(_), Some(_)) => {
+            Err(BAD_MATCH.because("EGL_DRM_MASTER_FD_EXT is another device's node"))
         }
-    })
+        (Some(_), None) => {
+            Err(BAD_ATTRIBUTE.because("EGL_DRM_MASTER_FD_EXT is not an open DRM node"))
+        }
+    }
 }
 
 fn gbm(request: &Request, target: &Target<'_>) -> Result<Plan> {
-    let has_nodes = target
-        .description
-        .hardware
-        .as_ref()
-        .is_some_and(|hardware| hardware.nodes().next().is_some());
+    let hardware = target.description.hardware.as_ref();
+    let has_nodes = hardware.is_some_and(|hardware| hardware.nodes().next().is_some());
     match (request.native, target.given_node) {
-        (Native::NONE, _) if has_nodes => Ok(Plan::OwnGbm {
-            is_headless: false,
+        _ if !has_nodes && target.is_only_device => Ok(Plan::Ask(request.clone())),
+        _ if !has_nodes => Err(BAD_MATCH.because("the device has no DRM node, which GBM needs")),
+        (Native::NONE, _) => Ok(Plan::OwnGbm {
             master: None,
             attribs: request.attribs.clone(),
         }),
-        _ if !has_nodes && target.is_only_device => Ok(Plan::Ask(request.clone())),
-        _ if !has_nodes => Err(BAD_MATCH.because("the device has no DRM node, which GBM needs")),
         (_, None) => Err(BAD_PARAMETER.because("the native display is not a gbm_device")),
         (_, Some(node)) if target.description.has_node(node) => Ok(Plan::Ask(request.clone())),
-        _ => Err(BAD_MATCH.because("the gbm_device is on another device's node")),
+        (_, Some(node)) => Err(BAD_MATCH.because(match target.machine.node(node) {
+            Some(node) => format!("the gbm_device is on {}", node.path.display()),
+            None => "the gbm_device is on another device's node".into(),
+        })),
     }
 }
 
 /// A platform on which the driver picks the device, as a window system is.
-fn shared(request: Request, target: &Target<'_>, capabilities: &Capabilities) -> Plan {
-    // On a platform of the driver's own, such as ANGLE's, attributes choose among renderers.
-    let can_fall_back = (capabilities.may_be_mesa() && target.description.hardware.is_some())
-        || request
-            .platform
-            .is_some_and(|platform| !capabilities.has_platform(platform));
-    let listed = target.description.listed.as_ref();
-    match listed
-        .filter(|_| capabilities.names("EGL_EXT_explicit_device") && request.platform.is_some())
+fn driver_picks(mut request: Request, target: &Target<'_>, capabilities: &Capabilities) -> Plan {
+    if let Source::Driver { handle, .. } = target.description.source
+        && capabilities.names("EGL_EXT_explicit_device")
+        && request.platform.is_some()
     {
-        Some(listed) => {
-            let request = Request {
-                attribs: request.attribs.with(DEVICE_EXT, listed.handle.0 as Attrib),
-                ..request
-            };
-            // Mesa names the extension, but ignores the attribute on X11 and Wayland.
-            if listed.is_nvidias() || !capabilities.may_be_mesa() {
-                Plan::Ask(request)
-            } else {
-                Plan::Steer(request)
-            }
-        }
-        None if target.is_only_device && !can_fall_back => Plan::Ask(request),
-        None => Plan::Steer(request),
+        request.attribs = request.attribs.with(DEVICE_EXT, handle.0 as Attrib);
+        // Mesa 25 names the extension, but ignores the attribute on X11 and Wayland. And under
+        // libglvnd, the name may be another vendor's.
+        return if target.description.is_nvidias() {
+            Plan::Ask(request)
+        } else {
+            Plan::Steer(request)
+        };
+    }
+    let may_take_cpu =
+        capabilities.family.falls_back_silently() && target.description.hardware.is_some();
+    // On a platform of the driver's own, such as ANGLE's, attributes choose among renderers.
+    let is_own_platform = request
+        .platform
+        .is_some_and(|it| !capabilities.offers_platform(it));
+    if target.is_only_device && !may_take_cpu && !is_own_platform {
+        Plan::Ask(request)
+    } else {
+        Plan::Steer(request)
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::drm::{Bus, Hardware, Node, Role};
+    use crate::driver::quirks::Family;
+    use crate::drm::{Bus, Hardware, Role};
     use crate::egl::Extensions;
 
-    fn board() -> Description {
-        let node = |number| {
-            Some(Node {
-                path: "/dev/dri/x".into(),
-                number,
-                may_open: true,
-            })
-        };
-        let gpu = Hardware::new(Bus::Platform("gpu".into()), "panfrost".into(), Role::Gpu);
-        Description::on_display(
-            Backing::Gbm(Vec::new()),
-            Some(&Hardware {
-                card: node(1),
-                render: node(2),
-                ..gpu
-            }),
-            None,
-        )
-    }
-
     #[test]
-    fn a_lone_gpu_is_checked_only_where_the_driver_could_fall_back() {
-        let description = board();
+    fn a_lone_gpu_is_tried_out_only_where_the_driver_could_fall_back() {
+        let gpu = Hardware::new(Bus::Platform("gpu".into()), "panfrost".into(), Role::Gpu);
         let target = Target {
-            description: &description,
+            description: &Description::of_display(Backing::Gbm(Vec::new()), Some(&gpu), None),
+            machine: &Machine::default(),
             has_card: true,
             is_only_device: true,
             given_node: None,
         };
-        let request = Request {
-            platform: Some(PLATFORM_X11_KHR),
-            native: Native(8),
-            attribs: Attribs::default(),
-        };
-        let on = |client| {
+        let request = Request::new(Some(PLATFORM_X11_KHR), Native(8));
+        let client = Extensions::parse("EGL_KHR_platform_x11 EGL_MESA_platform_gbm");
+        let on = |family| {
             plan(
                 &request,
                 &target,
-                &Capabilities::new(Some(Extensions::parse(client)), |_| true),
+                &Capabilities::new(Some(client.clone()), family, |_| true),
             )
         };
-        assert_eq!(
-            on("EGL_KHR_platform_x11 EGL_KHR_platform_gbm"),
-            Ok(Plan::Ask(request.clone()))
-        );
-        assert_eq!(
-            on("EGL_KHR_platform_x11 EGL_MESA_platform_gbm"),
-            Ok(Plan::Steer(request.clone()))
-        );
+        assert_eq!(on(Family::Other), Ok(Plan::Ask(request.clone())));
+        assert_eq!(on(Family::Mesa), Ok(Plan::Steer(request.clone())));
     }
 }

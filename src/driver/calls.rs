@@ -2,11 +2,14 @@
 
 use std::cell::Cell;
 use std::ffi::CStr;
+use std::path::PathBuf;
 use std::ptr::null_mut;
 
 use super::Driver;
+use super::native::default_screen;
 use crate::egl::tokens::*;
 use crate::egl::*;
+use crate::os::environ::{Override, overriding};
 use crate::os::loader::Address;
 
 /// Calls the driver, and turns failure into its error.
@@ -56,29 +59,20 @@ impl Driver {
         unsafe { self.eglGetError() }.unwrap_or(SUCCESS)
     }
 
-    /// Leaves the driver with an error, by a call that can only fail, and returns which. It should be one that
-    /// extensions do not raise: `BAD_CONFIG` hardly is, nor is `BAD_PARAMETER` while no display is initialised.
+    /// Leaves the driver with an error, by a call that can only fail, and returns which.
+    ///
+    /// With a display it is `BAD_CONFIG`, which extensions hardly raise. The call has no invalid
+    /// token, of which PowerVR would print a warning.
     pub fn plant_error(&self) -> Token {
-        let plant = |fail: &dyn Fn()| {
-            fail();
-            let planted = self.take_error();
-            fail();
-            planted
-        };
+        let display = self.initialized_displays().pop().unwrap_or(Display::NONE);
         let place = Cell::new(0);
-        let by_display = self.initialized_displays().first().map(|&display| {
-            // SAFETY: drivers check configs, and the place is a local.
-            plant(&|| {
-                _ = unsafe {
-                    self.eglGetConfigAttrib(display, Config::NONE, CONFIG_ID, Some(&place))
-                }
-            })
-        });
-        // SAFETY: it takes no pointer.
-        let by_api = || plant(&|| _ = unsafe { self.eglBindAPI(Token(0)) });
-        by_display
-            .filter(|&code| code == BAD_CONFIG)
-            .unwrap_or_else(by_api)
+        // SAFETY: drivers check displays and configs, and the place is a local.
+        let fail =
+            || unsafe { self.eglGetConfigAttrib(display, Config::NONE, CONFIG_ID, Some(&place)) };
+        fail();
+        let planted = self.take_error();
+        fail();
+        planted
     }
 
     pub fn proc_address(&self, name: &CStr) -> Option<Address> {
@@ -91,24 +85,54 @@ impl Driver {
             .unwrap_or_default())
     }
 
-    /// `eglGetDisplay` if there is no platform, else whichever platform call can carry the list.
-    pub fn get_display(
+    /// Asks for a display by whichever function can carry the request, with `variables` in force.
+    pub fn get_display(&self, request: &Request, variables: &[Override]) -> Result<Display> {
+        let Request {
+            native,
+            ref attribs,
+            ..
+        } = *request;
+        overriding(variables, || match request.platform {
+            None => call!(self.eglGetDisplay(native)),
+            Some(platform) if self.capabilities().emulates_platform(platform) => {
+                self.get_emulated_display(platform, native, attribs)
+            }
+            Some(platform) => self.get_platform_display(platform, native, attribs),
+        })
+    }
+
+    fn get_platform_display(
         &self,
-        platform: Option<Token>,
+        platform: Token,
         native: Native,
         attribs: &Attribs,
     ) -> Result<Display> {
-        let Some(platform) = platform else {
-            return call!(self.eglGetDisplay(native));
-        };
         if !self.capabilities().has_platform_calls {
             return Err(BAD_PARAMETER.because(format!("the driver does not have {platform}")));
         }
-        let has_wide = self.has(Function::eglGetPlatformDisplay);
-        if self.has(Function::eglGetPlatformDisplayEXT) && (attribs.fits_ints() || !has_wide) {
+        let wants_core =
+            !attribs.fits_ints() || self.capabilities().family.prefers_core_platform_call();
+        let takes_core = wants_core && self.has(Function::eglGetPlatformDisplay);
+        if !takes_core && self.has(Function::eglGetPlatformDisplayEXT) {
             attribs.pass(|list| call!(self.eglGetPlatformDisplayEXT(platform, native, list)))
         } else {
             attribs.pass(|list| call!(self.eglGetPlatformDisplay(platform, native, list)))
+        }
+    }
+
+    /// `eglGetDisplay` takes no attributes, so the only one allowed is the screen that it would use.
+    fn get_emulated_display(
+        &self,
+        platform: Token,
+        native: Native,
+        attribs: &Attribs,
+    ) -> Result<Display> {
+        let is_implied = |pair: &(Token, Attrib)| Some(*pair) == default_screen(platform, native);
+        match attribs.iter().find(|pair| !is_implied(pair)) {
+            Some((name, _)) => {
+                Err(BAD_ATTRIBUTE.because(format!("the driver cannot be given {name}")))
+            }
+            None => call!(self.eglGetDisplay(native)),
         }
     }
 
@@ -120,7 +144,7 @@ impl Driver {
             .unwrap_or_default()
     }
 
-    fn device_query(&self) -> Result<()> {
+    fn require_device_queries(&self) -> Result<()> {
         if self.capabilities().queries_devices {
             Ok(())
         } else {
@@ -129,8 +153,8 @@ impl Driver {
     }
 
     pub fn device_string(&self, device: DeviceHandle, name: Token) -> Result<Text<'static>> {
-        self.device_query()
-            .and_then(|()| call!(self.eglQueryDeviceStringEXT(device, name)))
+        self.require_device_queries()?;
+        call!(self.eglQueryDeviceStringEXT(device, name))
     }
 
     pub fn device_text(&self, device: DeviceHandle, name: Token) -> Option<String> {
@@ -141,9 +165,24 @@ impl Driver {
         Extensions::parse(&self.device_text(device, EXTENSIONS).unwrap_or_default())
     }
 
+    /// The nodes that the driver names for a device, the render node first. They need not exist.
+    pub fn device_nodes(&self, device: DeviceHandle, extensions: &Extensions) -> Vec<PathBuf> {
+        let queries = [
+            ("EGL_EXT_device_drm_render_node", DRM_RENDER_NODE_FILE_EXT),
+            ("EGL_EXT_device_drm", DRM_DEVICE_FILE_EXT),
+        ];
+        let offered = queries
+            .into_iter()
+            .filter(|(extension, _)| extensions.has(extension));
+        offered
+            .filter_map(|(_, name)| self.device_text(device, name))
+            .map(PathBuf::from)
+            .collect()
+    }
+
     pub fn device_attrib(&self, device: DeviceHandle, name: Token) -> Result<Attrib> {
-        self.device_query()
-            .and_then(|()| out(|value| call!(self.eglQueryDeviceAttribEXT(device, name, value))))
+        self.require_device_queries()?;
+        out(|value| call!(self.eglQueryDeviceAttribEXT(device, name, value)))
     }
 
     /// For a device that names `EGL_EXT_device_persistent_id`.
@@ -195,9 +234,9 @@ impl Driver {
 
     /// `EGL_KHR_debug`'s state.
     pub fn debug_attrib(&self, name: Token) -> Option<Attrib> {
-        let has_debug = self.capabilities().names("EGL_KHR_debug");
-        has_debug
-            .then(|| out(|value| call!(self.eglQueryDebugKHR(name, value))).ok())
-            .flatten()
+        if !self.capabilities().names("EGL_KHR_debug") {
+            return None;
+        }
+        out(|value| call!(self.eglQueryDebugKHR(name, value))).ok()
     }
 }

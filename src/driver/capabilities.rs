@@ -1,10 +1,10 @@
 //! What a driver can do, and the client string that the shim makes of that.
 
+use super::quirks::Family;
 use crate::egl::tokens::*;
 use crate::egl::{Extensions, Function, Token};
 
 const PLATFORM_BASE: &str = "EGL_EXT_platform_base";
-const GBM_NAMES: [&str; 2] = ["EGL_KHR_platform_gbm", "EGL_MESA_platform_gbm"];
 const PROVIDED: [&str; 9] = [
     "EGL_EXT_client_extensions",
     PLATFORM_BASE,
@@ -16,31 +16,46 @@ const PROVIDED: [&str; 9] = [
     "EGL_MESA_device_hash",
     "EGL_MESA_platform_surfaceless",
 ];
+/// The platforms whose native displays `eglGetDisplay` takes, each under both of its names.
+const WINDOW_PLATFORMS: [(Token, [&str; 2]); 3] = [
+    (
+        PLATFORM_GBM_KHR,
+        ["EGL_KHR_platform_gbm", "EGL_MESA_platform_gbm"],
+    ),
+    (
+        PLATFORM_WAYLAND_KHR,
+        ["EGL_KHR_platform_wayland", "EGL_EXT_platform_wayland"],
+    ),
+    (
+        PLATFORM_X11_KHR,
+        ["EGL_KHR_platform_x11", "EGL_EXT_platform_x11"],
+    ),
+];
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Capabilities {
     /// `None` on a driver from before client extensions.
     pub client: Option<Extensions>,
+    pub family: Family,
     pub lists_devices: bool,
     pub queries_devices: bool,
     pub has_platform_calls: bool,
 }
 
 impl Capabilities {
-    pub fn new(client: Option<Extensions>, has: impl Fn(Function) -> bool) -> Self {
-        let named = Self {
-            client,
-            ..Self::default()
-        };
+    pub fn new(client: Option<Extensions>, family: Family, has: impl Fn(Function) -> bool) -> Self {
+        let names = client.clone().unwrap_or_default();
         let names_list =
-            named.names("EGL_EXT_device_enumeration") || named.names("EGL_EXT_device_base");
+            names.has("EGL_EXT_device_enumeration") || names.has("EGL_EXT_device_base");
+        let names_platform = names.iter().any(|name| name.contains("_platform_"));
         Self {
+            client,
+            family,
             lists_devices: names_list && has(Function::eglQueryDevicesEXT),
-            queries_devices: names_list || named.names("EGL_EXT_device_query"),
-            has_platform_calls: named.all_names().any(|name| name.contains("_platform_"))
+            queries_devices: names_list || names.has("EGL_EXT_device_query"),
+            has_platform_calls: names_platform
                 && (has(Function::eglGetPlatformDisplayEXT)
                     || has(Function::eglGetPlatformDisplay)),
-            ..named
         }
     }
 
@@ -52,6 +67,7 @@ impl Capabilities {
         self.all_names().any(|name| name == extension)
     }
 
+    /// Whether the driver itself has this platform.
     pub fn has_platform(&self, platform: Token) -> bool {
         let ending = match platform {
             PLATFORM_DEVICE_EXT => "_platform_device",
@@ -65,30 +81,37 @@ impl Capabilities {
         self.has_platform_calls && self.all_names().any(|name| name.ends_with(ending))
     }
 
-    /// libglvnd with no vendor behind it. It has no display to make a device from.
-    pub fn is_empty_dispatcher(&self) -> bool {
-        self.client
-            .as_ref()
-            .is_some_and(|client| client.iter().next().is_none())
+    /// Whether the shim serves this platform through `eglGetDisplay` and `eglCreateWindowSurface`.
+    ///
+    /// A program that sees `EGL_EXT_platform_base` stops calling those, and gives up unless its
+    /// platform is named too. Such a driver does not say which it has, so the shim names all, and
+    /// the driver gets the very call that the program would have made.
+    pub fn emulates_platform(&self, platform: Token) -> bool {
+        !self.has_platform_calls
+            && !self.names(PLATFORM_BASE)
+            && WINDOW_PLATFORMS.iter().any(|(token, _)| *token == platform)
     }
 
-    /// Whether it may be Mesa, which falls back to software without a word.
-    pub fn may_be_mesa(&self) -> bool {
-        self.all_names().any(|name| name.starts_with("EGL_MESA_"))
+    /// Whether a program can have this platform, from the driver or from the shim.
+    pub fn offers_platform(&self, platform: Token) -> bool {
+        self.has_platform(platform) || self.emulates_platform(platform)
     }
 
-    /// libhybris, known by naming Wayland without `platform_base`, binds itself for good to the first
-    /// window system that is asked for. So the shim must not be the first to ask.
-    pub fn first_display_decides(&self) -> bool {
-        self.has_platform(PLATFORM_WAYLAND_KHR) && !self.names(PLATFORM_BASE) && !self.may_be_mesa()
+    /// libglvnd with no vendor behind it has an empty client string, and no display.
+    pub fn has_empty_client_string(&self) -> bool {
+        self.client.is_some() && self.all_names().next().is_none()
     }
 
     /// The driver's client extensions, and then the shim's.
     pub fn completed(&self) -> Extensions {
         let mut names = self.client.clone().unwrap_or_default();
         PROVIDED.iter().for_each(|name| names.add(name));
-        if self.has_platform(PLATFORM_GBM_KHR) {
-            GBM_NAMES.iter().for_each(|name| names.add(name));
+        for (platform, both) in WINDOW_PLATFORMS {
+            // Mali has only one of GBM's names, and some programs know only the other.
+            let is_gbm = platform == PLATFORM_GBM_KHR && self.has_platform(platform);
+            if is_gbm || self.emulates_platform(platform) {
+                both.iter().for_each(|name| names.add(name));
+            }
         }
         names
     }

@@ -10,49 +10,67 @@ use super::calls::call;
 use crate::egl::tokens::BAD_ALLOC;
 use crate::egl::*;
 use crate::os;
-use crate::os::loader::{Address, Handle};
-use crate::os::sync::Once;
+use crate::os::loader::{Handle, Library};
+use crate::os::object::Object;
 
 const SONAME: &CStr = c"libgbm.so.1";
+const CREATE_DEVICE: &CStr = c"gbm_create_device";
 const USE_RENDERING: u32 = 1 << 2;
 
 /// Width, height, format and flags.
 type Allocate = unsafe extern "C" fn(Native, u32, u32, u32, u32) -> Pointer;
 type Destroy = unsafe extern "C" fn(usize);
 
-struct Gbm {
+pub(super) struct Gbm {
     create_device: unsafe extern "C" fn(c_int) -> Native,
     destroy_device: Destroy,
     get_fd: unsafe extern "C" fn(Native) -> c_int,
-    library: Handle,
+    /// Some drivers' own libgbm has only one of these pairs.
+    buffers: Option<(Allocate, Destroy)>,
+    surfaces: Option<(Allocate, Destroy)>,
+    _library: Library,
+}
+
+impl Gbm {
+    fn new(library: Library) -> Option<Self> {
+        // SAFETY: these are the signatures in `<gbm.h>`, and the library lives as long as they do.
+        unsafe {
+            let pair = |create: &CStr, destroy: &CStr| {
+                library.function(create).zip(library.function(destroy))
+            };
+            Some(Self {
+                create_device: library.function(CREATE_DEVICE)?,
+                destroy_device: library.function(c"gbm_device_destroy")?,
+                get_fd: library.function(c"gbm_device_get_fd")?,
+                buffers: pair(c"gbm_bo_create", c"gbm_bo_destroy"),
+                surfaces: pair(c"gbm_surface_create", c"gbm_surface_destroy"),
+                _library: library,
+            })
+        }
+    }
 }
 
 impl Driver {
-    /// The libgbm that the driver uses, if it is loaded. A `gbm_device` from any other would crash the driver.
-    /// Mali has one built in, and Vivante and PowerVR link their own.
-    pub fn loaded_gbm(&self) -> Option<Handle> {
-        let has_gbm = |scope: &Handle| scope.symbol(c"gbm_create_device").is_some();
-        [self.scope(), Handle::global()]
-            .into_iter()
-            .find(has_gbm)
-            .or_else(|| Handle::loaded(SONAME))
+    /// The libgbm that the driver uses, if it is loaded. A `gbm_device` from any other would crash
+    /// the driver. Mali has one built in, and Vivante and PowerVR link their own.
+    pub fn loaded_gbm(&self) -> Option<Library> {
+        match self
+            .symbol(CREATE_DEVICE)
+            .or_else(|| Handle::global().symbol(CREATE_DEVICE))
+        {
+            Some(address) => Object::containing(address)?.open(),
+            None => Library::loaded(SONAME),
+        }
     }
 
-    fn gbm(&self) -> Option<&'static Gbm> {
-        static GBM: Once<Option<Gbm>> = Once::new();
+    fn gbm(&self) -> Option<&Gbm> {
         let load = || {
-            let library = self.loaded_gbm().or_else(|| Handle::open(SONAME, 0).ok())?;
-            // SAFETY: these are the signatures in `<gbm.h>`.
-            unsafe {
-                Some(Gbm {
-                    create_device: function(library, c"gbm_create_device")?,
-                    destroy_device: function(library, c"gbm_device_destroy")?,
-                    get_fd: function(library, c"gbm_device_get_fd")?,
-                    library,
-                })
-            }
+            Gbm::new(
+                self.loaded_gbm()
+                    .or_else(|| Library::open(SONAME, 0).ok())?,
+            )
         };
-        GBM.get_or_init(load).as_ref()
+        self.gbm.get_or_init(load).as_ref()
     }
 
     /// The `st_rdev` of the node under the program's `gbm_device`.
@@ -63,16 +81,6 @@ impl Driver {
     }
 }
 
-/// # Safety
-///
-/// `F` must be a pointer to a function with the symbol's signature.
-unsafe fn function<F>(library: Handle, name: &CStr) -> Option<F> {
-    // SAFETY: the caller promises the type.
-    library
-        .symbol(name)
-        .map(|address: Address| unsafe { std::mem::transmute_copy(&address) })
-}
-
 /// A `gbm_device` of the shim's own.
 pub struct Device {
     gbm: &'static Gbm,
@@ -81,7 +89,7 @@ pub struct Device {
 }
 
 impl Device {
-    pub fn open(driver: &Driver, path: &Path) -> std::result::Result<Self, String> {
+    pub fn open(driver: &'static Driver, path: &Path) -> std::result::Result<Self, String> {
         let gbm = driver.gbm().ok_or("there is no libgbm")?;
         let node = os::open_node(path)
             .map_err(|error| format!("cannot open {}: {error}", path.display()))?;
@@ -98,29 +106,25 @@ impl Device {
 
     /// A surface that no screen shows. `format` is a config's native visual.
     pub fn window(&'static self, width: u32, height: u32, format: u32) -> Result<Window> {
-        let make = |create: &CStr, destroy: &CStr| {
-            // SAFETY: buffers and surfaces are made and destroyed through the same two signatures, and the
-            // device is alive for good.
-            let (pointer, destroy) = unsafe {
-                let create: Allocate = function(self.gbm.library, create)?;
-                let destroy: Destroy = function(self.gbm.library, destroy)?;
-                (
-                    create(self.native, width, height, format, USE_RENDERING),
-                    destroy,
-                )
+        let allocate =
+            |(create, destroy): (Allocate, Destroy)| {
+                // SAFETY: the device is alive for good.
+                match unsafe { create(self.native, width, height, format, USE_RENDERING) } {
+                    Pointer::NONE => Err(BAD_ALLOC
+                        .because(format!("libgbm cannot allocate {width}x{height} pixels"))),
+                    pointer => Ok(Window { pointer, destroy }),
+                }
             };
-            Some((pointer != Pointer::NONE).then(|| Window { pointer, destroy }))
-        };
-        // Mesa allocates at the first draw, where failure only shows as missing pixels. So try a buffer now.
-        let has_memory =
-            make(c"gbm_bo_create", c"gbm_bo_destroy").is_none_or(|trial| trial.is_some());
-        let window = has_memory
-            .then(|| make(c"gbm_surface_create", c"gbm_surface_destroy"))
-            .flatten()
-            .flatten();
-        window.ok_or_else(|| {
-            BAD_ALLOC.because(format!("libgbm cannot allocate {width}x{height} pixels"))
-        })
+        // Mesa allocates at the first draw, where failure only shows as missing pixels. So try a
+        // buffer now.
+        if let Some(buffers) = self.gbm.buffers {
+            allocate(buffers)?;
+        }
+        allocate(
+            self.gbm
+                .surfaces
+                .ok_or_else(|| BAD_ALLOC.because("libgbm has no surfaces"))?,
+        )
     }
 }
 

@@ -6,38 +6,60 @@ use super::Driver;
 use super::calls::call;
 use crate::egl::tokens::*;
 use crate::egl::*;
-use crate::map::Map;
-use crate::os::sync::{Shared, in_turn};
+use crate::os::environ::{Override, overriding};
+use crate::os::lock::{self, Resource};
+use crate::os::sync::Shared;
 
-static INITIALIZED: Shared<Map<Display, bool>> = Shared::new(Map::new());
+/// A display once for each driver through which it is initialised. Two copies of libglvnd load the
+/// same vendors, and so hand out the same displays.
+static IN_USE: Shared<Vec<Display>> = Shared::new(Vec::new());
 
-/// Returns whether the display was initialised before.
-fn note(display: Display, is_initialized: bool) -> bool {
-    INITIALIZED.with(|displays| std::mem::replace(displays.entry(display, false), is_initialized))
+/// Runs `work` while no other thread initialises, examines or terminates this display.
+pub fn holding<T>(display: Display, work: impl FnOnce() -> T) -> T {
+    lock::exclusive(Resource::Display(display.0), work)
 }
 
 impl Driver {
-    /// `eglInitialize` has succeeded for the program. Returns whether that changed anything.
-    pub fn note_initialized(&self, display: Display) -> bool {
-        !note(display, true)
+    /// Returns whether that is a change.
+    fn set_initialized(&self, display: Display, is_initialized: bool) -> bool {
+        if self
+            .initialized
+            .insert(display, is_initialized)
+            .unwrap_or(false)
+            == is_initialized
+        {
+            return false;
+        }
+        IN_USE.with(|in_use| {
+            if is_initialized {
+                in_use.push(display);
+            } else if let Some(place) = in_use.iter().position(|&used| used == display) {
+                in_use.swap_remove(place);
+            }
+        });
+        true
     }
 
-    /// `eglTerminate` has succeeded for the program. Returns whether the display is now terminated, which
-    /// it need not be under `EGL_KHR_display_reference`.
+    /// `eglInitialize` has succeeded for the program. Returns whether that changed anything.
+    pub fn note_initialized(&self, display: Display) -> bool {
+        self.set_initialized(display, true)
+    }
+
+    /// `eglTerminate` has succeeded for the program. Returns whether that ended the display's
+    /// life, which it need not under `EGL_KHR_display_reference`.
     pub fn note_terminated(&self, display: Display) -> bool {
         let counts_references = self.capabilities().names("EGL_KHR_display_reference");
         let lives_on = counts_references && self.query_string(display, VENDOR).is_ok();
-        note(display, lives_on);
-        !lives_on
+        self.set_initialized(display, lives_on) && !lives_on
     }
 
     /// The error that a call on this display gets, unless it is initialised.
     pub fn require_initialized(&self, display: Display) -> Result<()> {
-        let code = match INITIALIZED.with(|displays| displays.get(&display).copied()) {
+        let code = match self.initialized.get(display) {
             Some(true) => return Ok(()),
             Some(false) => NOT_INITIALIZED,
             None if display == Display::NONE => BAD_DISPLAY,
-            // It may have been initialised behind our back, as by a library opened `RTLD_DEEPBIND`.
+            // It may have been initialised past the shim, as by a library opened `RTLD_DEEPBIND`.
             None => match self.query_string(display, VENDOR) {
                 Ok(_) => return Ok(()),
                 Err(error) => error.code,
@@ -49,36 +71,46 @@ impl Driver {
         })
     }
 
+    pub fn is_initialized(&self, display: Display) -> bool {
+        self.require_initialized(display).is_ok()
+    }
+
     pub fn initialized_displays(&self) -> Vec<Display> {
-        INITIALIZED.with(|displays| {
-            displays
-                .iter()
-                .filter(|entry| entry.1)
-                .map(|entry| entry.0)
-                .collect()
-        })
+        let mut displays = self.initialized.keys();
+        displays.retain(|&display| self.initialized.get(display) == Some(true));
+        displays
     }
 
-    pub fn terminate(&self, display: Display) {
-        note(display, false);
-        // A display that cannot be terminated has nothing to release.
-        let _ = call!(self.eglTerminate(display));
+    /// Whether the program has a display initialised through another driver.
+    pub(super) fn shares_process_with_another(&self) -> bool {
+        IN_USE.with(|in_use| in_use.len()) > self.initialized_displays().len()
     }
 
-    /// Runs `look` with the display initialised, and leaves the display as it was.
-    pub fn visit<T>(&self, display: Display, look: impl FnOnce() -> T) -> Result<T> {
-        in_turn(|| {
-            if self.require_initialized(display).is_ok() {
+    /// Undoes an `eglInitialize` that the program is not to know of, unless the display is in use.
+    pub fn undo_initialize(&self, display: Display) {
+        if !IN_USE.with(|in_use| in_use.contains(&display)) {
+            // A display that cannot be terminated has nothing to release.
+            let _ = call!(self.eglTerminate(display));
+        }
+    }
+
+    /// Runs `look` with the display initialised, and leaves the display as it was. `variables` are
+    /// in force for `eglInitialize` alone.
+    pub fn while_initialized<T>(
+        &self,
+        display: Display,
+        variables: &[Override],
+        look: impl FnOnce() -> T,
+    ) -> Result<T> {
+        holding(display, || {
+            if self.is_initialized(display) {
                 return Ok(look());
             }
             // From here on the driver would tell other threads that the display is initialised.
-            note(display, false);
-            call!(self.eglInitialize(display, None, None))?;
+            self.initialized.update(display, |_| ());
+            overriding(variables, || call!(self.eglInitialize(display, None, None)))?;
             let seen = look();
-            // After a long wait, the program may have gone out of turn and taken the display.
-            if self.require_initialized(display).is_err() {
-                self.terminate(display);
-            }
+            self.undo_initialize(display);
             Ok(seen)
         })
     }

@@ -1,96 +1,103 @@
-//! The real libEGL and libgbm: finding them, calling them, and knowing what they can do.
+//! One real libEGL and its libgbm: finding them, calling them, and knowing what they can do.
 #![allow(unsafe_code)]
 
 pub mod actor;
 mod calls;
 mod capabilities;
 pub mod gbm;
+mod glvnd;
 mod initialization;
 pub mod library;
 pub mod native;
+pub mod quirks;
 mod renderer;
 
+use std::ffi::CStr;
 use std::mem::transmute;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 pub use capabilities::Capabilities;
-pub use library::Library;
-pub use renderer::{Renderer, is_software_name};
+pub use initialization::holding;
+pub use library::LibEgl;
+pub use renderer::Renderer;
 
 use crate::egl::functions::function_table;
 use crate::egl::*;
-use crate::os::loader::{self, Address, Handle};
-use crate::os::sync::Once;
+use crate::os::loader::{Address, Handle};
+use crate::os::object::is_in_shim;
+use crate::os::sync::{HandleMap, Once};
 
 /// In place of an address: `eglGetProcAddress` has not been asked yet.
 const UNASKED: usize = usize::MAX;
 
-/// The driver.
 pub struct Driver {
     /// Or why there is none. Then the driver has no functions.
-    pub library: std::result::Result<Library, String>,
+    pub library: std::result::Result<LibEgl, String>,
     addresses: [AtomicUsize; Function::COUNT],
     capabilities: Once<Capabilities>,
+    /// Whether the program has each display initialised.
+    initialized: HandleMap<Display, bool>,
+    gbm: Once<Option<gbm::Gbm>>,
+    gl_get_string: Once<Option<renderer::GetString>>,
+    has_unregistered_nvidia: Once<bool>,
 }
 
 impl Driver {
     /// Looks up what the library exports. No EGL call is made until the program makes one.
-    pub fn new(library: std::result::Result<Library, String>) -> Self {
-        let addresses = std::array::from_fn(|index| {
-            let function = Function::ALL[index];
-            let absent = if function.scope() == Scope::Core {
-                0
-            } else {
-                UNASKED
-            };
+    pub fn new(library: std::result::Result<LibEgl, String>) -> Self {
+        let address = |function: Function| {
             let export = library
                 .as_ref()
                 .ok()
-                .and_then(|library| library.export(function.symbol()));
-            AtomicUsize::new(export.map_or(absent, Address::get))
-        });
+                .and_then(|it| it.export(function.symbol()));
+            match (export, function.scope()) {
+                (Some(address), _) => address.get(),
+                (None, Scope::Core) => 0,
+                (None, _) => UNASKED,
+            }
+        };
         Self {
+            addresses: std::array::from_fn(|index| AtomicUsize::new(address(Function::ALL[index]))),
             library,
-            addresses,
             capabilities: Once::new(),
+            initialized: HandleMap::default(),
+            gbm: Once::new(),
+            gl_get_string: Once::new(),
+            has_unregistered_nvidia: Once::new(),
         }
     }
 
     /// The driver's own function. Old drivers hand out an address for any name, so an extension's
-    /// function is only to be called if `capabilities` names the extension, or the program asked for it.
+    /// function is only to be called if the driver names the extension, or the program asked for it.
     pub fn address(&self, function: Function) -> Option<Address> {
-        let slot = &self.addresses[function as usize];
-        if slot.load(Relaxed) == UNASKED {
-            // Some drivers answer from the global scope, where they find the shim or a preload before it.
-            let is_global = |address: &Address| {
-                function.is_exported()
-                    && Handle::global().symbol(function.symbol()) == Some(*address)
+        let known = &self.addresses[function as usize];
+        if known.load(Relaxed) == UNASKED {
+            // Some drivers answer from the global scope, and find the shim or a preload before it.
+            let is_preloads = |address: Address| {
+                is_in_shim(address)
+                    || (function.is_exported()
+                        && Handle::global().symbol(function.symbol()) == Some(address))
             };
             let found = self.proc_address(function.symbol());
-            let found =
-                found.filter(|address| !loader::is_in_shim(*address) && !is_global(address));
-            slot.store(found.map_or(0, Address::get), Relaxed);
+            let found = found.filter(|&address| !is_preloads(address));
+            known.store(found.map_or(0, Address::get), Relaxed);
         }
-        Address::new(slot.load(Relaxed))
-    }
-
-    /// The scope of the driver and the libraries that it links.
-    fn scope(&self) -> Handle {
-        self.library
-            .as_ref()
-            .map_or_else(|_| Handle::global(), |library| library.handle)
+        Address::new(known.load(Relaxed))
     }
 
     pub fn has(&self, function: Function) -> bool {
         self.address(function).is_some()
     }
 
+    /// Looks in the driver and the libraries that it links.
+    fn symbol(&self, name: &CStr) -> Option<Address> {
+        self.library.as_ref().ok()?.handle().symbol(name)
+    }
+
     pub fn capabilities(&self) -> &Capabilities {
         self.capabilities.get_or_init(|| {
-            let client = self.query_string(Display::NONE, tokens::EXTENSIONS).ok();
-            Capabilities::new(client.as_deref().map(Extensions::parse), |function| {
-                self.has(function)
-            })
+            let (family, client) = quirks::Family::of(self);
+            Capabilities::new(client, family, |function| self.has(function))
         })
     }
 }
@@ -106,8 +113,12 @@ macro_rules! raw_calls {
         impl Driver {$(
             pub unsafe fn $name(&self, $($argument: $type),*) -> Option<$returns> {
                 let address = self.address(Function::$name)?;
-                // SAFETY: the driver gave this address for this name, and the table has the name's signature.
-                Some(unsafe { transmute::<Address, unsafe extern "C" fn($($type),*) -> $returns>(address)($($argument),*) })
+                // SAFETY: the driver gave this address for this name, and the table has the name's
+                // signature.
+                unsafe {
+                    let function: unsafe extern "C" fn($($type),*) -> $returns = transmute(address);
+                    Some(function($($argument),*))
+                }
             }
         )*}
     };

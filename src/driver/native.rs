@@ -1,22 +1,25 @@
 //! What a native display is, where the program does not say.
 
-use std::ffi::{CStr, c_int};
+use std::ffi::{CStr, c_char, c_int};
 use std::mem::transmute;
+use std::ptr::{null, null_mut};
 
 use crate::egl::tokens::*;
-use crate::egl::{Attrib, Native, Token};
+use crate::egl::{Attrib, Native, Pointer, Token};
 use crate::os::environ::text;
-use crate::os::loader::{Address, Handle};
+use crate::os::loader::{Address, Handle, Library};
 use crate::os::peek;
 
 fn symbol(library: &CStr, name: &CStr) -> Option<Address> {
     Handle::global()
         .symbol(name)
-        .or_else(|| Handle::loaded(library)?.symbol(name))
+        .or_else(|| Library::loaded(library)?.handle().symbol(name))
 }
 
-/// The platform that `eglGetDisplay(native)` means, by the rules that Mesa and libglvnd follow. For the
-/// default display it is `None` where there is no window system.
+/// The platform that `eglGetDisplay(native)` means, by the rules that Mesa and libglvnd follow.
+///
+/// For the default display it is `None` where no window could be had. That includes Wayland, whose
+/// windows belong to a connection that the program would have had to pass.
 pub fn platform(native: Native) -> Option<Token> {
     match text("EGL_PLATFORM").as_deref() {
         Some("x11") => return Some(PLATFORM_X11_KHR),
@@ -27,14 +30,7 @@ pub fn platform(native: Native) -> Option<Token> {
         _ => {}
     }
     if native == Native::NONE {
-        let servers = [
-            ("DISPLAY", PLATFORM_X11_KHR),
-            ("WAYLAND_DISPLAY", PLATFORM_WAYLAND_KHR),
-        ];
-        return servers
-            .into_iter()
-            .find(|(variable, _)| text(variable).is_some())
-            .map(|server| server.1);
+        return text("DISPLAY").map(|_| PLATFORM_X11_KHR);
     }
     // A `gbm_device` and a `wl_display` each start with a pointer to a known symbol.
     let first_word = Address::new(peek(native.0)?);
@@ -49,6 +45,23 @@ pub fn platform(native: Native) -> Option<Token> {
     }
 }
 
+/// Whether the X server that `DISPLAY` names takes a connection.
+pub fn x_server_answers() -> bool {
+    type Connect = unsafe extern "C" fn(*const c_char, *mut c_int) -> Pointer;
+    type HasError = unsafe extern "C" fn(Pointer) -> c_int;
+    type Disconnect = unsafe extern "C" fn(Pointer);
+    // SAFETY: these are the signatures in `<xcb/xcb.h>`. A connection that failed is closed too.
+    let connect = |xcb: Library| unsafe {
+        let has_error = xcb.function::<HasError>(c"xcb_connection_has_error")?;
+        let disconnect = xcb.function::<Disconnect>(c"xcb_disconnect")?;
+        let connection = xcb.function::<Connect>(c"xcb_connect")?(null(), null_mut());
+        let error = has_error(connection);
+        disconnect(connection);
+        Some(error)
+    };
+    Library::open(c"libxcb.so.1", 0).ok().and_then(connect) == Some(0)
+}
+
 /// The screen attribute that says what leaving it out would mean. `None` on platforms without screens.
 pub fn default_screen(platform: Token, native: Native) -> Option<(Token, Attrib)> {
     let name = match platform {
@@ -56,17 +69,25 @@ pub fn default_screen(platform: Token, native: Native) -> Option<(Token, Attrib)
         PLATFORM_XCB_EXT => PLATFORM_XCB_SCREEN_EXT,
         _ => return None,
     };
-    let screen = if native == Native::NONE {
-        // `host:display.screen`
-        text("DISPLAY").and_then(|name| name.rsplit_once(':')?.1.split_once('.')?.1.parse().ok())
-    } else if platform == PLATFORM_X11_KHR {
-        let address = peek(native.0).and(symbol(c"libX11.so.6", c"XDefaultScreen"));
-        // SAFETY: this is `XDefaultScreen`'s signature, and the program gave `native` as a `Display *`.
-        address.map(|it| unsafe {
-            transmute::<Address, unsafe extern "C" fn(Native) -> c_int>(it)(native)
-        } as Attrib)
-    } else {
-        None
+    let screen = match (platform, native) {
+        (_, Native::NONE) => screen_in_display_name(),
+        (PLATFORM_X11_KHR, _) => xlib_default_screen(native),
+        _ => None,
     };
     Some((name, screen.unwrap_or(0)))
+}
+
+/// `DISPLAY` is `host:display.screen`.
+fn screen_in_display_name() -> Option<Attrib> {
+    let name = text("DISPLAY")?;
+    let (_, numbers) = name.rsplit_once(':')?;
+    numbers.split_once('.')?.1.parse().ok()
+}
+
+fn xlib_default_screen(native: Native) -> Option<Attrib> {
+    type DefaultScreen = unsafe extern "C" fn(Native) -> c_int;
+    peek(native.0)?;
+    let address = symbol(c"libX11.so.6", c"XDefaultScreen")?;
+    // SAFETY: this is `XDefaultScreen`'s signature, and the program gave `native` as a `Display *`.
+    Some(unsafe { transmute::<Address, DefaultScreen>(address)(native) } as Attrib)
 }

@@ -1,7 +1,8 @@
 //! Learns what renders on a display. EGL will not say, so this asks GL.
 
-use std::ffi::c_uint;
+use std::ffi::{CStr, c_uint};
 use std::mem::transmute;
+use std::path::PathBuf;
 
 use super::Driver;
 use super::actor::{Actor, acting_as};
@@ -9,11 +10,10 @@ use super::calls::call;
 use crate::egl::tokens::*;
 use crate::egl::*;
 use crate::os;
-use crate::os::loader::{Address, Handle};
-use crate::os::sync::Once;
+use crate::os::loader::{Address, Handle, Library};
 
 const GL_RENDERER: c_uint = 0x1F01;
-type GetString = unsafe extern "C" fn(c_uint) -> Text<'static>;
+pub(super) type GetString = unsafe extern "C" fn(c_uint) -> Text<'static>;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Renderer {
@@ -23,90 +23,72 @@ pub struct Renderer {
     pub is_software: bool,
     /// What the driver says of the display's device, if it answers device queries.
     pub device_extensions: Extensions,
-    pub device_node: Option<String>,
-}
-
-pub fn is_software_name(renderer: &str) -> bool {
-    let renderer = renderer.to_ascii_lowercase();
-    [
-        "llvmpipe",
-        "softpipe",
-        "swiftshader",
-        "swrast",
-        "software rasterizer",
-    ]
-    .iter()
-    .any(|name| renderer.contains(name))
+    pub device_nodes: Vec<PathBuf>,
 }
 
 impl Driver {
     /// The display must be initialised.
     pub fn renderer(&self, display: Display) -> Renderer {
-        let device = self.display_device(display);
-        let device_extensions = device
-            .map(|device| self.device_extensions(device))
-            .unwrap_or_default();
+        let mut renderer = Renderer {
+            maker: self.query_string(display, VENDOR).unwrap_or_default(),
+            ..Renderer::default()
+        };
+        if let Some(device) = self.display_device(display) {
+            renderer.device_extensions = self.device_extensions(device);
+            renderer.device_nodes = self.device_nodes(device, &renderer.device_extensions);
+        }
         let name = if call!(self.eglGetCurrentDisplay()) == Ok(display) {
             self.current_renderer()
         } else {
             self.beside_current_context(|| self.ask_new_context(display))
         };
-        let name = name
+        // GL knows best: under WSL, Mesa's software device renders on the GPU.
+        renderer.is_software = match &name {
+            Some(name) => is_software_name(name),
+            None => renderer.device_extensions.has("EGL_MESA_device_software"),
+        };
+        renderer.name = name
             .or_else(|| self.query_string(display, VERSION).ok())
             .unwrap_or_default();
-        Renderer {
-            maker: self.query_string(display, VENDOR).unwrap_or_default(),
-            is_software: is_software_name(&name)
-                || device_extensions.has("EGL_MESA_device_software"),
-            device_node: device.and_then(|device| self.device_node(device, &device_extensions)),
-            device_extensions,
-            name,
-        }
-    }
-
-    /// A node that the driver names for its device, and that exists.
-    pub fn device_node(&self, device: DeviceHandle, extensions: &Extensions) -> Option<String> {
-        [
-            ("EGL_EXT_device_drm_render_node", DRM_RENDER_NODE_FILE_EXT),
-            ("EGL_EXT_device_drm", DRM_DEVICE_FILE_EXT),
-        ]
-        .into_iter()
-        .filter(|(extension, _)| extensions.has(extension))
-        .filter_map(|(_, name)| self.device_text(device, name))
-        .find(|path| std::path::Path::new(path).exists())
+        renderer.is_software |= is_software_name(&renderer.name);
+        renderer
     }
 
     /// `GL_RENDERER` of the thread's current context.
     pub fn current_renderer(&self) -> Option<String> {
-        // SAFETY: this is `glGetString`'s signature, and a context is current.
-        unsafe { transmute::<Address, GetString>(self.gl_get_string()?)(GL_RENDERER) }.to_lossy()
+        // SAFETY: a context is current.
+        unsafe { self.gl_get_string()?(GL_RENDERER) }.to_lossy()
     }
 
-    fn gl_get_string(&self) -> Option<Address> {
-        static ADDRESS: Once<Option<Address>> = Once::new();
-        let name = c"glGetString";
+    fn gl_get_string(&self) -> Option<GetString> {
+        const NAME: &CStr = c"glGetString";
+        let from_libgles = || {
+            let libgles = Box::leak(Box::new(Library::open(c"libGLESv2.so.2", 0).ok()?));
+            libgles.handle().symbol(NAME)
+        };
         // Before EGL 1.5, `eglGetProcAddress` need not know GL's core functions.
-        *ADDRESS.get_or_init(|| {
-            (self.proc_address(name))
-                .or_else(|| self.scope().symbol(name))
-                .or_else(|| Handle::global().symbol(name))
-                .or_else(|| Handle::open(c"libGLESv2.so.2", 0).ok()?.symbol(name))
+        *self.gl_get_string.get_or_init(|| {
+            let address = (self.proc_address(NAME))
+                .or_else(|| self.symbol(NAME))
+                .or_else(|| Handle::global().symbol(NAME))
+                .or_else(from_libgles)?;
+            // SAFETY: this is `glGetString`'s signature.
+            Some(unsafe { transmute::<Address, GetString>(address) })
         })
     }
 
-    /// Runs `work` where it may bind GLES and a context. Unbinding the program's context could destroy it,
-    /// so if there is one, the work goes to a thread of its own.
+    /// Runs `work` where it may bind GLES and a context. To unbind the program's context could
+    /// destroy it, so if there may be one, the work goes to a thread of its own. One that is
+    /// current through another copy of libglvnd cannot be seen from here.
     fn beside_current_context(
         &self,
         work: impl Fn() -> Option<String> + std::marker::Sync,
     ) -> Option<String> {
         let api = call!(self.eglQueryAPI()).unwrap_or(OPENGL_ES_API);
         let is_free = || call!(self.eglGetCurrentContext()).is_err();
-        if is_free() {
-            let name = call!(self.eglBindAPI(OPENGL_ES_API))
-                .ok()
-                .filter(|_| is_free())
-                .and_then(|_| work());
+        if is_free() && !self.shares_process_with_another() {
+            let can_bind = call!(self.eglBindAPI(OPENGL_ES_API)).is_ok() && is_free();
+            let name = if can_bind { work() } else { None };
             let _ = call!(self.eglBindAPI(api));
             return name;
         }

@@ -61,6 +61,8 @@ pub enum Bus {
     Platform(String),
     /// The port.
     Usb(String),
+    /// The name of a device that is only software, as `vgem` is in new kernels.
+    Faux(String),
     /// A GPU whose kernel driver is not a DRM one, known by its own node.
     NonDrm(Node),
 }
@@ -94,6 +96,7 @@ impl Bus {
                 })
             }
             "usb" => Some(Self::Usb(folder.into())),
+            "faux" if field("MODALIAS").is_none() => Some(Self::Faux(folder.into())),
             // Identical devices share a `MODALIAS`, but not a folder.
             _ => field("OF_FULLNAME")
                 .or(field("MODALIAS").map(|_| folder))
@@ -120,6 +123,7 @@ impl Bus {
             } => format!("pci/{address}/{vendor:04x}:{device:04x}"),
             Self::Platform(name) => format!("platform/{}", name.trim_start_matches('/')),
             Self::Usb(port) => format!("usb/{port}"),
+            Self::Faux(name) => format!("faux/{name}"),
             Self::NonDrm(node) => format!(
                 "node/{}",
                 node.path.file_name().unwrap_or_default().display()
@@ -138,7 +142,7 @@ impl Bus {
                     None => format!("platform-{leaf}"),
                 })
             }
-            Self::Usb(_) | Self::NonDrm(_) => None,
+            Self::Usb(_) | Self::Faux(_) | Self::NonDrm(_) => None,
         }
     }
 }
@@ -149,6 +153,7 @@ impl fmt::Display for Bus {
             Self::Pci { address, .. } => address.fmt(f),
             Self::Platform(_) => f.write_str(&self.prime_tag().unwrap_or_default()),
             Self::Usb(port) => write!(f, "usb-{port}"),
+            Self::Faux(name) => write!(f, "faux-{name}"),
             Self::NonDrm(node) => node.path.display().fmt(f),
         }
     }

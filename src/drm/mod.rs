@@ -63,6 +63,10 @@ impl Hardware {
         self.own_nodes().chain(&self.display_nodes)
     }
 
+    pub fn has_node(&self, number: u64) -> bool {
+        self.nodes().any(|node| node.number == number)
+    }
+
     /// The node that stands for it in messages.
     pub fn main_node(&self) -> Option<&Node> {
         self.own_nodes().next().or(self.bus.non_drm_node())
@@ -92,8 +96,8 @@ pub struct Machine {
     pub hardware: Vec<Hardware>,
     /// Entries of `/dev/dri` that could not be understood, each with the reason.
     pub unreadable: Vec<(PathBuf, &'static str)>,
-    /// `None` if there is no `/dev/vchiq`.
-    pub may_open_vchiq: Option<bool>,
+    /// Whether it has WSL's `/dev/dxg`. The GPU behind that is reached through Direct3D 12.
+    pub is_wsl: bool,
 }
 
 impl Machine {
@@ -105,6 +109,25 @@ impl Machine {
 
     pub fn sole_gpu(&self) -> Option<&Hardware> {
         sole(self.with_role(Role::Gpu))
+    }
+
+    /// Whether it is a board whose GPU this user may not open.
+    pub fn is_denied_its_gpu(&self) -> bool {
+        let mut gpus = self.with_role(Role::Gpu).peekable();
+        gpus.peek().is_some()
+            && gpus.all(|gpu| !gpu.may_open() && !matches!(gpu.bus, Bus::Pci { .. }))
+    }
+
+    pub fn node(&self, number: u64) -> Option<&Node> {
+        self.hardware
+            .iter()
+            .flat_map(Hardware::own_nodes)
+            .find(|node| node.number == number)
+    }
+
+    /// The hardware that has the first of these paths that is a node.
+    pub fn owner_of_any(&self, paths: &[PathBuf]) -> Option<&Hardware> {
+        self.owner(paths.iter().find_map(|path| device_number(path))?)
     }
 
     /// The hardware that has this node as its own. A GPU outside DRM borrows its nodes, and so has none.

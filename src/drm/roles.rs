@@ -3,7 +3,8 @@
 use super::{Bus, Hardware, Node, Role};
 
 /// Kernel drivers of things that neither render nor show, or only pretend to.
-const NOT_GRAPHICS: [&str; 7] = [
+const NOT_GRAPHICS: [&str; 8] = [
+    "faux_driver",
     "vgem",
     "vkms",
     "evdi",
@@ -26,6 +27,7 @@ pub fn role(bus: &Bus, driver: &str, has_render_node: bool) -> Role {
             .any(|word| word.ends_with("npu"))
     };
     let is_other = NOT_GRAPHICS.contains(&driver)
+        || matches!(bus, Bus::Faux(_))
         || is_npu(&driver.to_ascii_lowercase())
         || matches!(bus, Bus::Platform(name) if is_npu(name))
         || matches!(bus, Bus::Pci { class, .. } if ACCELERATOR_CLASSES.contains(class));
@@ -46,6 +48,15 @@ pub fn join_board(hardware: &mut Vec<Hardware>, non_drm: Option<(Node, &str)>) {
                 .iter()
                 .any(|start| unit.driver.starts_with(start))
     };
+    // Beside another GPU, what etnaviv drives is an NPU or a 2D core, as on the Amlogic A311D.
+    if hardware
+        .iter()
+        .any(|unit| is_on_board(unit) && is_gpu(unit) && unit.driver != "etnaviv")
+    {
+        for unit in hardware.iter_mut().filter(|unit| unit.driver == "etnaviv") {
+            unit.role = Role::Other;
+        }
+    }
     let in_drm = hardware
         .iter()
         .filter(|unit| is_on_board(unit) && is_gpu(unit))

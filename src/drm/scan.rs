@@ -166,7 +166,7 @@ impl Machine {
         Self {
             hardware,
             unreadable,
-            may_open_vchiq: node(Path::new("/dev/vchiq")).map(|node| node.may_open),
+            is_wsl: Path::new("/dev/dxg").exists(),
         }
     }
 }

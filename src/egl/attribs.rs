@@ -108,8 +108,11 @@ impl Attribs {
         self
     }
 
+    /// A list that this empties becomes NULL. `{EGL_NONE}` crashes Mesa 20.3 on X11.
     pub fn without(mut self, name: Token) -> Self {
+        let was_empty = self.is_empty();
         self.pairs.retain(|pair| pair.0 != name.value());
+        self.is_spelled_out &= was_empty || !self.is_empty();
         self
     }
 

@@ -15,11 +15,19 @@ pub enum Scope {
     Fallback,
 }
 
+/// The word before a row's handler.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Handling {
+    Jump,
+    Watch,
+    Serve,
+}
+
 /// Gives the table to the macro `$consumer`. A row is a scope and a signature, and perhaps a handler:
 ///
 /// - With none, calls jump to the driver.
 /// - `serve` sends every call to the handler.
-/// - `watch` jumps too, except while the shim has reason to look: see `entry::dispatch`.
+/// - `watch` jumps too, unless there is a trace, a selector or a pbuffer of the shim's.
 macro_rules! function_table {
     ($consumer:ident) => {
         $consumer! {
@@ -142,8 +150,20 @@ macro_rules! function_table {
 }
 pub(crate) use function_table;
 
+macro_rules! handling {
+    () => {
+        Handling::Jump
+    };
+    (watch) => {
+        Handling::Watch
+    };
+    (serve) => {
+        Handling::Serve
+    };
+}
+
 macro_rules! enumerate {
-    ($($scope:ident $name:ident $arguments:tt -> $returns:ty $(, $when:ident $handler:path)?;)*) => {
+    ($($scope:ident $name:ident($($argument:ident: $type:ty),*) -> $returns:ty $(, $when:ident $handler:path)?;)*) => {
         #[allow(non_camel_case_types, clippy::enum_variant_names)]
         #[derive(Clone, Copy, PartialEq)]
         pub enum Function {
@@ -156,6 +176,20 @@ macro_rules! enumerate {
             pub fn scope(self) -> Scope {
                 match self {
                     $(Self::$name => Scope::$scope,)*
+                }
+            }
+
+            #[inline(always)]
+            pub const fn handling(self) -> Handling {
+                match self {
+                    $(Self::$name => handling!($($when)?),)*
+                }
+            }
+
+            /// Whether its first parameter is an `EGLDisplay`.
+            pub fn takes_display(self) -> bool {
+                match self {
+                    $(Self::$name => stringify!($($type)*).starts_with("Display"),)*
                 }
             }
 
@@ -183,6 +217,14 @@ impl Function {
 
     pub fn is_exported(self) -> bool {
         matches!(self.scope(), Scope::Core | Scope::Added)
+    }
+
+    /// Whether it has no way to fail, so that a trace of failures need not see it.
+    pub fn is_infallible(self) -> bool {
+        matches!(
+            self,
+            Self::eglGetCurrentContext | Self::eglGetCurrentDisplay | Self::eglQueryAPI
+        )
     }
 
     pub fn is_device_query(self) -> bool {

@@ -3,12 +3,16 @@
 pub mod attribs;
 pub mod extensions;
 pub mod functions;
+mod renderer;
+mod request;
 pub mod tokens;
 pub mod types;
 
 pub use attribs::{Attribs, List};
 pub use extensions::Extensions;
-pub use functions::{Function, Scope};
+pub use functions::{Function, Handling, Scope};
+pub use renderer::is_software_name;
+pub use request::Request;
 pub use tokens::Token;
 pub use types::*;
 

@@ -16,7 +16,8 @@ pub type Time = u64;
 pub type Out<'a, T> = Option<&'a Cell<T>>;
 
 /// `EGLDEBUGPROCKHR`: error, command, message type, thread label, object label, message.
-pub type DebugCallback = unsafe extern "C" fn(Token, Text<'_>, Token, Pointer, Pointer, Text<'_>);
+pub type DebugCallback =
+    unsafe extern "C-unwind" fn(Token, Text<'_>, Token, Pointer, Pointer, Text<'_>);
 
 /// What an EGL function returns.
 pub trait Return: Copy + PartialEq {
@@ -42,7 +43,7 @@ impl Return for Boolean {
 macro_rules! handles {
     ($($(#[$doc:meta])* $name:ident = $none:literal,)*) => {$(
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
         #[repr(transparent)]
         pub struct $name(pub usize);
 

@@ -3,8 +3,8 @@
 use std::fmt::{self, Formatter, Write};
 use std::time::Duration;
 
-use crate::device::{Device, list};
-use crate::display::record;
+use super::wrapper::Wrapper;
+use crate::device::Device;
 use crate::egl::attribs::Element;
 use crate::egl::tokens::*;
 use crate::egl::*;
@@ -15,7 +15,8 @@ pub type Argument<'a> = (&'static str, &'a dyn Show);
 
 /// What the rest of the call says about an argument.
 #[derive(Clone, Copy)]
-pub struct Setting {
+pub struct Surroundings {
+    wrapper: &'static Wrapper,
     /// Whether the call succeeded, and so has filled in its results.
     is_filled: bool,
     /// The attribute that the call is about.
@@ -23,7 +24,7 @@ pub struct Setting {
 }
 
 pub trait Show {
-    fn show(&self, f: &mut Formatter<'_>, setting: Setting) -> fmt::Result;
+    fn show(&self, f: &mut Formatter<'_>, around: Surroundings) -> fmt::Result;
 
     fn token(&self) -> Option<Token> {
         None
@@ -33,15 +34,15 @@ pub trait Show {
         None
     }
 
-    fn device(&self) -> Option<&'static Device> {
-        record(self.display()?).device()
+    fn device(&self, wrapper: &Wrapper) -> Option<&'static Device> {
+        wrapper.displays.record(self.display()?).device()
     }
 }
 
 macro_rules! shown_as_they_are {
     ($($type:ty),*) => {$(
         impl Show for $type {
-            fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+            fn show(&self, f: &mut Formatter<'_>, _: Surroundings) -> fmt::Result {
                 fmt::Display::fmt(self, f)
             }
         }
@@ -50,7 +51,7 @@ macro_rules! shown_as_they_are {
 shown_as_they_are!(Config, Context, Image, Pointer, Surface, Sync, Time);
 
 impl Show for Display {
-    fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+    fn show(&self, f: &mut Formatter<'_>, _: Surroundings) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
 
@@ -60,7 +61,7 @@ impl Show for Display {
 }
 
 impl Show for Token {
-    fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+    fn show(&self, f: &mut Formatter<'_>, _: Surroundings) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
 
@@ -70,7 +71,7 @@ impl Show for Token {
 }
 
 impl Show for Boolean {
-    fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+    fn show(&self, f: &mut Formatter<'_>, _: Surroundings) -> fmt::Result {
         f.write_str(if *self == FALSE {
             "EGL_FALSE"
         } else {
@@ -82,15 +83,15 @@ impl Show for Boolean {
 macro_rules! shown_as_devices {
     ($($type:ty),*) => {$(
         impl Show for $type {
-            fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
-                match self.device() {
+            fn show(&self, f: &mut Formatter<'_>, around: Surroundings) -> fmt::Result {
+                match self.device(around.wrapper) {
                     Some(device) => write!(f, "{}", device.label()),
                     None => fmt::Display::fmt(self, f),
                 }
             }
 
-            fn device(&self) -> Option<&'static Device> {
-                list::known(DeviceHandle(self.0))
+            fn device(&self, wrapper: &Wrapper) -> Option<&'static Device> {
+                wrapper.devices.find(DeviceHandle(self.0))
             }
         }
     )*};
@@ -98,7 +99,7 @@ macro_rules! shown_as_devices {
 shown_as_devices!(DeviceHandle, Native);
 
 impl Show for Text<'_> {
-    fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+    fn show(&self, f: &mut Formatter<'_>, _: Surroundings) -> fmt::Result {
         match self.get() {
             Some(text) => write!(f, "{:?}", text.to_string_lossy()),
             None => f.write_str("NULL"),
@@ -107,31 +108,31 @@ impl Show for Text<'_> {
 }
 
 impl<T> Show for *mut T {
-    fn show(&self, f: &mut Formatter<'_>, setting: Setting) -> fmt::Result {
-        Pointer(*self as usize).show(f, setting)
+    fn show(&self, f: &mut Formatter<'_>, around: Surroundings) -> fmt::Result {
+        Pointer(*self as usize).show(f, around)
     }
 }
 
 impl Show for Option<DebugCallback> {
-    fn show(&self, f: &mut Formatter<'_>, setting: Setting) -> fmt::Result {
-        Pointer(self.map_or(0, |callback| callback as usize)).show(f, setting)
+    fn show(&self, f: &mut Formatter<'_>, around: Surroundings) -> fmt::Result {
+        Pointer(self.map_or(0, |callback| callback as usize)).show(f, around)
     }
 }
 
 impl Show for Int {
-    fn show(&self, f: &mut Formatter<'_>, setting: Setting) -> fmt::Result {
-        value(f, setting.attribute, self.widen())
+    fn show(&self, f: &mut Formatter<'_>, around: Surroundings) -> fmt::Result {
+        value(f, around, self.widen())
     }
 }
 
 impl<T: Element> Show for Out<'_, T> {
-    fn show(&self, f: &mut Formatter<'_>, setting: Setting) -> fmt::Result {
+    fn show(&self, f: &mut Formatter<'_>, around: Surroundings) -> fmt::Result {
         match self {
             None => f.write_str("NULL"),
-            Some(_) if !setting.is_filled => f.write_str("[]"),
+            Some(_) if !around.is_filled => f.write_str("[]"),
             Some(place) => {
                 f.write_char('[')?;
-                value(f, setting.attribute, place.get().widen())?;
+                value(f, around, place.get().widen())?;
                 f.write_char(']')
             }
         }
@@ -139,7 +140,7 @@ impl<T: Element> Show for Out<'_, T> {
 }
 
 impl<T: Element> Show for List<'_, T> {
-    fn show(&self, f: &mut Formatter<'_>, _: Setting) -> fmt::Result {
+    fn show(&self, f: &mut Formatter<'_>, around: Surroundings) -> fmt::Result {
         let Ok(attribs) = self.read() else {
             return f.write_str("{too long}");
         };
@@ -149,14 +150,24 @@ impl<T: Element> Show for List<'_, T> {
         f.write_char('{')?;
         for (index, (name, given)) in attribs.iter().enumerate() {
             write!(f, "{}{name}=", if index == 0 { "" } else { ", " })?;
-            value(f, name, given)?;
+            value(
+                f,
+                Surroundings {
+                    attribute: name,
+                    ..around
+                },
+                given,
+            )?;
         }
         f.write_char('}')
     }
 }
 
 /// The value of an attribute, in the form that the attribute gives it.
-fn value(f: &mut Formatter<'_>, attribute: Token, value: Attrib) -> fmt::Result {
+fn value(f: &mut Formatter<'_>, around: Surroundings, value: Attrib) -> fmt::Result {
+    let Surroundings {
+        wrapper, attribute, ..
+    } = around;
     let is_number = matches!(
         attribute,
         NONE | WIDTH | HEIGHT | MAX_PBUFFER_WIDTH | MAX_PBUFFER_HEIGHT
@@ -166,7 +177,11 @@ fn value(f: &mut Formatter<'_>, attribute: Token, value: Attrib) -> fmt::Result 
         .filter(|_| !is_number)
         .and_then(|value| Token(value).name());
     match (attribute, value, name) {
-        (DEVICE_EXT, ..) => match list::so_far().and_then(|devices| devices.named(value)) {
+        (DEVICE_EXT, ..) => match wrapper
+            .devices
+            .so_far()
+            .and_then(|devices| devices.named(value))
+        {
             Some(device) => write!(f, "{}", device.label()),
             None => write!(f, "{}", DeviceHandle(value as usize)),
         },
@@ -195,66 +210,72 @@ fn mask(f: &mut Formatter<'_>, names: &[&str], mut rest: Attrib) -> fmt::Result 
     }
 }
 
-struct Arguments<'a>(&'a [Argument<'a>], bool);
+struct Arguments<'a>(&'a [Argument<'a>], Surroundings);
 
 impl fmt::Display for Arguments<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let mut setting = Setting {
-            is_filled: self.1,
-            attribute: NONE,
-        };
-        for (index, (name, argument)) in self.0.iter().enumerate() {
-            f.write_str(if index == 0 { &name[2..] } else { name })?;
-            argument.show(f, setting)?;
-            setting.attribute = argument.token().unwrap_or(NONE);
+        let Self(arguments, mut around) = *self;
+        for (index, (name, argument)) in arguments.iter().enumerate() {
+            f.write_str(if index == 0 {
+                &name[", ".len()..]
+            } else {
+                name
+            })?;
+            argument.show(f, around)?;
+            around.attribute = argument.token().unwrap_or(NONE);
         }
         Ok(())
     }
 }
 
-struct Returned<'a>(&'a dyn Show);
+struct Returned<'a>(&'a dyn Show, Surroundings);
 
 impl fmt::Display for Returned<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        self.0.show(
-            f,
-            Setting {
-                is_filled: true,
-                attribute: NONE,
-            },
-        )
+        self.0.show(f, self.1)
     }
 }
 
-/// Traces a call that has returned. It has a `duration` when every call is wanted.
+/// How a call ended.
+pub struct Outcome<'a> {
+    pub result: &'a dyn Show,
+    pub error: Token,
+    /// For an error of the shim's.
+    pub reason: Option<&'a str>,
+    /// There is one when every call is wanted.
+    pub duration: Option<Duration>,
+}
+
 pub fn trace(
+    wrapper: &'static Wrapper,
     function: Function,
     arguments: &[Argument<'_>],
-    result: &dyn Show,
-    error: Token,
-    reason: Option<&str>,
-    duration: Option<Duration>,
+    outcome: &Outcome<'_>,
 ) {
-    let (shown, result) = (&Arguments(arguments, error == SUCCESS), &Returned(result));
+    let around = Surroundings {
+        wrapper,
+        is_filled: outcome.error == SUCCESS,
+        attribute: NONE,
+    };
     let call = events::Call {
         function,
-        arguments: shown,
-        result,
-        error,
-        duration: duration.unwrap_or_default(),
+        arguments: &Arguments(arguments, around),
+        result: &Returned(outcome.result, around),
+        error: outcome.error,
+        duration: outcome.duration.unwrap_or_default(),
     };
     let device = || {
         arguments
             .iter()
-            .find_map(|argument| argument.1.device())
+            .find_map(|argument| argument.1.device(wrapper))
             .map(Device::label)
     };
-    if error != SUCCESS {
-        events::failure(&call, device().as_ref(), reason);
+    if outcome.error != SUCCESS {
+        events::failure(&call, device().as_ref(), outcome.reason);
     } else if function.is_device_query() {
         events::query(&call, device().as_ref());
     }
-    if duration.is_some() {
+    if outcome.duration.is_some() {
         events::call(&call);
     }
 }

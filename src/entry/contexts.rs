@@ -1,12 +1,22 @@
-//! Contexts and frames, which the shim watches for the trace and for the pbuffers that it supplies.
+//! Contexts and frames, which the shim watches for the trace, for a selector, and for the pbuffers
+//! that it supplies.
 
 use super::dispatch::Call;
-use super::statistics;
-use crate::display::{locate, pbuffers};
-use crate::driver::is_software_name;
+use super::wrapper::Wrapper;
+use crate::device::Device;
 use crate::egl::tokens::BAD_SURFACE;
 use crate::egl::*;
+use crate::settings::settings;
 use crate::trace::{self, events};
+
+/// The display's device, if there is a trace to name it in.
+fn traced_device(wrapper: &Wrapper, display: Display) -> Option<&'static Device> {
+    if trace::is_on() {
+        wrapper.displays.device_of(display).ok()
+    } else {
+        None
+    }
+}
 
 pub fn create(
     call: &Call<'_, Context>,
@@ -15,19 +25,29 @@ pub fn create(
     _: Context,
     _: List<'_, Int>,
 ) -> Result<Context> {
-    let context = call.forward()?;
-    if context != Context::NONE && trace::is_on() {
-        let device = locate::device_of(call.driver, display);
+    let (wrapper, context) = (call.wrapper, call.forward()?);
+    if context == Context::NONE {
+        return Ok(context);
+    }
+    if trace::is_on() || settings().selectors.is_some() {
+        wrapper.statistics.note_created(display, context);
+    }
+    if let Some(device) = traced_device(wrapper, display) {
         events::context(context, display, &device.label());
-        statistics::count(device, |usage| usage.contexts += 1);
-        statistics::expect_renderer(display, context);
+        wrapper.statistics.count_context(device);
     }
     Ok(context)
 }
 
 pub fn destroy(call: &Call<'_, Boolean>, display: Display, context: Context) -> Result<Boolean> {
-    statistics::take_expected(display, context);
-    call.forward()
+    call.wrapper.statistics.note_used(display, context);
+    let result = call.forward()?;
+    if result != FALSE
+        && let Some(device) = traced_device(call.wrapper, display)
+    {
+        events::destroyed(context, display, &device.label());
+    }
+    Ok(result)
 }
 
 pub fn make_current(
@@ -37,46 +57,46 @@ pub fn make_current(
     read: Surface,
     context: Context,
 ) -> Result<Boolean> {
-    let bound = [draw, read].map(|surface| pbuffers::get(display, surface));
+    let (wrapper, pbuffers) = (call.wrapper, &call.wrapper.displays.pbuffers);
+    let bound = [draw, read].map(|surface| pbuffers.get(display, surface));
     let result = call.forward()?;
     if result == FALSE {
         return Ok(result);
     }
-    pbuffers::note_current(bound);
+    pbuffers.note_current(bound);
     // Only a current context will name its renderer.
-    if let Some(renderer) = statistics::take_expected(display, context)
-        .then(|| call.driver.current_renderer())
-        .flatten()
+    if wrapper.statistics.note_used(display, context)
+        && let Some(renderer) = call.driver.current_renderer()
     {
-        let device = locate::device_of(call.driver, display);
-        device.note_renderer(&renderer);
-        events::renderer(
-            context,
-            &device.label(),
-            &renderer,
-            is_software_name(&renderer),
-        );
+        let is_software = is_software_name(&renderer);
+        if let Some(device) = traced_device(wrapper, display) {
+            device.note_renderer(&renderer);
+            events::renderer(context, &device.label(), &renderer, is_software);
+        }
+        if is_software {
+            wrapper.displays.explain_software(display, &renderer);
+        }
     }
     Ok(result)
 }
 
 pub fn release_thread(call: &Call<'_, Boolean>) -> Result<Boolean> {
     let result = call.forward()?;
-    pbuffers::note_current([None, None]);
+    call.wrapper.displays.pbuffers.note_current([None, None]);
     Ok(result)
 }
 
 pub fn swap(call: &Call<'_, Boolean>, display: Display, surface: Surface) -> Result<Boolean> {
-    let result = match pbuffers::get(display, surface) {
+    let result = match call.wrapper.displays.pbuffers.get(display, surface) {
         None => call.forward()?,
-        // Swapping a pbuffer has no effect, and swapping its window would lose the pixels.
+        // To swap a pbuffer has no effect, and to swap its window would lose the pixels.
         Some(_) if call.driver.current_draw_surface() == Some(surface) => TRUE,
         Some(_) => return Err(BAD_SURFACE.because("the surface is not current")),
     };
-    if result != FALSE && trace::is_on() {
-        statistics::count(locate::device_of(call.driver, display), |usage| {
-            usage.frames += 1
-        });
+    if result != FALSE
+        && let Some(device) = traced_device(call.wrapper, display)
+    {
+        call.wrapper.statistics.count_frame(device);
     }
     Ok(result)
 }

@@ -1,25 +1,109 @@
 //! `EGL_KHR_debug`, where the driver has it. The program's callback hears of the shim's errors, and
 //! nothing of the calls that the shim makes for itself.
+//!
+//! A callback may throw a C++ exception, which must not meet a Rust frame that has anything to
+//! drop. So messages from within a call that the shim serves wait until that call is over.
 
 use std::cell::Cell;
-use std::mem::transmute;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::ffi::CStr;
+use std::mem::{ManuallyDrop, transmute};
+use std::sync::atomic::Ordering::SeqCst;
 
 use super::call_trace::Argument;
 use super::dispatch::Call;
-use crate::display::{record, update};
-use crate::driver::Driver;
-use crate::driver::actor::{Actor, acting_as, actor};
+use super::functions::for_slot;
+use super::wrapper::{self, SLOTS, Wrapper};
+use crate::driver::actor::{Actor, actor};
 use crate::egl::tokens::*;
 use crate::egl::*;
-use crate::os::c_string;
+use crate::os;
 
-/// The program's callback. The driver has `relay` in its place.
-static CALLBACK: AtomicUsize = AtomicUsize::new(0);
+/// A string that needs no dropping. A longer one is cut.
+#[derive(Clone, Copy)]
+struct Inline<const SIZE: usize>(Option<[u8; SIZE]>);
 
-thread_local!(static THREAD_LABEL: Cell<Pointer> = const { Cell::new(Pointer::NONE) });
+impl<const SIZE: usize> Inline<SIZE> {
+    fn new(text: Option<&[u8]>) -> Self {
+        Self(text.map(|text| {
+            let (mut bytes, length) = ([0; SIZE], text.len().min(SIZE - 1));
+            bytes[..length].copy_from_slice(&text[..length]);
+            bytes
+        }))
+    }
 
-unsafe extern "C" fn relay(
+    fn text(&self) -> Text<'_> {
+        let text = self
+            .0
+            .as_ref()
+            .and_then(|bytes| CStr::from_bytes_until_nul(bytes).ok());
+        text.map_or(Text::NULL, Text::from)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Message {
+    callback: DebugCallback,
+    code: Token,
+    command: Inline<64>,
+    kind: Token,
+    thread: Pointer,
+    object: Pointer,
+    text: Inline<2048>,
+}
+
+thread_local! {
+    static THREAD_LABELS: [Cell<Pointer>; SLOTS] = const { [const { Cell::new(Pointer::NONE) }; SLOTS] };
+    static WAITING: Cell<ManuallyDrop<Vec<Message>>> = const { Cell::new(ManuallyDrop::new(Vec::new())) };
+}
+
+fn with_waiting<T>(work: impl FnOnce(&mut Vec<Message>) -> T) -> T {
+    let mut waiting = ManuallyDrop::into_inner(WAITING.take());
+    let result = work(&mut waiting);
+    if !waiting.is_empty() {
+        WAITING.set(ManuallyDrop::new(waiting));
+    }
+    result
+}
+
+/// An exception has ended an earlier call, and the rest of its messages would never have been.
+pub fn drop_undelivered() {
+    with_waiting(Vec::clear);
+}
+
+/// Gives the callback the messages of the call that has just been served.
+#[inline(never)]
+pub fn deliver() {
+    #[inline(never)]
+    fn next() -> Option<Message> {
+        if actor() != Actor::Program {
+            return None;
+        }
+        with_waiting(|waiting| (!waiting.is_empty()).then(|| waiting.remove(0)))
+    }
+    while let Some(it) = next() {
+        let errno = os::errno();
+        // SAFETY: these are the arguments of a debug message, and the strings outlive the call.
+        unsafe {
+            (it.callback)(
+                it.code,
+                it.command.text(),
+                it.kind,
+                it.thread,
+                it.object,
+                it.text.text(),
+            )
+        };
+        os::set_errno(errno);
+    }
+}
+
+fn programs_callback(wrapper: &Wrapper) -> Option<DebugCallback> {
+    // SAFETY: it is NULL or what the program gave as its callback.
+    unsafe { transmute::<usize, Option<DebugCallback>>(wrapper.debug_callback.load(SeqCst)) }
+}
+
+/// What the driver has in place of the program's callback.
+unsafe extern "C-unwind" fn relay<const SLOT: usize>(
     code: Token,
     command: Text<'_>,
     kind: Token,
@@ -27,14 +111,31 @@ unsafe extern "C" fn relay(
     object: Pointer,
     text: Text<'_>,
 ) {
-    // SAFETY: it is NULL or what the program gave as its callback.
-    let callback = unsafe { transmute::<usize, Option<DebugCallback>>(CALLBACK.load(SeqCst)) };
-    if let Some(callback) = callback.filter(|_| actor() != Actor::Shim) {
-        // SAFETY: these are the arguments of a debug message.
-        acting_as(Actor::Program, || unsafe {
-            callback(code, command, kind, thread, object, text)
-        });
+    #[inline(never)]
+    fn postpone(message: &Message) {
+        with_waiting(|waiting| waiting.push(*message));
     }
+    let Some(callback) = programs_callback(wrapper::in_slot(SLOT)) else {
+        return;
+    };
+    match actor() {
+        // SAFETY: these are the arguments of a debug message.
+        Actor::Program => unsafe { callback(code, command, kind, thread, object, text) },
+        Actor::Driver => postpone(&Message {
+            callback,
+            code,
+            command: Inline::new(command.get().map(CStr::to_bytes)),
+            kind,
+            thread,
+            object,
+            text: Inline::new(text.get().map(CStr::to_bytes)),
+        }),
+        Actor::Shim => {}
+    }
+}
+
+fn relay_of(wrapper: &Wrapper) -> DebugCallback {
+    for_slot!(wrapper.slot, relay)
 }
 
 pub fn control(
@@ -42,24 +143,30 @@ pub fn control(
     callback: Option<DebugCallback>,
     attribs: List<'_, Attrib>,
 ) -> Result<Token> {
-    let relayed = callback.map(|_| relay as DebugCallback);
+    let relay = callback.map(|_| relay_of(call.wrapper));
     // SAFETY: it is the program's list, and another callback.
     let status =
-        call.forward_as(|driver| unsafe { driver.eglDebugMessageControlKHR(relayed, attribs) })?;
+        call.forward_as(|driver| unsafe { driver.eglDebugMessageControlKHR(relay, attribs) })?;
     if status == SUCCESS {
-        CALLBACK.store(callback.map_or(0, |callback| callback as usize), SeqCst);
+        let address = callback.map_or(0, |callback| callback as usize);
+        call.wrapper.debug_callback.store(address, SeqCst);
     }
     Ok(status)
 }
 
+/// The callback that the driver has, with the program's own in place of the relay.
+fn unrelayed(wrapper: &Wrapper, drivers: Attrib) -> Attrib {
+    if drivers == relay_of(wrapper) as usize as Attrib {
+        wrapper.debug_callback.load(SeqCst) as Attrib
+    } else {
+        drivers
+    }
+}
+
 pub fn query(call: &Call<'_, Boolean>, name: Token, value: Out<'_, Attrib>) -> Result<Boolean> {
     let result = call.forward()?;
-    let is_relay = |value: &&Cell<Attrib>| value.get() == relay as *const () as Attrib;
-    if let Some(value) = value
-        .filter(|_| result != FALSE && name == DEBUG_CALLBACK_KHR)
-        .filter(is_relay)
-    {
-        value.set(CALLBACK.load(SeqCst) as Attrib);
+    if let Some(value) = value.filter(|_| result != FALSE && name == DEBUG_CALLBACK_KHR) {
+        value.set(unrelayed(call.wrapper, value.get()));
     }
     Ok(result)
 }
@@ -73,44 +180,41 @@ pub fn label(
 ) -> Result<Token> {
     let status = call.forward()?;
     match (status, kind) {
-        (SUCCESS, OBJECT_THREAD_KHR) => THREAD_LABEL.set(label),
-        (SUCCESS, OBJECT_DISPLAY_KHR) => update(display, |record| record.label = label),
+        (SUCCESS, OBJECT_THREAD_KHR) => THREAD_LABELS.with(|all| all[call.wrapper.slot].set(label)),
+        (SUCCESS, OBJECT_DISPLAY_KHR) => call.wrapper.displays.set_label(display, label),
         _ => {}
     }
     Ok(status)
 }
 
-/// Tells the callback of an error of the shim's. The driver is asked which callback that is, since a
-/// program can set one through the driver's own export.
-pub fn report(driver: &Driver, function: Function, error: &Error, arguments: &[Argument<'_>]) {
+/// Has the callback told of an error of the shim's. The driver is asked which callback that is,
+/// since a program can set one through the driver's own export.
+pub fn report(wrapper: &Wrapper, function: Function, error: &Error, arguments: &[Argument<'_>]) {
     let kind = if error.code == BAD_ALLOC {
         DEBUG_MSG_CRITICAL_KHR
     } else {
         DEBUG_MSG_ERROR_KHR
     };
-    // SAFETY: it is NULL or a callback that was given to the driver.
-    let callback = unsafe {
-        transmute::<Attrib, Option<DebugCallback>>(
-            driver.debug_attrib(DEBUG_CALLBACK_KHR).unwrap_or(0),
-        )
-    };
-    let Some(callback) =
-        callback.filter(|_| error.code != SUCCESS && driver.debug_attrib(kind) != Some(0))
-    else {
+    let address = unrelayed(
+        wrapper,
+        wrapper.driver.debug_attrib(DEBUG_CALLBACK_KHR).unwrap_or(0),
+    );
+    // SAFETY: it is NULL or a callback that the program gave.
+    let Some(callback) = (unsafe { transmute::<Attrib, Option<DebugCallback>>(address) }) else {
         return;
     };
+    if error.code == SUCCESS || wrapper.driver.debug_attrib(kind) == Some(0) {
+        return;
+    }
     let display = arguments.first().and_then(|argument| argument.1.display());
-    let object = display.map_or(Pointer::NONE, |display| record(display).label);
-    let text = c_string(error.reason.as_bytes());
-    // SAFETY: these are the arguments of a debug message, and the strings outlive the call.
-    acting_as(Actor::Program, || unsafe {
-        callback(
-            error.code,
-            function.symbol().into(),
-            kind,
-            THREAD_LABEL.get(),
-            object,
-            text.as_c_str().into(),
-        );
-    });
+    let message = Message {
+        callback,
+        code: error.code,
+        command: Inline::new(Some(function.name().as_bytes())),
+        kind,
+        thread: THREAD_LABELS.with(|all| all[wrapper.slot].get()),
+        object: display.map_or(Pointer::NONE, |it| wrapper.displays.record(it).label),
+        text: Inline::new(Some(error.reason.as_bytes())),
+    };
+    with_waiting(|waiting| waiting.push(message));
 }

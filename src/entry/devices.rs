@@ -2,8 +2,7 @@
 
 use super::dispatch::Call;
 use super::results::{deliver, required};
-use crate::device::{Device, list};
-use crate::display::locate;
+use crate::device::Device;
 use crate::egl::tokens::*;
 use crate::egl::*;
 
@@ -17,12 +16,10 @@ pub fn list(
     if room <= 0 && !array.is_null() {
         return Err(BAD_PARAMETER.because("max_devices is not positive"));
     }
-    locate::reveal_all(call.driver);
-    let handles: Vec<_> = list::get(call.driver)
-        .shown
-        .iter()
-        .map(|device| device.handle())
-        .collect();
+    call.wrapper.devices.get();
+    call.wrapper.displays.show_devices_in_use();
+    let devices = call.wrapper.devices.so_far().unwrap_or_default();
+    let handles: Vec<_> = devices.shown.iter().map(|it| it.handle()).collect();
     deliver(&handles, room, array, count)
 }
 
@@ -33,7 +30,7 @@ fn with_device<R>(
     handle: DeviceHandle,
     answer: impl FnOnce(&'static Device) -> Result<R>,
 ) -> Result<R> {
-    match list::known(handle) {
+    match call.wrapper.devices.find(handle) {
         Some(device) => answer(device),
         None if call.driver.device_string(handle, EXTENSIONS).is_ok() && call.driver_has_it() => {
             call.forward()
@@ -50,10 +47,14 @@ pub fn attrib(
 ) -> Result<Boolean> {
     with_device(call, handle, |device| {
         let answer = if name == DEVICE_HASH_MESA {
-            device.hash.0 as Attrib
+            device.hash().0 as Attrib
         } else {
             let unknown = || BAD_ATTRIBUTE.because(format!("the device has no attribute {name}"));
-            let drivers = locate::driver_handle(call.driver, device).ok_or_else(unknown)?;
+            let drivers = call
+                .wrapper
+                .displays
+                .drivers_handle(device)
+                .ok_or_else(unknown)?;
             if drivers == handle && value.is_some() && call.driver_has_it() {
                 return call.forward();
             }
@@ -89,7 +90,10 @@ pub fn string(
         if let Some(ours) = device.string(name) {
             return Ok(ours.map_or(Text::NULL, Text::from));
         }
-        let drivers = locate::driver_handle(call.driver, device)
+        let drivers = call
+            .wrapper
+            .displays
+            .drivers_handle(device)
             .map(|it| call.driver.device_string(it, name));
         match drivers {
             Some(Ok(text)) => Ok(text),

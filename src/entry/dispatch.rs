@@ -1,16 +1,17 @@
 //! The one way through the shim, from C arguments to a C value and an error.
 //!
-//! Most calls take a shortcut: two loads and a jump to the driver. A function gets its shortcut at its
-//! first call, unless it is served or traced. All shortcuts are closed while something needs attention.
+//! Most calls take a shortcut: a few loads and a jump to the driver. A function gets its shortcut
+//! at its first call, unless it is served or traced.
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::call_trace::{self, Argument, Show};
-use super::{debug, error};
-use crate::display::pbuffers::are_any_supplied;
+use super::error::{self, Unread};
+use super::wrapper::{self, SLOTS, Wrapper};
+use super::{debug, linked};
 use crate::driver::Driver;
 use crate::driver::actor::{Actor, acting_as, actor};
 use crate::egl::tokens::{BAD_ALLOC, NOT_INITIALIZED, SUCCESS};
@@ -20,66 +21,52 @@ use crate::os::sync::Once;
 use crate::os::{self, output::warn};
 use crate::settings::{TraceLevel, settings};
 
-static SHORTCUTS: [AtomicUsize; Function::COUNT] = [const { AtomicUsize::new(0) }; Function::COUNT];
+/// The driver's functions, by slot and function, for those that calls may jump to.
+static SHORTCUTS: [[AtomicUsize; Function::COUNT]; SLOTS] =
+    [const { [const { AtomicUsize::new(0) }; Function::COUNT] }; SLOTS];
+/// By slot: whether the table's `watch` rows go to their handlers.
+static WATCHING: [AtomicBool; SLOTS] = [const { AtomicBool::new(false) }; SLOTS];
 
-/// How many reasons there are to see every call: one for each thread with an unread error of ours, which
-/// its next call must drop, and one if the shim supplies pbuffers.
-pub static ATTENTION: AtomicUsize = AtomicUsize::new(0);
-
-#[inline(always)]
-pub fn shortcut(function: Function) -> Option<Address> {
-    Address::new(SHORTCUTS[function as usize].load(Relaxed))
-        .filter(|_| ATTENTION.load(Relaxed) == 0)
+pub fn start_watching(slot: usize) {
+    WATCHING[slot].store(true, Relaxed);
 }
 
-/// Whether the shortcut is closed only for the sake of other threads. One may never read its error.
-fn may_pass(function: Function) -> bool {
-    SHORTCUTS[function as usize].load(Relaxed) != 0 && !error::is_unread() && !are_any_supplied()
+/// Where a call may jump, unless its thread has an unread error of the shim's, which it must drop.
+#[inline(always)]
+pub fn shortcut(slot: usize, function: Function) -> Option<Address> {
+    let is_watched = function.handling() == Handling::Watch && WATCHING[slot].load(Relaxed);
+    let address = Address::new(SHORTCUTS[slot][function as usize].load(Relaxed))?;
+    (!is_watched).then_some(address)
 }
 
 /// A row of the function table, with the arguments of one call.
-pub struct Route<'a, R> {
+pub struct Invocation<'a, R> {
     pub function: Function,
-    pub is_served: bool,
     pub arguments: &'a [Argument<'a>],
-    pub ways: &'a dyn Ways<R>,
-}
-
-/// The two things that can be done with a call's arguments. One vtable is smaller than two of `dyn Fn`.
-pub trait Ways<R> {
-    fn raw(&self, driver: &Driver) -> Option<R>;
-    fn handle(&self, call: &Call<'_, R>) -> Result<R>;
-}
-
-impl<R, Raw: Fn(&Driver) -> Option<R>, Handler: Fn(&Call<'_, R>) -> Result<R>> Ways<R>
-    for (Raw, Handler)
-{
-    fn raw(&self, driver: &Driver) -> Option<R> {
-        self.0(driver)
-    }
-
-    fn handle(&self, call: &Call<'_, R>) -> Result<R> {
-        self.1(call)
-    }
+    /// Passes the arguments to the driver's function, if it has that.
+    pub raw: &'a dyn Fn(&Driver) -> Option<R>,
+    /// Passes them to the row's handler.
+    pub handler: &'a dyn Fn(&Call<'_, R>) -> Result<R>,
 }
 
 /// What a handler gets. It checks its arguments in the specification's order, and returns a `Result`.
 pub struct Call<'a, R> {
+    pub wrapper: &'static Wrapper,
     pub driver: &'static Driver,
     pub function: Function,
     /// The error of ours that the thread's previous call left.
-    pub earlier: Option<error::Unread>,
-    ways: &'a dyn Ways<R>,
+    pub earlier: Option<Unread>,
+    raw: &'a dyn Fn(&Driver) -> Option<R>,
     errno: &'a Cell<i32>,
     is_forwarded: Cell<bool>,
 }
 
 impl<R> Call<'_, R> {
-    /// Makes the program's call unchanged. If the driver fails it, the result is `Ok` with the failure value,
-    /// and the error stays in the driver. The handler must then call the driver no more.
+    /// Makes the program's call unchanged. If the driver fails it, the result is `Ok` with the
+    /// failure value, and the error stays in the driver. The handler must then call it no more.
     #[inline(never)]
     pub fn forward(&self) -> Result<R> {
-        self.forward_as(|driver| self.ways.raw(driver))
+        self.forward_as(self.raw)
     }
 
     /// As `forward`, with other arguments.
@@ -110,61 +97,67 @@ pub fn contained(work: &mut dyn FnMut()) -> bool {
     os::uncancellable(|| panic::catch_unwind(AssertUnwindSafe(guarded)).is_ok())
 }
 
-pub fn serve<R: Return + Show>(route: &Route<'_, R>) -> R {
-    if may_pass(route.function) {
-        return route.ways.raw(super::driver(None)).unwrap_or(R::FAILURE);
-    }
-    let errno = Cell::new(os::errno());
+/// Not inlined, so that its caller has no landing pad: see `debug::deliver`.
+#[inline(never)]
+pub fn serve<R: Return + Show>(slot: usize, invocation: &Invocation<'_, R>) -> R {
+    let wrapper = wrapper::in_slot(slot);
     // A driver's call to one of its own exports lands here too.
-    let is_nested = actor() != Actor::Program;
-    let mut value = None;
-    let is_whole = contained(&mut || {
-        let driver = super::driver(None);
-        value = if is_nested {
-            route.ways.raw(driver)
-        } else {
-            Some(attend(driver, route, &errno))
-        };
-    });
+    if actor() != Actor::Program {
+        return (invocation.raw)(wrapper.driver).unwrap_or(R::FAILURE);
+    }
+    let (errno, mut value) = (Cell::new(os::errno()), R::FAILURE);
+    let is_whole = contained(&mut || value = handle(wrapper, invocation, &errno));
     if !is_whole {
-        error::leave(error::Unread {
-            code: BAD_ALLOC,
-            planted: SUCCESS,
-        });
+        error::leave(
+            slot,
+            Unread {
+                code: BAD_ALLOC,
+                planted: SUCCESS,
+            },
+        );
     }
     os::set_errno(errno.get());
-    value.unwrap_or(R::FAILURE)
+    value
 }
 
-fn attend<R: Return + Show>(driver: &'static Driver, route: &Route<'_, R>, errno: &Cell<i32>) -> R {
-    let function = route.function;
-    let is_left_alone = settings().disabled && function != Function::eglGetProcAddress;
-    let (earlier, start) = begin(driver, function, is_left_alone || !route.is_served);
+fn handle<R: Return + Show>(
+    wrapper: &'static Wrapper,
+    invocation: &Invocation<'_, R>,
+    errno: &Cell<i32>,
+) -> R {
+    let function = invocation.function;
+    let is_disabled = settings().disabled && function != Function::eglGetProcAddress;
     let call = Call {
-        driver,
+        wrapper,
+        driver: wrapper.driver,
         function,
-        earlier,
-        ways: route.ways,
+        earlier: begin(wrapper, function, is_disabled),
+        raw: invocation.raw,
         errno,
         is_forwarded: Cell::new(false),
     };
-    let result = require_driver(driver, function).and_then(|()| {
-        if is_left_alone {
-            call.forward()
-        } else {
-            route.ways.handle(&call)
-        }
-    });
+    let start = (settings().trace == Some(TraceLevel::Calls)).then(Instant::now);
+    let result = match require_driver(call.driver, function) {
+        Ok(()) if is_disabled => call.forward(),
+        Ok(()) => (invocation.handler)(&call),
+        Err(error) => Err(error),
+    };
 
     let value = *result.as_ref().unwrap_or(&R::FAILURE);
     let ending = match result {
         Err(error) => Ending::Refused(error),
         Ok(_) if !call.is_forwarded.get() => Ending::Served,
-        Ok(_) => Ending::Forwarded {
-            has_failed: value == R::FAILURE,
-        },
+        Ok(_) if value == R::FAILURE => Ending::FailedInDriver,
+        Ok(_) => Ending::Forwarded,
     };
-    end(driver, function, route.arguments, &value, ending, start);
+    end(
+        wrapper,
+        function,
+        invocation.arguments,
+        &value,
+        ending,
+        start,
+    );
     value
 }
 
@@ -183,69 +176,80 @@ fn require_driver(driver: &Driver, function: Function) -> Result<()> {
     }
 }
 
-/// Drops the thread's earlier error, opens the shortcut, and starts the clock if every call is traced.
-fn begin(
-    driver: &Driver,
-    function: Function,
-    may_jump: bool,
-) -> (Option<error::Unread>, Option<Instant>) {
-    let (earlier, shortcut, trace) = (
-        error::take(),
-        &SHORTCUTS[function as usize],
-        settings().trace,
-    );
+/// Drops the thread's earlier error, which it returns, and opens the function's shortcut.
+fn begin(wrapper: &Wrapper, function: Function, is_disabled: bool) -> Option<Unread> {
+    let Wrapper { slot, driver, .. } = *wrapper;
+    linked::note_used(wrapper);
+    debug::drop_undelivered();
+    if settings().selectors.is_some() {
+        driver.load_unregistered_nvidia();
+    }
+    let earlier = error::take(slot);
     if earlier.is_some() && function != Function::eglGetError {
         driver.take_error();
     }
-    if may_jump && trace.is_none() && shortcut.load(Relaxed) == 0 {
+    let may_jump = match settings().trace {
+        None => is_disabled || function.handling() != Handling::Serve,
+        Some(TraceLevel::Devices) => function.is_infallible(),
+        Some(TraceLevel::Calls) => false,
+    };
+    let shortcut = &SHORTCUTS[slot][function as usize];
+    if may_jump && shortcut.load(Relaxed) == 0 {
         shortcut.store(driver.address(function).map_or(0, Address::get), Relaxed);
     }
-    (
-        earlier,
-        (trace == Some(TraceLevel::Calls)).then(Instant::now),
-    )
+    earlier
 }
 
 enum Ending {
     Served,
     Refused(Error),
-    Forwarded { has_failed: bool },
+    Forwarded,
+    FailedInDriver,
 }
 
 /// Sets the thread's error, and traces the call.
 fn end(
-    driver: &Driver,
+    wrapper: &'static Wrapper,
     function: Function,
     arguments: &[Argument<'_>],
-    value: &dyn Show,
+    result: &dyn Show,
     ending: Ending,
     start: Option<Instant>,
 ) {
-    let (duration, is_traced) = (
-        start.map(|start| start.elapsed()),
-        settings().trace.is_some(),
-    );
-    let (code, reason) = match &ending {
+    let (driver, duration) = (wrapper.driver, start.map(|start| start.elapsed()));
+    let is_traced = settings().trace.is_some();
+    let (error, reason) = match &ending {
         Ending::Served => {
             driver.take_error();
             (SUCCESS, None)
         }
         Ending::Refused(error) => {
-            debug::report(driver, function, error, arguments);
+            debug::report(wrapper, function, error, arguments);
             (error.code, Some(error.reason.as_str()))
         }
-        // Reading the driver's error clears it, so the shim has to take it over.
-        Ending::Forwarded { has_failed: true } if is_traced => (driver.take_error(), None),
-        Ending::Forwarded { .. } => (SUCCESS, None),
+        // To read the driver's error clears it, so the shim has to take it over.
+        Ending::FailedInDriver if is_traced => (driver.take_error(), None),
+        Ending::FailedInDriver | Ending::Forwarded => (SUCCESS, None),
     };
-    if code != SUCCESS {
-        error::leave(error::Unread {
-            code,
-            planted: driver.plant_error(),
-        });
-    }
+    // The trace may ask the driver about a device, and so must come before the error is planted.
     if is_traced {
-        call_trace::trace(function, arguments, value, code, reason, duration);
+        let outcome = call_trace::Outcome {
+            result,
+            error,
+            reason,
+            duration,
+        };
+        call_trace::trace(wrapper, function, arguments, &outcome);
+    }
+    if error != SUCCESS {
+        let planted = driver.plant_error();
+        error::leave(
+            wrapper.slot,
+            Unread {
+                code: error,
+                planted,
+            },
+        );
     }
 }
 
@@ -256,12 +260,13 @@ mod tests {
     #[test]
     fn a_panic_becomes_an_error() {
         let call = |function, handler: fn(&Call<'_, Token>) -> Result<Token>| {
-            serve(&Route {
+            let invocation = Invocation {
                 function,
-                is_served: true,
                 arguments: &[],
-                ways: &(|_: &Driver| None, handler),
-            })
+                raw: &|_| None,
+                handler: &handler,
+            };
+            serve(wrapper::first().slot, &invocation)
         };
         assert_eq!(
             call(Function::eglGetProcAddress, |_| panic!("on purpose")),

@@ -5,16 +5,24 @@
 //! `route` only to learn where to go, and then jumps there with the program's return address in place.
 
 use std::arch::naked_asm;
+use std::cell::Cell;
 use std::ffi::{CStr, c_char};
 use std::hint::black_box;
 
-use super::{VENDOR, dispatch, exports};
+use super::wrapper::{self, Wrapper};
+use super::{dispatch, exports, functions, other_apis};
 use crate::driver::actor::{Actor, actor};
-use crate::driver::library::is_wrapped;
+use crate::driver::library::Found;
 use crate::egl::Function;
-use crate::os::loader::{self, Address, Dlsym, Handle, Object};
+use crate::os::loader::{self, Address, Dlsym, Handle};
+use crate::os::object::{Object, is_in_shim};
 use crate::os::{errno, set_errno};
 use crate::settings::settings;
+
+thread_local! {
+    /// What `substitute` is about to return.
+    static SUBSTITUTE: Cell<usize> = const { Cell::new(0) };
+}
 
 // SAFETY: each version keeps the stack aligned for the call, and puts both arguments, the stack and the
 // return address back before it jumps.
@@ -28,6 +36,10 @@ unsafe extern "C" fn dlsym(handle: Handle, name: *const c_char) -> usize {
         "test rax, rax",
         "jz 2f",
         "cmp byte ptr [rsi], 0x65", // e
+        "je 2f",
+        "cmp byte ptr [rsi], 0x76", // v
+        "je 2f",
+        "cmp byte ptr [rsi], 0x5f", // _
         "je 2f",
         "jmp rax",
         "2:",
@@ -67,14 +79,22 @@ unsafe extern "C" fn dlsym(handle: Handle, name: *const c_char) -> usize {
     );
 }
 
-/// Allocators and sanitizers come here before libc works, so other names get no further than three bytes.
+/// Allocators and sanitizers come here before libc works, so other names get no further than a few
+/// bytes, compared by hand.
 unsafe extern "C" fn route(handle: Handle, name: *const c_char, caller: Address) -> Dlsym {
-    // SAFETY: the name is terminated, and the comparison stops at the first byte that differs.
-    let has = |index: usize, byte: u8| unsafe { *name.cast::<u8>().add(index) } == byte;
-    if !name.is_null() && has(0, b'e') && has(1, b'g') && has(2, b'l') {
-        // SAFETY: the name is terminated.
-        return route_egl(handle, unsafe { CStr::from_ptr(name) }, caller)
-            .unwrap_or_else(loader::next_dlsym);
+    let starts_with = |start: &[u8]| {
+        // SAFETY: the name is terminated, and the comparison stops at the first byte that differs.
+        let is_same =
+            |(index, byte): (usize, &u8)| unsafe { *name.cast::<u8>().add(index) } == *byte;
+        !name.is_null() && start.iter().enumerate().all(is_same)
+    };
+    // SAFETY: the name is terminated.
+    let whole = || unsafe { CStr::from_ptr(name) };
+    if starts_with(b"egl") {
+        return route_egl(handle, whole(), caller).unwrap_or_else(loader::next_dlsym);
+    }
+    if (starts_with(b"__glx_") || starts_with(b"vk_icd")) && actor() == Actor::Program {
+        other_apis::note_lookup(whole());
     }
     loader::next_dlsym()
 }
@@ -83,37 +103,55 @@ unsafe extern "C" fn route(handle: Handle, name: *const c_char, caller: Address)
 #[inline(never)]
 fn route_egl(handle: Handle, name: &CStr, caller: Address) -> Option<Dlsym> {
     let function = Function::named(name).filter(|_| actor() == Actor::Program)?;
-    let saved = errno();
-    let mut target = None;
+    let (saved, mut target) = (errno(), None);
     dispatch::contained(&mut || {
-        target = if settings().disabled {
-            finds_only_the_shim(handle, name, caller).then_some(past_the_shim as Dlsym)
-        } else if should_substitute(handle, function, caller) {
-            // Settle on this library now: the program may close its handle.
-            super::driver(Some(handle));
-            Some(substitute as Dlsym)
-        } else {
-            None
+        if settings().disabled {
+            target = finds_only_the_shim(handle, name, caller).then_some(past_the_shim as Dlsym);
+        } else if let Some(wrapper) = wrapper_for(handle, function, caller) {
+            SUBSTITUTE.set(address_for(wrapper, function, caller));
+            target = Some(substitute as Dlsym);
         }
     });
     set_errno(saved);
     target
 }
 
-fn should_substitute(handle: Handle, function: Function, caller: Address) -> bool {
+/// The wrapper whose function this lookup should give, if any.
+fn wrapper_for(handle: Handle, function: Function, caller: Address) -> Option<&'static Wrapper> {
     // The two pseudo-handles find the exports unaided.
-    let is_handle = handle != Handle::DEFAULT && handle != Handle::NEXT;
+    if handle == Handle::DEFAULT || handle == Handle::NEXT {
+        return None;
+    }
     let name = function.symbol();
-    is_handle
-        && (function.is_exported() || handle.symbol(name).is_some())
-        && is_wrapped(
-            handle,
-            VENDOR.get().and_then(|driver| driver.library.as_ref().ok()),
-        )
-        && !is_beneath_the_shim(caller, name)
+    if !function.is_exported() && handle.symbol(name).is_none() {
+        return None;
+    }
+    let found = Found::opened(handle)?;
+    let is_named = || {
+        settings()
+            .libegl
+            .as_deref()
+            .is_some_and(|path| found.is_at(path))
+    };
+    let is_wanted = wrapper::existing(found).is_some() || is_named() || !found.is_private();
+    if is_wanted && !is_beneath_the_shim(caller, name) {
+        wrapper::of(found)
+    } else {
+        None
+    }
 }
 
-/// A wrapper that the shim itself calls looks up the function that it wraps. Ours would lead back to it.
+/// A caller that also links the function gets the same address both ways.
+fn address_for(wrapper: &Wrapper, function: Function, caller: Address) -> usize {
+    let linked = Object::containing(caller).and_then(|caller| Found::linked_by(&caller));
+    let links_it = linked
+        .and_then(wrapper::existing)
+        .is_some_and(|it| it.slot == wrapper.slot);
+    let export = exports::address(function).filter(|_| links_it && wrapper.slot == 0);
+    export.unwrap_or_else(|| functions::address(wrapper.slot, function))
+}
+
+/// An interposer that the shim itself calls looks up the function that it wraps. Ours would lead back to it.
 fn is_beneath_the_shim(caller: Address, name: &CStr) -> bool {
     Object::containing(caller).is_some_and(|caller| {
         let is_callers =
@@ -124,19 +162,14 @@ fn is_beneath_the_shim(caller: Address, name: &CStr) -> bool {
 
 /// Whether a lookup would end at one of the shim's exports, and the global scope alone can better it.
 fn finds_only_the_shim(handle: Handle, name: &CStr, caller: Address) -> bool {
-    let is_local = || {
-        Object::containing(caller)
-            .and_then(|caller| caller.symbol(name))
-            .is_some()
-    };
+    let local = || Object::containing(caller)?.symbol(name);
     handle != Handle::NEXT
-        && handle.symbol(name).is_some_and(loader::is_in_shim)
-        && (Handle::NEXT.symbol(name).is_some() || !is_local())
+        && handle.symbol(name).is_some_and(is_in_shim)
+        && (Handle::NEXT.symbol(name).is_some() || local().is_none_or(is_in_shim))
 }
 
-unsafe extern "C" fn substitute(_: Handle, name: *const c_char) -> usize {
-    // SAFETY: `route` has read this name.
-    Function::named(unsafe { CStr::from_ptr(name) }).map_or(0, exports::address)
+unsafe extern "C" fn substitute(_: Handle, _: *const c_char) -> usize {
+    SUBSTITUTE.get()
 }
 
 unsafe extern "C" fn past_the_shim(_: Handle, name: *const c_char) -> usize {

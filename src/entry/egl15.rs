@@ -7,12 +7,12 @@ use super::results::required;
 use crate::driver::Driver;
 use crate::egl::*;
 
-/// The driver's own function if it has one, and else its twin.
-fn own_or<R>(call: &Call<'_, R>, twin: impl FnOnce(&Driver) -> Option<R>) -> Result<R> {
+/// The driver's own function if it has one, and else the extension's.
+fn own_or<R>(call: &Call<'_, R>, fallback: impl FnOnce(&Driver) -> Option<R>) -> Result<R> {
     if call.driver_has_it() {
         call.forward()
     } else {
-        call.forward_as(twin)
+        call.forward_as(fallback)
     }
 }
 
@@ -30,8 +30,8 @@ pub fn create_sync(
         // SAFETY: these are the program's arguments. `EGL_KHR_cl_event2` takes the list as it is.
         return call.forward_as(|driver| unsafe { driver.eglCreateSync64KHR(display, kind, wide) });
     }
-    // SAFETY: these are the program's arguments, with an equal list.
     attribs.pass(|list| {
+        // SAFETY: these are the program's arguments, with an equal list.
         call.forward_as(|driver| unsafe { driver.eglCreateSyncKHR(display, kind, list) })
     })
 }
@@ -79,7 +79,7 @@ pub fn get_sync_attrib(
         return call.forward();
     }
     let (value, narrow) = (required(value)?, Cell::new(0));
-    // SAFETY: these are the program's arguments, with a place of the width that the twin writes.
+    // SAFETY: these are the program's arguments, with a place of the width that the extension writes.
     let result = call.forward_as(|driver| unsafe {
         driver.eglGetSyncAttribKHR(display, sync, name, Some(&narrow))
     })?;

@@ -5,9 +5,10 @@
 //! reached the driver, and the driver's answer stands.
 
 use std::cell::Cell;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::dispatch::{ATTENTION, Call};
+use super::dispatch::Call;
+use super::wrapper::SLOTS;
 use crate::egl::tokens::{BAD_CONFIG, NOT_INITIALIZED, SUCCESS};
 use crate::egl::{Result, Token};
 
@@ -17,22 +18,36 @@ pub struct Unread {
     pub planted: Token,
 }
 
-thread_local!(static UNREAD: Cell<Option<Unread>> = const { Cell::new(None) });
+thread_local! {
+    /// Each libEGL has an error of its own.
+    static UNREAD: [Cell<Option<Unread>>; SLOTS] = const { [const { Cell::new(None) }; SLOTS] };
+}
 
-pub fn leave(error: Unread) {
-    if UNREAD.replace(Some(error)).is_none() {
-        ATTENTION.fetch_add(1, Relaxed);
+/// How many there are in all threads. While it is zero, no call needs to look at its own thread's.
+static UNREAD_COUNT: AtomicUsize = AtomicUsize::new(0);
+
+#[inline(always)]
+pub fn is_any_unread() -> bool {
+    UNREAD_COUNT.load(Relaxed) != 0
+}
+
+pub fn is_unread(slot: usize) -> bool {
+    UNREAD.with(|unread| unread[slot].get().is_some())
+}
+
+pub fn leave(slot: usize, error: Unread) {
+    if UNREAD
+        .with(|unread| unread[slot].replace(Some(error)))
+        .is_none()
+    {
+        UNREAD_COUNT.fetch_add(1, Relaxed);
     }
 }
 
-pub fn is_unread() -> bool {
-    UNREAD.get().is_some()
-}
-
-pub fn take() -> Option<Unread> {
-    UNREAD
-        .take()
-        .inspect(|_| _ = ATTENTION.fetch_sub(1, Relaxed))
+pub fn take(slot: usize) -> Option<Unread> {
+    let error = UNREAD.with(|unread| unread[slot].take())?;
+    UNREAD_COUNT.fetch_sub(1, Relaxed);
+    Some(error)
 }
 
 pub fn get(call: &Call<'_, Token>) -> Result<Token> {

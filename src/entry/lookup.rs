@@ -1,10 +1,11 @@
 //! `eglGetProcAddress`.
 
 use super::dispatch::Call;
-use super::exports;
+use super::functions;
 use crate::egl::tokens::BAD_PARAMETER;
 use crate::egl::{Function, Pointer, Result, Text};
 use crate::os::loader::Address;
+use crate::os::object::is_in_shim;
 use crate::settings::settings;
 
 pub fn get_proc_address(call: &Call<'_, Pointer>, name: Text<'_>) -> Result<Pointer> {
@@ -17,14 +18,14 @@ pub fn get_proc_address(call: &Call<'_, Pointer>, name: Text<'_>) -> Result<Poin
     if settings().disabled {
         // A driver that answers from the global scope finds the shim's exports there.
         let found = call.forward()?;
-        let own = || Pointer(call.driver.address(function).map_or(0, Address::get));
-        Ok(if found.0 == exports::address(function) {
-            own()
-        } else {
-            found
-        })
+        if Address::new(found.0).is_some_and(is_in_shim) {
+            return Ok(Pointer(
+                call.driver.address(function).map_or(0, Address::get),
+            ));
+        }
+        Ok(found)
     } else if function.is_exported() || call.driver.has(function) {
-        Ok(Pointer(exports::address(function)))
+        Ok(Pointer(functions::address(call.wrapper.slot, function)))
     } else {
         call.forward()
     }

@@ -1,5 +1,8 @@
-//! The C boundary. `exports` and `dlsym` are the ways in, `dispatch` is the one way through, and the
-//! other files are the handlers that the function table names.
+//! The C boundary.
+//!
+//! `linked`, `dlsym` and `lookup` are the three ways in. Each settles which `Wrapper` a call is for,
+//! and leads to that wrapper's `functions`. `dispatch` is the one way through, and the other files
+//! are the handlers that the function table names.
 #![allow(unsafe_code)]
 
 mod call_trace;
@@ -13,50 +16,33 @@ mod dlsym;
 mod egl15;
 mod error;
 mod exports;
+mod functions;
+mod linked;
 mod lookup;
+mod other_apis;
 mod pbuffers;
 mod results;
 mod statistics;
 mod windows;
+mod wrapper;
 
-use crate::driver::{Driver, Library};
-use crate::os::loader::Handle;
-use crate::os::output::warn;
-use crate::os::sync::{self, Once};
-use crate::trace::{self, events};
-
-static VENDOR: Once<Driver> = Once::new();
-
-/// The driver, found at the first need. `opened` is as for `Library::find`.
-fn driver(opened: Option<Handle>) -> &'static Driver {
-    let start = || {
-        trace::start();
-        Driver::new(Library::find(opened))
-    };
-    VENDOR.get_or_announce(start, |driver| match &driver.library {
-        Ok(library) => {
-            sync::guard_forks();
-            events::library(&library.path, library.reason);
-        }
-        Err(cause) => warn(format_args!("{cause}")),
-    })
-}
+use crate::os::fork;
 
 /// All that happens in a program that never uses EGL.
-extern "C" fn at_load() {
-    sync::guard_forks();
+#[ctor::ctor(unsafe)]
+fn at_load() {
+    fork::register_handlers();
 }
 
 /// Runs after the program's `atexit` handlers, and calls no driver.
 extern "C" fn at_exit() {
-    if VENDOR.get().is_some() {
-        dispatch::contained(&mut statistics::summarize);
+    if wrapper::all().next().is_some() || other_apis::were_used() {
+        dispatch::contained(&mut || {
+            wrapper::all().for_each(|wrapper| wrapper.statistics.summarize());
+            other_apis::report();
+        });
     }
 }
-
-#[used]
-#[unsafe(link_section = ".init_array")]
-static AT_LOAD: extern "C" fn() = at_load;
 
 #[used]
 #[unsafe(link_section = ".fini_array")]

@@ -1,8 +1,8 @@
-//! Configs and surfaces, on the displays where the shim supplies pbuffers.
+//! Configs and surfaces, on the displays where the shim supplies pbuffers or has put them in the
+//! place of windows.
 
 use super::dispatch::Call;
 use super::results::{deliver, required};
-use crate::display::pbuffers;
 use crate::egl::tokens::BAD_MATCH;
 use crate::egl::*;
 
@@ -14,15 +14,12 @@ pub fn choose_config(
     room: Int,
     count: Out<'_, Int>,
 ) -> Result<Boolean> {
-    if !pbuffers::are_supplied(display) {
+    let displays = &call.wrapper.displays;
+    if !displays.chooses_configs(display) {
         return call.forward();
     }
-    deliver(
-        &pbuffers::choose(call.driver, display, wanted.read()?)?,
-        room.max(0),
-        configs,
-        required(count)?,
-    )
+    let chosen = displays.choose_configs(display, wanted.read()?)?;
+    deliver(&chosen, room.max(0), configs, required(count)?)
 }
 
 pub fn config_attrib(
@@ -33,11 +30,12 @@ pub fn config_attrib(
     value: Out<'_, Int>,
 ) -> Result<Boolean> {
     let result = call.forward()?;
-    let suits = || {
-        pbuffers::are_supplied(display) && pbuffers::suits(call.driver, display, config) == Ok(true)
-    };
-    if let Some(value) = value.filter(|_| result != FALSE && suits()) {
-        value.set(pbuffers::config_attrib(name, value.get()));
+    if let Some(value) = value.filter(|_| result != FALSE) {
+        value.set(
+            call.wrapper
+                .displays
+                .config_attrib(display, config, name, value.get()),
+        );
     }
     Ok(result)
 }
@@ -48,15 +46,15 @@ pub fn create(
     config: Config,
     attribs: List<'_, Int>,
 ) -> Result<Surface> {
-    if pbuffers::are_supplied(display) {
-        pbuffers::create(call.driver, display, config, &attribs.read()?)
-    } else {
-        call.forward()
+    let displays = &call.wrapper.displays;
+    match displays.pbuffer_device(display) {
+        Some(gbm) => displays.create_pbuffer(gbm, display, config, &attribs.read()?),
+        None => call.forward(),
     }
 }
 
 pub fn destroy(call: &Call<'_, Boolean>, display: Display, surface: Surface) -> Result<Boolean> {
-    let _window = pbuffers::take(display, surface);
+    let _window = call.wrapper.displays.pbuffers.take(display, surface);
     call.forward()
 }
 
@@ -67,7 +65,12 @@ pub fn query(
     name: Token,
     value: Out<'_, Int>,
 ) -> Result<Boolean> {
-    let ours = pbuffers::get(display, surface).and_then(|pbuffer| pbuffer.query(name));
+    let ours = call
+        .wrapper
+        .displays
+        .pbuffers
+        .get(display, surface)
+        .and_then(|pbuffer| pbuffer.query(name));
     let Some((ours, value)) = ours.zip(value) else {
         return call.forward();
     };
@@ -81,7 +84,7 @@ pub fn tex_image(
     surface: Surface,
     _: Token,
 ) -> Result<Boolean> {
-    match pbuffers::get(display, surface) {
+    match call.wrapper.displays.pbuffers.get(display, surface) {
         Some(_) => Err(BAD_MATCH.because("the surface's texture format is EGL_NO_TEXTURE")),
         None => call.forward(),
     }

@@ -2,53 +2,87 @@
 
 use crate::device::Device;
 use crate::egl::{Context, Display};
-use crate::map::Map;
-use crate::os::sync::{Shared, generation};
+use crate::os::fork;
+use crate::os::sync::HandleMap;
 use crate::trace::events;
 
-pub struct Usage {
-    device: &'static Device,
-    pub displays: Map<Display, ()>,
-    pub contexts: u64,
-    pub frames: u64,
+#[derive(Clone, Default)]
+struct Counts {
+    device: Option<&'static Device>,
+    displays: Vec<Display>,
+    contexts: u64,
+    frames: u64,
 }
 
-/// By `generation` and the device's index, so that a forked child does not report its parent's work.
-static USAGE: Shared<Map<(u32, usize), Usage>> = Shared::new(Map::new());
-/// Contexts that have not been current yet.
-static UNNAMED: Shared<Map<(Display, Context), ()>> = Shared::new(Map::new());
-
-pub fn count(device: &'static Device, change: impl FnOnce(&mut Usage)) {
-    let unused = Usage {
-        device,
-        displays: Map::new(),
-        contexts: 0,
-        frames: 0,
-    };
-    USAGE.with(|usage| change(usage.entry((generation(), device.index), unused)));
+#[derive(Default)]
+pub struct Statistics {
+    /// By `fork::generation` and the device's index, so that a child does not report its parent's work.
+    counts: HandleMap<(u32, usize), Counts>,
+    /// Contexts that have not been current yet, and so have not named their renderer.
+    unused_contexts: HandleMap<(Display, Context), ()>,
 }
 
-pub fn summarize() {
-    for usage in USAGE.with(|usage| usage.extract(|key| key.0 == generation())) {
-        events::summary(
-            &usage.device.label(),
-            usage.displays.iter().count() as u64,
-            usage.contexts,
-            usage.frames,
-        );
+impl Statistics {
+    fn count(&self, device: &'static Device, change: impl FnOnce(&mut Counts)) {
+        self.counts
+            .update((fork::generation(), device.index()), |counts| {
+                counts.device = Some(device);
+                change(counts);
+            });
     }
-}
 
-pub fn expect_renderer(display: Display, context: Context) {
-    UNNAMED.with(|contexts| _ = contexts.entry((display, context), ()));
-}
+    pub fn count_display(&self, device: &'static Device, display: Display) {
+        self.count(device, |counts| {
+            if !counts.displays.contains(&display) {
+                counts.displays.push(display);
+            }
+        });
+    }
 
-pub fn take_expected(display: Display, context: Context) -> bool {
-    UNNAMED
-        .with(|contexts| contexts.remove(&(display, context)))
-        .is_some()
-}
+    pub fn count_context(&self, device: &'static Device) {
+        self.count(device, |counts| counts.contexts += 1);
+    }
 
-pub fn forget_contexts(display: Display) {
-    UNNAMED.with(|contexts| contexts.extract(|context| context.0 == display));
+    pub fn count_frame(&self, device: &'static Device) {
+        self.count(device, |counts| counts.frames += 1);
+    }
+
+    pub fn summarize(&self) {
+        let keys = self
+            .counts
+            .keys()
+            .into_iter()
+            .filter(|key| key.0 == fork::generation());
+        for counts in keys.filter_map(|key| self.counts.remove(key)) {
+            let Some(label) = counts.device.map(Device::label) else {
+                continue;
+            };
+            events::summary(
+                &label,
+                counts.displays.len() as u64,
+                counts.contexts,
+                counts.frames,
+            );
+        }
+    }
+
+    pub fn note_created(&self, display: Display, context: Context) {
+        self.unused_contexts.insert((display, context), ());
+    }
+
+    /// Returns whether the context was unused until now.
+    pub fn note_used(&self, display: Display, context: Context) -> bool {
+        self.unused_contexts.remove((display, context)).is_some()
+    }
+
+    pub fn forget_contexts(&self, display: Display) {
+        for key in self
+            .unused_contexts
+            .keys()
+            .into_iter()
+            .filter(|key| key.0 == display)
+        {
+            self.unused_contexts.remove(key);
+        }
+    }
 }

@@ -1,11 +1,12 @@
 //! Window and pixmap surfaces: six functions with one shape.
 
 use super::dispatch::Call;
-use crate::display::record;
+use crate::display::Surfaces;
 use crate::egl::Function::*;
 use crate::egl::attribs::Element;
-use crate::egl::tokens::{BAD_NATIVE_PIXMAP, BAD_NATIVE_WINDOW};
+use crate::egl::tokens::{BAD_NATIVE_PIXMAP, BAD_NATIVE_WINDOW, PLATFORM_X11_KHR};
 use crate::egl::*;
+use crate::os::peek;
 
 pub fn create<T: Element>(
     call: &Call<'_, Surface>,
@@ -14,59 +15,91 @@ pub fn create<T: Element>(
     native: Pointer,
     attribs: List<'_, T>,
 ) -> Result<Surface> {
-    let (driver, function) = (call.driver, call.function);
+    let (displays, capabilities) = (&call.wrapper.displays, || call.driver.capabilities());
+    let record = displays.record(display);
     let is_window = matches!(
-        function,
+        call.function,
         eglCreateWindowSurface | eglCreatePlatformWindowSurface | eglCreatePlatformWindowSurfaceEXT
     );
     let refuse = |reason: &str| {
-        driver.require_initialized(display)?;
-        Err(if is_window {
+        call.driver.require_initialized(display)?;
+        let code = if is_window {
             BAD_NATIVE_WINDOW
         } else {
             BAD_NATIVE_PIXMAP
-        }
-        .because(reason))
+        };
+        Err(code.because(reason))
     };
 
     // `EGL_EXT_platform_device` and `EGL_MESA_platform_surfaceless`
-    if record(display).refuses_windows() {
-        return refuse("the display is headless");
-    }
-    if matches!(function, eglCreateWindowSurface | eglCreatePixmapSurface) {
-        return call.forward();
-    }
-    if !driver.capabilities().has_platform_calls {
-        return refuse("the driver has no platform with windows");
-    }
-    if call.driver_has_it() {
-        return call.forward();
-    }
-    // The driver has the platform calls in the other width.
-    let attribs = attribs.read()?;
-    // SAFETY: these are the program's arguments, with an equal list.
-    unsafe {
-        match function {
-            eglCreatePlatformWindowSurface => attribs.pass(|list| {
-                call.forward_as(|driver| {
-                    driver.eglCreatePlatformWindowSurfaceEXT(display, config, native, list)
-                })
-            }),
-            eglCreatePlatformPixmapSurface => attribs.pass(|list| {
-                call.forward_as(|driver| {
-                    driver.eglCreatePlatformPixmapSurfaceEXT(display, config, native, list)
-                })
-            }),
-            eglCreatePlatformWindowSurfaceEXT => attribs.pass(|list| {
-                call.forward_as(|driver| {
-                    driver.eglCreatePlatformWindowSurface(display, config, native, list)
-                })
-            }),
-            _ => attribs.pass(|list| {
-                call.forward_as(|driver| {
-                    driver.eglCreatePlatformPixmapSurface(display, config, native, list)
-                })
-            }),
+    match record.surfaces {
+        Surfaces::Offscreen => return refuse("the display is headless"),
+        Surfaces::OffscreenInstead => {
+            displays.explain_no_windows(display);
+            return refuse("the display is headless");
         }
+        Surfaces::Unclaimed | Surfaces::Any => {}
+    }
+    if matches!(
+        call.function,
+        eglCreateWindowSurface | eglCreatePixmapSurface
+    ) {
+        return call.forward();
+    }
+
+    // `EGL_EXT_platform_base`, on a driver that has it in the other width, or not at all
+    let (function, native) = match (call.function, is_window) {
+        _ if !capabilities().has_platform_calls => {
+            // `EGL_KHR_platform_x11` passes a pointer to the XID that the old functions take.
+            let is_x11 = record.window_system() == Some(PLATFORM_X11_KHR);
+            let Some(native) = (if is_x11 {
+                peek(native.0).map(Pointer)
+            } else {
+                Some(native)
+            }) else {
+                return refuse("it is not a pointer to an X11 drawable");
+            };
+            (
+                if is_window {
+                    eglCreateWindowSurface
+                } else {
+                    eglCreatePixmapSurface
+                },
+                native,
+            )
+        }
+        _ if call.driver_has_it() => return call.forward(),
+        (eglCreatePlatformWindowSurface, _) => (eglCreatePlatformWindowSurfaceEXT, native),
+        (eglCreatePlatformPixmapSurface, _) => (eglCreatePlatformPixmapSurfaceEXT, native),
+        (_, true) => (eglCreatePlatformWindowSurface, native),
+        (_, false) => (eglCreatePlatformPixmapSurface, native),
+    };
+    forward_to(function, call, display, config, native, &attribs.read()?)
+}
+
+/// Serves the call by another of the six.
+fn forward_to(
+    function: Function,
+    call: &Call<'_, Surface>,
+    display: Display,
+    config: Config,
+    native: Pointer,
+    attribs: &Attribs,
+) -> Result<Surface> {
+    macro_rules! forward {
+        ($function:ident) => {
+            attribs.pass(|list| {
+                // SAFETY: these are the program's arguments, with an equal list.
+                call.forward_as(|driver| unsafe { driver.$function(display, config, native, list) })
+            })
+        };
+    }
+    match function {
+        eglCreateWindowSurface => forward!(eglCreateWindowSurface),
+        eglCreatePixmapSurface => forward!(eglCreatePixmapSurface),
+        eglCreatePlatformWindowSurface => forward!(eglCreatePlatformWindowSurface),
+        eglCreatePlatformPixmapSurface => forward!(eglCreatePlatformPixmapSurface),
+        eglCreatePlatformWindowSurfaceEXT => forward!(eglCreatePlatformWindowSurfaceEXT),
+        _ => forward!(eglCreatePlatformPixmapSurfaceEXT),
     }
 }

@@ -7,6 +7,7 @@ use std::ffi::{CStr, OsStr, OsString, c_char};
 use std::os::unix::ffi::OsStrExt;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
+use super::lock::{self, Resource};
 use super::sync::Shared;
 
 unsafe extern "C" {
@@ -20,14 +21,18 @@ static SWAPPED: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
 static COPIES: Shared<Vec<&'static [AtomicUsize]>> = Shared::new(Vec::new());
 static ENTRIES: Shared<Vec<&'static CStr>> = Shared::new(Vec::new());
 
-/// A variable without its surrounding spaces. `None` if that leaves nothing, and always in a setuid or
-/// capability-raised process.
-pub fn variable(name: &str) -> Option<OsString> {
+/// A variable as it is. It is always `None` in a setuid or capability-raised process.
+pub fn raw(name: &str) -> Option<OsString> {
     let name = super::c_string(name.as_bytes());
     // SAFETY: the name is terminated, and so is the result unless it is NULL.
-    let value = unsafe { CStr::from_ptr(secure_getenv(name.as_ptr()).as_ref()?) }
-        .to_bytes()
-        .trim_ascii();
+    let value = unsafe { CStr::from_ptr(secure_getenv(name.as_ptr()).as_ref()?) };
+    Some(OsStr::from_bytes(value.to_bytes()).into())
+}
+
+/// A variable without its surrounding spaces. `None` if that leaves nothing.
+pub fn variable(name: &str) -> Option<OsString> {
+    let value = raw(name)?;
+    let value = value.as_bytes().trim_ascii();
     (!value.is_empty()).then(|| OsStr::from_bytes(value).into())
 }
 
@@ -35,8 +40,25 @@ pub fn text(name: &str) -> Option<String> {
     variable(name).map(|value| value.to_string_lossy().into_owned())
 }
 
-/// Runs `work` with each variable set to its value, or unset.
-pub fn overriding<T>(variables: &[(&str, Option<&str>)], work: impl FnOnce() -> T) -> T {
+/// A variable, and the value that it should have, or `None` if it should be unset.
+pub type Override = (&'static str, Option<String>);
+
+/// Runs `work` with these overrides and no other thread's. Threads that change nothing, as those
+/// that give none, do not wait for each other.
+pub fn overriding<T>(variables: &[Override], work: impl FnOnce() -> T) -> T {
+    let is_needless = || {
+        variables
+            .iter()
+            .all(|(name, value)| raw(name) == value.as_ref().map(OsString::from))
+    };
+    let as_it_is = || if is_needless() { Ok(work()) } else { Err(work) };
+    match lock::shared(Resource::Environment, as_it_is) {
+        Ok(result) => result,
+        Err(work) => lock::exclusive(Resource::Environment, || swapped(variables, work)),
+    }
+}
+
+fn swapped<T>(variables: &[Override], work: impl FnOnce() -> T) -> T {
     let is_overridden = |entry: &usize| {
         // SAFETY: every entry of `environ` is a terminated string.
         let entry = unsafe { CStr::from_ptr(*entry as *const c_char) }.to_bytes();
@@ -50,7 +72,7 @@ pub fn overriding<T>(variables: &[(&str, Option<&str>)], work: impl FnOnce() -> 
     during.extend(
         variables
             .iter()
-            .filter_map(|(name, value)| Some(entry(name, (*value)?))),
+            .filter_map(|(name, value)| Some(entry(name, value.as_deref()?))),
     );
     let copy = permanent_copy(&during);
 

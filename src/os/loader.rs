@@ -3,12 +3,14 @@
 //! Nothing here leaves a message for the program's `dlerror`.
 
 use std::ffi::{CStr, CString, OsStr, c_char, c_int, c_uint, c_void};
-use std::mem::{MaybeUninit, transmute};
+use std::mem::transmute;
 use std::num::NonZeroUsize;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::ptr;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::{fs, ptr};
+
+use libloading::os::unix;
 
 pub type Address = NonZeroUsize;
 pub type Dlsym = unsafe extern "C" fn(Handle, *const c_char) -> usize;
@@ -73,12 +75,59 @@ pub fn next_dlsym() -> Dlsym {
 }
 
 /// Takes the loader's message about the last failure.
-pub fn take_error() -> Option<String> {
+fn take_error() -> Option<String> {
     // SAFETY: `dlerror` gives NULL or a string that lasts until this thread's next loader call.
     unsafe {
         libc::dlerror()
             .as_ref()
             .map(|text| CStr::from_ptr(text).to_string_lossy().into_owned())
+    }
+}
+
+/// A loaded library, which stays loaded while this lives.
+pub struct Library {
+    owner: unix::Library,
+    handle: Handle,
+}
+
+impl Library {
+    /// The error is the loader's own message.
+    pub fn open(name: &CStr, flags: c_int) -> Result<Self, String> {
+        let address = unhooked(c"dlopen").unwrap_or(libc::dlopen as *const () as usize);
+        // SAFETY: it is the address of a `dlopen`, and the name is terminated. To run the library's
+        // constructors is the purpose.
+        let handle =
+            unsafe { transmute::<usize, Dlopen>(address)(name.as_ptr(), libc::RTLD_LAZY | flags) };
+        if handle == 0 {
+            return Err(take_error().unwrap_or_default());
+        }
+        Ok(Self {
+            // SAFETY: the handle is new from `dlopen`, and nothing else closes it.
+            owner: unsafe { unix::Library::from_raw(handle as *mut c_void) },
+            handle: Handle(handle),
+        })
+    }
+
+    /// The library of that name, if it is in the process already.
+    pub fn loaded(name: &CStr) -> Option<Self> {
+        Self::open(name, libc::RTLD_NOLOAD).ok()
+    }
+
+    /// For lookups that no hook sees.
+    pub fn handle(&self) -> Handle {
+        self.handle
+    }
+
+    /// Looks a function up as the program would, so that a later preload that hooks `dlsym` has
+    /// its say.
+    ///
+    /// # Safety
+    ///
+    /// `F` must be the function's type, and must not be called once the library is dropped.
+    pub unsafe fn function<F: Copy>(&self, name: &CStr) -> Option<F> {
+        // SAFETY: the caller promises the type.
+        let symbol = unsafe { self.owner.get::<Option<F>>(name) };
+        *symbol.ok()?
     }
 }
 
@@ -94,163 +143,101 @@ impl Handle {
 
     /// The global scope. `DEFAULT` would start at the shim, which is linked `-Bsymbolic`.
     pub fn global() -> Self {
-        Self::loaded(c"").unwrap_or(Self::DEFAULT)
-    }
-
-    pub fn open(name: &CStr, flags: c_int) -> Result<Self, String> {
-        let address = unhooked(c"dlopen").unwrap_or(libc::dlopen as *const () as usize);
-        // SAFETY: it is the address of a `dlopen`, and the name is terminated. Running the library's
-        // constructors is the purpose.
-        match unsafe { transmute::<usize, Dlopen>(address)(name.as_ptr(), libc::RTLD_LAZY | flags) }
-        {
-            0 => Err(take_error().unwrap_or_default()),
-            handle => Ok(Self(handle)),
-        }
-    }
-
-    /// The library of that name, if it is in the process already.
-    pub fn loaded(name: &CStr) -> Option<Self> {
-        Self::open(name, libc::RTLD_NOLOAD).ok()
+        // The program is never unloaded, so its handle outlives our reference.
+        Library::loaded(c"").map_or(Self::DEFAULT, |program| program.handle)
     }
 
     pub fn symbol(self, name: &CStr) -> Option<Address> {
-        self.look_up(glibc_dlsym(), name)
-    }
-
-    /// As `symbol`, but a later preload that hooks `dlsym` has its say.
-    pub fn hooked_symbol(self, name: &CStr) -> Option<Address> {
-        self.look_up(next_dlsym(), name)
-    }
-
-    fn look_up(self, dlsym: Dlsym, name: &CStr) -> Option<Address> {
         // SAFETY: a `Handle` is the loader's, or one that the program has just given to `dlsym`.
-        let address = Address::new(unsafe { dlsym(self, name.as_ptr()) });
+        let address = Address::new(unsafe { glibc_dlsym()(self, name.as_ptr()) });
         if address.is_none() {
             take_error();
         }
         address
     }
-}
 
-/// A loaded library, or the program.
-#[derive(PartialEq)]
-pub struct Object {
-    base: usize,
-    name: CString,
-}
-
-impl Object {
-    pub fn containing(address: Address) -> Option<Self> {
-        let mut info = MaybeUninit::<libc::Dl_info>::uninit();
-        // SAFETY: `dladdr` does not read the address. On success it fills `info`, with a terminated name.
-        unsafe {
-            (libc::dladdr(address.get() as *const c_void, info.as_mut_ptr()) != 0).then(|| {
-                let info = info.assume_init();
-                Self {
-                    base: info.dli_fbase as usize,
-                    name: CStr::from_ptr(info.dli_fname).into(),
-                }
-            })
+    /// Whether `dlinfo` filled `answer`, which must have the type and size that `request` needs.
+    unsafe fn info<T>(self, request: c_int, answer: *mut T) -> bool {
+        if self == Self::DEFAULT || self == Self::NEXT {
+            return false;
         }
-    }
-
-    /// Every loaded library, in the order of loading.
-    pub fn all() -> Vec<Self> {
-        unsafe extern "C" fn note(
-            info: *mut libc::dl_phdr_info,
-            _: usize,
-            headers: *mut c_void,
-        ) -> c_int {
-            // SAFETY: the loader passes a valid `info`, and `headers` is the vector below.
-            unsafe { (*headers.cast::<Vec<usize>>()).push((*info).dlpi_phdr as usize) };
-            0
-        }
-        let mut headers = Vec::<usize>::new();
-        // SAFETY: the callback treats its last argument as this vector.
-        unsafe { libc::dl_iterate_phdr(Some(note), (&raw mut headers).cast()) };
-        headers
-            .into_iter()
-            .skip(1)
-            .filter_map(Address::new)
-            .filter_map(Self::containing)
-            .collect()
-    }
-
-    pub fn path(&self) -> &Path {
-        Path::new(OsStr::from_bytes(self.name.as_bytes()))
-    }
-
-    /// This keeps it loaded for good.
-    pub fn handle(&self) -> Option<Handle> {
-        Handle::loaded(&self.name)
-    }
-
-    /// Looks in this library and those that it links, without keeping it loaded.
-    pub fn symbol(&self, name: &CStr) -> Option<Address> {
-        let handle = self.handle()?;
-        let address = handle.symbol(name);
-        // SAFETY: this gives back the reference just taken.
-        unsafe { libc::dlclose(handle.0 as *mut c_void) };
-        address
-    }
-
-    pub fn contains(&self, address: Address) -> bool {
-        Self::containing(address).is_some_and(|object| object.base == self.base)
-    }
-
-    /// Whether `dlopen` finds this library by its bare name.
-    pub fn is_on_search_path(&self) -> bool {
-        let name = self.name.as_bytes_with_nul();
-        search_path()
-            .iter()
-            .any(|folder| Some(folder.as_path()) == self.path().parent())
-            || fs::read("/etc/ld.so.cache")
-                .is_ok_and(|cache| cache.windows(name.len()).any(|at| at == name))
-    }
-}
-
-fn shim() -> Option<Object> {
-    Object::containing(Address::new(shim as *const () as usize)?)
-}
-
-pub fn is_in_shim(address: Address) -> bool {
-    shim().is_some_and(|shim| shim.contains(address))
-}
-
-/// `LD_LIBRARY_PATH` and the default folders, as the loader understood them.
-fn search_path() -> Vec<PathBuf> {
-    /// `Dl_serinfo` starts with one of these (size and count), and the rest are `Dl_serpath`s.
-    #[derive(Clone, Copy)]
-    #[repr(C)]
-    struct Entry(usize, c_uint);
-
-    let Some(Handle(handle)) = shim().and_then(|shim| shim.handle()) else {
-        return Vec::new();
-    };
-    let mut header = [Entry(0, 0); 2];
-    // SAFETY: the handle is the loader's. The first call writes only the header. The second fills a buffer
-    // of the size that the header states, with names that point into that buffer.
-    unsafe {
-        libc::dlinfo(
-            handle as _,
-            libc::RTLD_DI_SERINFOSIZE,
-            header.as_mut_ptr().cast(),
-        );
-        let Entry(size, count) = header[0];
-        let mut buffer = vec![header[0]; size / size_of::<Entry>() + 2];
-        if libc::dlinfo(
-            handle as _,
-            libc::RTLD_DI_SERINFO,
-            buffer.as_mut_ptr().cast(),
-        ) != 0
-        {
+        // SAFETY: the handle is the loader's, and the caller vouches for the answer's place.
+        let has_failed =
+            unsafe { libc::dlinfo(self.0 as *mut c_void, request, answer.cast()) } != 0;
+        if has_failed {
             take_error();
-            return Vec::new();
         }
-        let name = |entry: &Entry| CStr::from_ptr(ptr::with_exposed_provenance(entry.0)).to_bytes();
-        buffer[1..=count as usize]
-            .iter()
-            .map(|entry| OsStr::from_bytes(name(entry)).into())
-            .collect()
+        !has_failed
+    }
+
+    /// The names in the library's `DT_NEEDED` entries.
+    pub fn needed(self) -> Vec<CString> {
+        const DT_NEEDED: isize = 1;
+        const DT_STRTAB: isize = 5;
+        /// The start of `struct link_map`.
+        #[repr(C)]
+        struct LinkMap {
+            base: usize,
+            name: *const c_char,
+            dynamic: *const Dyn,
+        }
+        #[repr(C)]
+        struct Dyn {
+            tag: isize,
+            value: usize,
+        }
+
+        let mut map: *const LinkMap = ptr::null();
+        // SAFETY: the request gives a link map, whose dynamic section ends with a tag of zero. Its
+        // `DT_NEEDED` values are offsets of terminated names in its string table.
+        unsafe {
+            if !self.info(libc::RTLD_DI_LINKMAP, &raw mut map) || (*map).dynamic.is_null() {
+                return Vec::new();
+            }
+            let LinkMap { base, dynamic, .. } = *map;
+            let entries = (0..)
+                .map(|index| &*dynamic.add(index))
+                .take_while(|entry| entry.tag != 0);
+            let Some(table) = entries.clone().find(|entry| entry.tag == DT_STRTAB) else {
+                return Vec::new();
+            };
+            // The loader relocates the entry, except where the section is read-only.
+            let table = if table.value < base {
+                table.value + base
+            } else {
+                table.value
+            };
+            entries
+                .filter(|entry| entry.tag == DT_NEEDED)
+                .map(|entry| {
+                    CStr::from_ptr(ptr::with_exposed_provenance(table + entry.value)).into()
+                })
+                .collect()
+        }
+    }
+
+    /// `LD_LIBRARY_PATH` and the default folders, as the loader understood them.
+    pub fn search_path(self) -> Vec<PathBuf> {
+        /// `Dl_serinfo` starts with one of these (size and count), and the rest are `Dl_serpath`s.
+        #[derive(Clone, Copy)]
+        #[repr(C)]
+        struct Entry(usize, c_uint);
+
+        let mut header = [Entry(0, 0); 2];
+        // SAFETY: the first call writes only the header. The second fills a buffer of the size that
+        // the header states, with names that point into that buffer.
+        unsafe {
+            self.info(libc::RTLD_DI_SERINFOSIZE, header.as_mut_ptr());
+            let Entry(size, count) = header[0];
+            let mut buffer = vec![header[0]; size / size_of::<Entry>() + 2];
+            if !self.info(libc::RTLD_DI_SERINFO, buffer.as_mut_ptr()) {
+                return Vec::new();
+            }
+            let name = |entry: &Entry| CStr::from_ptr(ptr::with_exposed_provenance(entry.0));
+            let folders = buffer[1..=count as usize].iter();
+            folders
+                .map(|entry| OsStr::from_bytes(name(entry).to_bytes()).into())
+                .collect()
+        }
     }
 }

@@ -2,8 +2,11 @@
 #![allow(unsafe_code)]
 
 pub mod environ;
+pub mod fork;
 pub mod line;
 pub mod loader;
+pub mod lock;
+pub mod object;
 pub mod output;
 pub mod sync;
 
@@ -11,7 +14,7 @@ use std::ffi::{CString, c_int, c_void};
 use std::fs::File;
 use std::io;
 use std::mem::MaybeUninit;
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::{AsRawFd, FromRawFd, RawFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -68,6 +71,30 @@ pub fn on_own_thread(mut work: &mut (dyn FnMut() + Send)) {
 pub fn thread_id() -> u32 {
     // SAFETY: `gettid` takes no arguments. glibc has had a wrapper only since 2.30.
     unsafe { libc::syscall(libc::SYS_gettid) as u32 }
+}
+
+pub fn host_name() -> String {
+    let mut name = [0u8; 256];
+    // SAFETY: the length is less than the buffer's, so its last byte stays zero.
+    unsafe { libc::gethostname(name.as_mut_ptr().cast(), name.len() - 1) };
+    c_string(&name).to_string_lossy().into_owned()
+}
+
+/// An empty file that is in no file system.
+pub fn memory_file() -> io::Result<File> {
+    // SAFETY: the name is terminated. glibc has had a wrapper only since 2.27.
+    let fd = unsafe {
+        libc::syscall(
+            libc::SYS_memfd_create,
+            c"egl-shim".as_ptr(),
+            libc::MFD_CLOEXEC,
+        )
+    };
+    if fd < 0 {
+        return Err(io::Error::last_os_error());
+    }
+    // SAFETY: the descriptor is new, and ours alone.
+    Ok(unsafe { File::from_raw_fd(fd as RawFd) })
 }
 
 /// A C string with the text up to the first NUL.

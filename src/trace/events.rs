@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::Label;
 use crate::egl::{Context, Display, Extensions, Function, Token};
+use crate::os;
 
 /// An event of the `devices` level, with the fields of the device that it is about, if any.
 macro_rules! event {
@@ -33,7 +34,7 @@ fn clause(before: &str, value: Option<impl Show>) -> String {
         .unwrap_or_default()
 }
 
-fn program() -> String {
+pub fn program() -> String {
     let path = std::env::current_exe().unwrap_or_default();
     path.file_name()
         .unwrap_or_default()
@@ -41,9 +42,14 @@ fn program() -> String {
         .into_owned()
 }
 
-pub fn library(path: &str, reason: &str) {
-    let program = program();
-    event!("library", None, program, path, reason, message = %format_args!("{program} uses {path} ({reason})"));
+/// `ordinal` counts the libEGLs that the process had before this one.
+pub fn library(path: &str, reason: &str, ordinal: usize, rank: Option<usize>) {
+    let (program, host) = (program(), os::host_name());
+    let ordinal = (ordinal > 0).then_some(ordinal);
+    let message = format!("{program} uses {path} ({reason})");
+    event!(
+        "library", None, program, path, reason, ordinal, host, rank, message
+    );
 }
 
 pub fn extensions(added: &Extensions, hidden: &Extensions) {
@@ -59,27 +65,51 @@ pub fn extensions(added: &Extensions, hidden: &Extensions) {
 /// What a `device` event says beyond the label.
 pub struct Details<'a> {
     pub is_drivers: bool,
+    pub is_unregistered: bool,
     pub reason: &'a str,
-    pub uuid: &'a dyn Show,
+    pub uuid: Option<String>,
     pub bus: Option<String>,
-    pub driver: Option<&'a str>,
+    pub kernel_driver: Option<&'a str>,
     pub card: Option<String>,
     pub render_node: Option<String>,
 }
 
 pub fn device(device: &Label, details: Details<'_>) {
-    let Details {
-        is_drivers,
+    let place = clause(" at ", details.bus.as_ref());
+    event!(
+        "device",
+        Some(device),
+        origin = if details.is_drivers { "vendor" } else { "synthesized" },
+        unregistered = details.is_unregistered.then_some(true),
+        reason = details.reason,
+        uuid = details.uuid,
+        bus = details.bus,
+        driver = details.kernel_driver,
+        card = details.card,
+        render_node = details.render_node,
+        message = %format_args!("{device}{place}: {}", details.reason)
+    );
+}
+
+/// Brackets something that the shim asks of its own accord. If the driver crashes, the trace then
+/// says on what. These two have no message, and so are not in the text format.
+pub fn probing<T>(target: &str, probe: impl FnOnce() -> T) -> T {
+    event!("probe", None, target = target);
+    let result = probe();
+    event!("probed", None, target = target);
+    result
+}
+
+pub(super) fn notice(id: &str, api: Option<&str>, reason: &str) {
+    event!(
+        "notice",
+        None,
+        id,
+        program = program(),
+        api,
         reason,
-        uuid,
-        bus,
-        driver,
-        card,
-        render_node,
-    } = details;
-    let origin = if is_drivers { "vendor" } else { "synthesized" };
-    let message = format!("{device}{}: {reason}", clause(" at ", bus.as_ref()));
-    event!("device", Some(device), origin, reason, %uuid, bus, driver, card, render_node, message);
+        message = reason
+    );
 }
 
 pub fn passed_over(node: &str, is_gpu: bool, reason: &str) {
@@ -116,6 +146,14 @@ pub fn display_refused(request: &dyn Show, asked: Option<&Label>, reason: &str) 
 
 pub fn initialized(handle: Display, obtained: &Label) {
     event!("initialized", Some(obtained), display = %handle, message = %format_args!("{handle} is on {obtained}"));
+}
+
+pub fn terminated(handle: Display, device: &Label) {
+    event!("terminated", Some(device), display = %handle, message = %handle);
+}
+
+pub fn destroyed(context: Context, handle: Display, device: &Label) {
+    event!("destroyed", Some(device), %context, display = %handle, message = %context);
 }
 
 pub fn context(context: Context, handle: Display, device: &Label) {

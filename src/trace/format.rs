@@ -11,23 +11,26 @@ use tracing_subscriber::layer::Context;
 
 use super::sink::Sink;
 use crate::os::line::Line;
-use crate::os::{self, sync};
+use crate::os::{self, fork};
+use crate::settings::TraceFormat;
 
 /// The `v` of every JSON line.
 const VERSION: u64 = 1;
 
 pub struct Lines {
-    pub json: bool,
+    pub format: TraceFormat,
     pub sink: Sink,
 }
 
 impl<S: Subscriber> Layer<S> for Lines {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let mut line = Line::new(self.json);
-        if self.json {
-            json(event, &mut line)
-        } else {
-            text(event, &mut line)
+        let mut line = Line::new(self.format == TraceFormat::Json);
+        match self.format {
+            TraceFormat::Json => json(event, &mut line),
+            TraceFormat::Text if event.fields().any(|it| it.name() == "message") => {
+                text(event, &mut line)
+            }
+            TraceFormat::Text => return,
         }
         self.sink.write(&line.text);
     }
@@ -36,7 +39,7 @@ impl<S: Subscriber> Layer<S> for Lines {
 /// The process and thread ids, which would cost two system calls a line.
 fn ids() -> (u32, u32) {
     thread_local!(static KNOWN: Cell<Option<(u32, (u32, u32))>> = const { Cell::new(None) });
-    let generation = sync::generation();
+    let generation = fork::generation();
     let known = KNOWN.get().filter(|known| known.0 == generation);
     let known = known.unwrap_or_else(|| (generation, (std::process::id(), os::thread_id())));
     KNOWN.set(Some(known));

@@ -1,7 +1,9 @@
 //! `EGL_SHIM_TRACE`: `events` says what happened, `format` makes each event a line, `sink` writes it.
+//! `notice` is for the few things that a user is told without asking for a trace.
 
 pub mod events;
 mod format;
+pub mod notice;
 mod sink;
 
 use std::fmt;
@@ -34,7 +36,7 @@ pub fn start() {
         if !std::mem::replace(started, true) {
             let sink = sink::Sink::new(settings.trace_file.as_deref());
             let lines = format::Lines {
-                json: settings.trace_format == crate::settings::TraceFormat::Json,
+                format: settings.trace_format,
                 sink,
             };
             let subscriber = Spanless.with(lines).with(level);

@@ -8,8 +8,9 @@ use std::io;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
+use crate::os::fork;
 use crate::os::output::{Output, warn};
-use crate::os::sync::{self, Shared};
+use crate::os::sync::Shared;
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
@@ -58,7 +59,7 @@ impl Sink {
     fn output(&self) -> io::Result<Option<Output>> {
         loop {
             let seen = self.state.with(|state| *state);
-            let generation = sync::generation();
+            let generation = fork::generation();
             let inherited = match seen {
                 State::Failed => return Ok(None),
                 State::Open {

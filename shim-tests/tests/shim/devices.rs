@@ -391,9 +391,8 @@ fn a_probe_spares_the_programs_display_and_context() {
 
 #[test]
 fn drivers_that_a_probe_would_harm_are_not_probed() {
-    for machine in [only("vchiq!"), bare()] {
-        assert_eq!(nodes(&Driver::broadcom(), &machine), [""]);
-    }
+    assert_eq!(nodes(&Driver::broadcom_twins(), &only("vchiq!")), [""; 0]);
+    assert_eq!(nodes(&Driver::broadcom_twins(), &bare()), [""]);
     // Listing first must not cost libhybris its Wayland.
     let run = Run::case("open wayland,on=0").with(&Driver::hybris());
     assert_eq!(run.on(&only("kgsl-3d0")).field("renderer"), "Double");

@@ -112,7 +112,7 @@ fn valgrind_finds_no_error() {
     let driver = Driver::gbm().traits("no-gbm-pbuffers");
     for case in [
         "pbuffers",
-        "open default gbm,node=/dev/dri/card1 gbm,on=1,idle",
+        "open default gbm,node=/dev/dri/card1,idle gbm,on=1,idle",
         "spec_device_queries_refuse_bad_devices",
     ] {
         under_valgrind(case).with(&driver).select("1,hardware").ok();
@@ -142,7 +142,7 @@ fn a_privileged_process_ignores_every_variable() {
     let folder = tempfile::tempdir_in(root().join("target")).unwrap();
     let [program, trace] = ["program", "trace"].map(|name| text(folder.path().join(name)));
     // The loader ignores LD_PRELOAD here, so link the shim in, where /etc/ld.so.preload would put it.
-    let build = r#"gcc -D_GNU_SOURCE -o "$1" "$2"/shim-tests/native/client/[mrs]*.c -Wl,--no-as-needed "$3""#;
+    let build = r#"gcc -D_GNU_SOURCE -o "$1" "$2"/shim-tests/native/client/[mrs]*.c -Wl,--no-as-needed,-rpath,"${3%/*}" "$3""#;
     Run::new(&["sh", "-c", build, "sh", &program, &text(root()), &shim()]).ok();
     let variables = [
         ("DISABLE", "1"),

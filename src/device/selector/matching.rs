@@ -1,23 +1,22 @@
-//! Decides which devices a list of selectors means. It sees only plain data.
+//! Decides which devices a selector means. It sees only plain data.
 
 use super::syntax::{Selector, fold};
-use crate::device::Uuid;
-use crate::drm::{Bus, Hardware, Role};
+use crate::device::{Kind, Uuid};
+use crate::drm::{Bus, Hardware};
 use crate::egl::Attrib;
-use crate::map::Map;
 use crate::trace::Hash;
 
+/// A device, with as much filled in as the selector needs.
+#[derive(Default)]
 pub struct Candidate<'a> {
-    pub hash: Hash,
-    pub uuid: Uuid,
     pub hardware: Option<&'a Hardware>,
-    pub names: Vec<String>,
-    /// `None` where nothing shows either way.
-    pub is_software: Option<bool>,
     /// Listed by a driver that is not this GPU's.
     pub is_foreign: bool,
-    /// NVIDIA's driver works without its DRM nodes.
-    pub needs_nodes: bool,
+    pub hash: Option<Hash>,
+    pub uuid: Option<Uuid>,
+    pub names: Vec<String>,
+    /// For `hardware`, `Gpu` means that it was seen to render as one.
+    pub kind: Option<Kind>,
     pub cuda_ordinal: Option<Attrib>,
 }
 
@@ -28,115 +27,92 @@ pub struct Surroundings<'a> {
     pub node: &'a dyn Fn(&str) -> Option<u64>,
 }
 
-impl Candidate<'_> {
-    fn is_usable_gpu(&self) -> bool {
-        let is_usable = |hardware: &Hardware| {
-            hardware.role != Role::Other && (hardware.may_open() || !self.needs_nodes)
-        };
-        self.is_software == Some(false) && !self.is_foreign && self.hardware.is_none_or(is_usable)
-    }
-
-    fn bus(&self) -> Option<&Bus> {
-        self.hardware.map(|hardware| &hardware.bus)
-    }
-
-    fn has_node(&self, number: u64) -> bool {
-        let mut nodes = self
-            .hardware
-            .into_iter()
-            .flat_map(|it| it.nodes().chain(it.bus.non_drm_node()));
-        nodes.any(|node| node.number == number)
-    }
-}
-
 /// The indexes that `selector` matches, in order. If there are none, the error may add a reason.
 pub fn matches(
     selector: &Selector,
     all: &[Candidate<'_>],
     around: &Surroundings<'_>,
 ) -> Result<Vec<usize>, String> {
-    // Where two drivers list one GPU, that is one match: the one whose driver it is.
-    let each_once = |test: &dyn Fn(&Candidate<'_>) -> bool| {
-        let found: Vec<usize> = (0..all.len()).filter(|&index| test(&all[index])).collect();
-        let rank = |index: usize| (all[index].is_foreign, index);
-        let has_better_twin = |index: usize| {
-            let bus = all[index].bus();
-            bus.is_some()
-                && found
-                    .iter()
-                    .any(|&twin| all[twin].bus() == bus && rank(twin) < rank(index))
-        };
-        found
-            .iter()
-            .copied()
-            .filter(|&index| !has_better_twin(index))
-            .collect::<Vec<usize>>()
-    };
-    let cuda = || {
-        let mut by_ordinal = Map::new();
-        for index in each_once(&|device| device.cuda_ordinal.is_some()) {
-            by_ordinal.entry(all[index].cuda_ordinal, index);
-        }
-        by_ordinal.into_values()
-    };
-    let by_rank = |among: Vec<usize>| -> Result<Vec<usize>, String> {
-        Ok(around
-            .rank
-            .clone()?
-            .checked_rem(among.len())
-            .map(|place| among[place])
-            .into_iter()
-            .collect())
-    };
-
-    let found = match selector {
-        Selector::Index(index) => (*index < all.len()).then_some(*index).into_iter().collect(),
+    let mut found: Vec<usize> = match selector {
+        Selector::All => (0..all.len()).collect(),
+        Selector::Index(wanted) => (0..all.len()).filter(|index| index == wanted).collect(),
         Selector::Node(name) => {
             let number = (around.node)(name).ok_or("there is no such node")?;
-            each_once(&|device| device.has_node(number))
+            each_gpu_once(all, |device| device.has_node(number))
         }
-        Selector::Pci(wanted) => {
-            each_once(&|it| matches!(it.bus(), Some(Bus::Pci { address, .. }) if address == wanted))
+        _ => each_gpu_once(all, |device| device.fits(selector)),
+    };
+    if matches!(selector, Selector::Cuda | Selector::CudaRank) {
+        found.sort_unstable_by_key(|&index| (all[index].cuda_ordinal, index));
+        found.dedup_by_key(|index| all[*index].cuda_ordinal);
+    }
+    if matches!(selector, Selector::Rank | Selector::CudaRank) {
+        let place = around.rank.clone()?.checked_rem(found.len());
+        found = place.map(|place| found[place]).into_iter().collect();
+    }
+    match (selector, found.len()) {
+        (Selector::Uuid(_), 2..) => Err("several UUIDs start that way".into()),
+        (_, 1..) => Ok(found),
+        (Selector::Hardware | Selector::Rank, 0) => {
+            Err("the driver renders on no GPU that this user can open".into())
         }
-        Selector::Address(wanted) => each_once(&|it| {
-            it.bus()
-                .is_some_and(|bus| fold(&bus.to_string()) == *wanted)
-        }),
-        Selector::Ids {
-            vendor: wanted_vendor,
-            device: wanted_device,
-        } => each_once(
-            &|it| matches!(it.bus(), Some(Bus::Pci { vendor, device, .. }) if (vendor, device) == (wanted_vendor, wanted_device)),
-        ),
-        Selector::Hash(hash) => each_once(&|device| device.hash.0 == *hash),
-        Selector::Uuid(digits) => {
-            let found =
-                each_once(&|device| device.uuid.to_string().replace('-', "").starts_with(digits));
-            if found.len() > 1 {
-                return Err("several UUIDs start that way".into());
+        (Selector::Cuda | Selector::CudaIndex(_) | Selector::CudaRank, 0) => {
+            Err("CUDA sees no such GPU".into())
+        }
+        (_, 0) => Err(String::new()),
+    }
+}
+
+/// Where two vendors list one GPU, that is one match: the one whose GPU it is.
+fn each_gpu_once(all: &[Candidate<'_>], test: impl Fn(&Candidate<'_>) -> bool) -> Vec<usize> {
+    let found: Vec<usize> = (0..all.len()).filter(|&index| test(&all[index])).collect();
+    let precedence = |index: usize| (all[index].is_foreign, index);
+    let is_outdone = |index: usize| {
+        let bus = all[index].bus();
+        let outdoes =
+            |&other: &usize| all[other].bus() == bus && precedence(other) < precedence(index);
+        bus.is_some() && found.iter().any(outdoes)
+    };
+    found
+        .iter()
+        .copied()
+        .filter(|&index| !is_outdone(index))
+        .collect()
+}
+
+impl Candidate<'_> {
+    fn bus(&self) -> Option<&Bus> {
+        self.hardware.map(|hardware| &hardware.bus)
+    }
+
+    fn has_node(&self, number: u64) -> bool {
+        self.hardware.is_some_and(|hardware| {
+            hardware.has_node(number)
+                || hardware
+                    .bus
+                    .non_drm_node()
+                    .is_some_and(|node| node.number == number)
+        })
+    }
+
+    /// Whether the selector describes it, of those that can tell from one device alone.
+    fn fits(&self, selector: &Selector) -> bool {
+        match (selector, self.bus()) {
+            (Selector::Pci(wanted), Some(Bus::Pci { address, .. })) => address == wanted,
+            (Selector::Address(wanted), Some(bus)) => fold(&bus.to_string()) == *wanted,
+            (Selector::Ids(wanted), Some(&Bus::Pci { vendor, device, .. })) => {
+                (vendor, device) == *wanted
             }
-            found
+            (Selector::Hash(wanted), _) => self.hash == Some(Hash(*wanted)),
+            (Selector::Uuid(digits), _) => self
+                .uuid
+                .is_some_and(|uuid| uuid.to_string().replace('-', "").starts_with(digits)),
+            (Selector::Name(part), _) => self.names.iter().any(|name| fold(name).contains(part)),
+            (Selector::Software, _) => self.kind == Some(Kind::Software),
+            (Selector::Hardware | Selector::Rank, _) => self.kind == Some(Kind::Gpu),
+            (Selector::Cuda | Selector::CudaRank, _) => self.cuda_ordinal.is_some(),
+            (Selector::CudaIndex(wanted), _) => self.cuda_ordinal == Some(*wanted as Attrib),
+            _ => false,
         }
-        Selector::Name(part) => {
-            each_once(&|device| device.names.iter().any(|name| fold(name).contains(part)))
-        }
-        Selector::Software => each_once(&|device| device.is_software == Some(true)),
-        Selector::Hardware => each_once(&|device| device.is_usable_gpu()),
-        Selector::Rank => by_rank(each_once(&|device| device.is_usable_gpu()))?,
-        Selector::Cuda => cuda(),
-        Selector::CudaIndex(ordinal) => {
-            each_once(&|device| device.cuda_ordinal == Some(*ordinal as Attrib))
-        }
-        Selector::CudaRank => by_rank(cuda())?,
-    };
-    let reason = match selector {
-        Selector::Hardware | Selector::Rank => "the driver lists no GPU that this user can open",
-        Selector::Cuda | Selector::CudaIndex(_) | Selector::CudaRank => "CUDA sees no such GPU",
-        _ => "",
-    };
-    if found.is_empty() {
-        Err(reason.into())
-    } else {
-        Ok(found)
     }
 }

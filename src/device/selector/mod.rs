@@ -1,70 +1,64 @@
-//! Applies `EGL_SHIM_DEVICE`: gathers what the selectors need to know, and has `choose` decide.
+//! Applies `EGL_SHIM_DEVICE`. `syntax` reads each selector, this file asks the devices what that
+//! selector needs to know, and `matching` decides.
 
+mod launcher;
 mod matching;
 mod syntax;
 
 use std::fs;
 use std::path::Path;
 
-use super::Device;
-use crate::drm::{device_number, names};
-use crate::egl::tokens::CUDA_DEVICE_NV;
-use crate::os::environ::text;
+pub use launcher::{gpu_numbers_in_use, local_rank};
 use matching::{Candidate, Surroundings, matches};
 use syntax::{Selector, fold, parse_list};
 
-/// Launchers run inside each other, so the innermost comes first: torchrun, Open MPI, MPICH, MVAPICH, Slurm.
-const RANKS: [&str; 5] = [
-    "LOCAL_RANK",
-    "OMPI_COMM_WORLD_LOCAL_RANK",
-    "MPI_LOCALRANKID",
-    "MV2_COMM_WORLD_LOCAL_RANK",
-    "SLURM_LOCALID",
-];
+use super::{Device, Kind, Probing, variables};
+use crate::drm::{Role, device_number, names};
+use crate::egl::tokens::CUDA_DEVICE_NV;
 
 /// The chosen devices in order, of which there is at least one, or the message for the user.
-pub fn chosen(list: &str, all: &[&'static Device]) -> Result<Vec<&'static Device>, String> {
+pub fn select(list: &str, all: &[&'static Device]) -> Result<Vec<&'static Device>, String> {
     let selectors =
         parse_list(list).map_err(|reason| format!("EGL_SHIM_DEVICE is refused: {reason}"))?;
-    // Asking for an ordinal loads CUDA.
-    let asks_cuda = selectors.iter().any(|it| {
-        matches!(
-            it.1,
-            Selector::Cuda | Selector::CudaIndex(_) | Selector::CudaRank
-        )
-    });
-    let mut candidates: Vec<_> = all
-        .iter()
-        .map(|device| candidate(device, asks_cuda))
-        .collect();
-    let around = Surroundings {
-        rank: rank(),
-        node: &node,
-    };
-
     let mut chosen = Vec::new();
     for (typed, selector) in &selectors {
-        let mut found = matches(selector, &candidates, &around);
-        if found.is_err() && matches!(selector, Selector::Name(_)) {
-            // People type `llvmpipe`, which only GL knows. That is worth initialising for, as a last resort.
-            for (candidate, device) in candidates.iter_mut().zip(all) {
-                candidate
-                    .names
-                    .extend(device.renderer().map(|renderer| renderer.name.clone()));
+        let found = find(selector, all).map_err(|reason| unmatched(typed, &reason, all))?;
+        for device in found.into_iter().map(|index| all[index]) {
+            match selector {
+                Selector::Software => device.wsl_kind.set(Kind::Software),
+                Selector::Hardware | Selector::Rank => device.wsl_kind.set(Kind::Gpu),
+                _ => {}
             }
-            found = matches(selector, &candidates, &around);
-        }
-        for device in found
-            .map_err(|reason| unmatched(typed, &reason, all))?
-            .into_iter()
-            .map(|index| all[index])
-        {
             if !chosen.contains(&device) {
                 chosen.push(device);
             }
         }
     }
     Ok(chosen)
+}
+
+fn find(selector: &Selector, all: &[&Device]) -> Result<Vec<usize>, String> {
+    let around = Surroundings {
+        rank: local_rank(),
+        node: &node,
+    };
+    let mut candidates: Vec<_> = all
+        .iter()
+        .map(|device| candidate(device, selector))
+        .collect();
+    let found = matches(selector, &candidates, &around);
+    if found.is_ok() || !matches!(selector, Selector::Name(_)) {
+        return found;
+    }
+    // People type `llvmpipe`, which only GL knows. That is worth a probe, as a last resort.
+    for (candidate, device) in candidates.iter_mut().zip(all) {
+        candidate.names.extend(
+            device
+                .renderer_for_selector()
+                .map(|renderer| renderer.name.clone()),
+        );
+    }
+    matches(selector, &candidates, &around)
 }
 
 fn unmatched(typed: &str, reason: &str, all: &[&Device]) -> String {
@@ -82,52 +76,101 @@ fn unmatched(typed: &str, reason: &str, all: &[&Device]) -> String {
     } else {
         labels.join(", ")
     };
-    format!("EGL_SHIM_DEVICE: \"{typed:.200}\" matches no device{reason}. Devices: {devices}")
+    format!(
+        "EGL_SHIM_DEVICE: \"{typed:.200}\" matches no device{reason}; `egl-shim doctor` may say why. \
+         Devices: {devices}"
+    )
 }
 
-fn candidate(device: &Device, asks_cuda: bool) -> Candidate<'_> {
-    let (description, hardware) = (&device.description, device.hardware());
-    let mut names = vec![device.name()];
-    names.extend(
-        hardware
-            .into_iter()
-            .flat_map(|it| [names::maker(it).to_string(), it.driver.clone()]),
-    );
-    let cuda_ordinal = (asks_cuda && description.is_nvidias())
-        .then(|| device.driver.device_attrib(device.handle(), CUDA_DEVICE_NV));
-    // A device that was never to be probed is taken for its hardware. One whose probe failed is unknown.
-    let is_known = description.is_software.is_some()
-        || device.renderer().is_some()
-        || (!description.may_probe && hardware.is_some());
-    Candidate {
-        hash: device.hash,
-        uuid: device.uuid,
-        hardware,
-        names,
-        is_software: is_known.then(|| device.is_software()),
-        is_foreign: description.is_foreign(),
-        needs_nodes: !description.is_nvidias(),
-        cuda_ordinal: cuda_ordinal.and_then(Result::ok),
+fn candidate<'a>(device: &'a Device, selector: &Selector) -> Candidate<'a> {
+    let mut candidate = Candidate::default();
+    if matches!(selector, Selector::All | Selector::Index(_)) {
+        return candidate;
+    }
+    let description = device.description();
+    // Whether it is on its supposed hardware may take a probe to find out.
+    candidate.hardware = description
+        .hardware
+        .as_ref()
+        .and_then(|_| device.hardware());
+    candidate.is_foreign = description.is_foreign();
+    match selector {
+        Selector::Hash(_) => candidate.hash = Some(device.hash()),
+        Selector::Uuid(_) => candidate.uuid = device.uuid(),
+        Selector::Name(_) => {
+            candidate.names.push(device.probed_name());
+            if let Some(hardware) = candidate.hardware {
+                candidate
+                    .names
+                    .extend([names::maker(hardware).into(), hardware.driver.clone()]);
+            }
+        }
+        Selector::Software => candidate.kind = renders_on_cpu(device).then_some(Kind::Software),
+        Selector::Hardware | Selector::Rank => {
+            candidate.kind = renders_as_gpu(device).then_some(Kind::Gpu)
+        }
+        // This question loads CUDA.
+        Selector::Cuda | Selector::CudaIndex(_) | Selector::CudaRank
+            if description.is_nvidias() =>
+        {
+            candidate.cuda_ordinal = device
+                .driver
+                .device_attrib(device.handle(), CUDA_DEVICE_NV)
+                .ok();
+        }
+        _ => {}
+    }
+    candidate
+}
+
+fn renders_on_cpu(device: &Device) -> bool {
+    match device.description().kind {
+        Kind::Unknown => device
+            .renderer_for_selector()
+            .is_some_and(|it| it.is_software),
+        kind => kind == Kind::Software,
     }
 }
 
-fn rank() -> Result<usize, String> {
-    let set = RANKS.iter().find_map(|name| Some((name, text(name)?)));
-    let (name, value) =
-        set.ok_or("no launcher has set a local rank, such as LOCAL_RANK or SLURM_LOCALID")?;
-    value
-        .parse()
-        .map_err(|_| format!("{name} is \"{value:.40}\", not a rank"))
+/// Mesa lists GPUs that it cannot drive, and then renders on the CPU. Only a probe tells.
+fn renders_as_gpu(device: &Device) -> bool {
+    let description = device.description();
+    let is_graphics = description
+        .hardware
+        .as_ref()
+        .is_none_or(|it| it.role != Role::Other);
+    if description.is_nvidias() {
+        true
+    } else if device.may_be_d3d12() {
+        device.wsl_kind.get() == Some(&Kind::Gpu)
+            || device
+                .probe(&variables::for_wsl(Kind::Gpu))
+                .is_some_and(|it| !it.is_software)
+    } else if description.kind == Kind::Software || !is_graphics || !device.may_open() {
+        false
+    } else if description.probing == Probing::Allowed {
+        device
+            .renderer()
+            .is_some_and(|renderer| !renderer.is_software)
+    } else {
+        description.hardware.is_some()
+    }
 }
 
+/// The `st_rdev` of a node that the user typed, in any letter case.
 fn node(typed: &str) -> Option<u64> {
-    let in_any_case = || {
-        let entries = ["/dev/dri", "/dev/dri/by-path", "/dev"]
-            .into_iter()
-            .filter_map(|it| fs::read_dir(it).ok());
-        let wanted = fold(typed);
-        let mut paths = entries.flatten().flatten().map(|entry| entry.path());
-        paths.find(|path| Path::new(&fold(&path.to_string_lossy())).ends_with(&wanted))
-    };
-    device_number(&Path::new("/dev/dri").join(typed)).or_else(|| device_number(&in_any_case()?))
+    if let Some(number) = device_number(&Path::new("/dev/dri").join(typed)) {
+        return Some(number);
+    }
+    let folders = ["/dev/dri", "/dev/dri/by-path", "/dev"].into_iter();
+    let entries = folders
+        .filter_map(|folder| fs::read_dir(folder).ok())
+        .flatten();
+    let is_meant = |path: &Path| Path::new(&fold(&path.to_string_lossy())).ends_with(fold(typed));
+    device_number(
+        &entries
+            .flatten()
+            .map(|entry| entry.path())
+            .find(|path| is_meant(path))?,
+    )
 }

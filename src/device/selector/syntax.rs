@@ -6,7 +6,7 @@ use crate::drm::PciAddress;
 const BYTES_LIMIT: usize = 16384;
 const COUNT_LIMIT: usize = 256;
 /// Larger numbers are models, such as 4090.
-const INDEX_LIMIT: usize = 256;
+pub const INDEX_LIMIT: usize = 256;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Selector {
@@ -16,14 +16,13 @@ pub enum Selector {
     Pci(PciAddress),
     /// A platform or USB address, as `egl-shim list` prints it.
     Address(String),
-    Ids {
-        vendor: u16,
-        device: u16,
-    },
+    /// PCI's vendor and device ids.
+    Ids((u16, u16)),
     Hash(u32),
     /// Hex digits: all 32, or the first few, as CUDA allows after `GPU-`.
     Uuid(String),
     Name(String),
+    All,
     Software,
     Hardware,
     Rank,
@@ -75,58 +74,60 @@ fn parse(item: &str) -> Selector {
         .and_then(|word| word.strip_suffix(']'))
         .unwrap_or(word);
 
-    let keyword = || match word {
-        "software" => Some(Selector::Software),
-        "hardware" => Some(Selector::Hardware),
-        "rank" => Some(Selector::Rank),
-        "cuda" => Some(Selector::Cuda),
-        "cuda:rank" => Some(Selector::CudaRank),
-        _ => number(word.strip_prefix("cuda:")?).map(Selector::CudaIndex),
+    let index = number(word.trim_start_matches('#')).filter(|&index| index < INDEX_LIMIT);
+    if let Some(keyword) = keyword(word) {
+        keyword
+    } else if let Some(index) = index {
+        Selector::Index(index)
+    } else if is_node(word) {
+        Selector::Node(item.into())
+    } else if let Some(address) = PciAddress::parse(word.strip_prefix("pci-").unwrap_or(word)) {
+        Selector::Pci(address)
+    } else if word.starts_with("platform-") || word.starts_with("usb-") {
+        Selector::Address(word.into())
+    } else if let Some(ids) = pci_ids(word) {
+        Selector::Ids(ids)
+    } else if let Some(hash) = word.strip_prefix("0x").and_then(|digits| hex(digits, 8)) {
+        Selector::Hash(hash)
+    } else if let Some(digits) = uuid_digits(word) {
+        Selector::Uuid(digits)
+    } else {
+        Selector::Name(folded)
+    }
+}
+
+fn keyword(word: &str) -> Option<Selector> {
+    Some(match word {
+        "all" => Selector::All,
+        "software" => Selector::Software,
+        "hardware" => Selector::Hardware,
+        "rank" => Selector::Rank,
+        "cuda" => Selector::Cuda,
+        "cuda:rank" => Selector::CudaRank,
+        _ => Selector::CudaIndex(number(word.strip_prefix("cuda:")?)?),
+    })
+}
+
+fn is_node(word: &str) -> bool {
+    let is_numbered = |kind: &str| word.strip_prefix(kind).and_then(number).is_some();
+    let is_link = word.ends_with("-card") || word.ends_with("-render");
+    let is_path = word.starts_with(['/', '.']) || word.starts_with("by-path/");
+    is_numbered("card") || is_numbered("renderd") || is_link || is_path
+}
+
+fn pci_ids(word: &str) -> Option<(u16, u16)> {
+    let id = |digits: &str| hex(digits.trim_start_matches("0x"), 4).map(|id| id as u16);
+    let (vendor, device) = word.split_once(':')?;
+    id(vendor).zip(id(device))
+}
+
+fn uuid_digits(word: &str) -> Option<String> {
+    let (digits, fewest) = match word.strip_prefix("gpu-") {
+        Some(start) => (start.replace('-', ""), 1),
+        None => (word.replace('-', ""), 32),
     };
-    let index = || {
-        number(word.trim_start_matches('#'))
-            .filter(|&index| index < INDEX_LIMIT)
-            .map(Selector::Index)
-    };
-    let node = || {
-        let is_numbered = ["card", "renderd"]
-            .iter()
-            .any(|kind| word.strip_prefix(kind).and_then(number).is_some());
-        let is_link = word.ends_with("-card") || word.ends_with("-render");
-        let is_path = word.starts_with(['/', '.']) || word.starts_with("by-path/");
-        (is_numbered || is_link || is_path).then(|| Selector::Node(item.into()))
-    };
-    let pci = || PciAddress::parse(word.strip_prefix("pci-").unwrap_or(word)).map(Selector::Pci);
-    let address = || {
-        (word.starts_with("platform-") || word.starts_with("usb-"))
-            .then(|| Selector::Address(word.into()))
-    };
-    let ids = || {
-        let id = |digits: &str| hex(digits.trim_start_matches("0x"), 4).map(|id| id as u16);
-        let (vendor, device) = word.split_once(':')?;
-        Some(Selector::Ids {
-            vendor: id(vendor)?,
-            device: id(device)?,
-        })
-    };
-    let hash = || hex(word.strip_prefix("0x")?, 8).map(Selector::Hash);
-    let uuid = || {
-        let digits = word.strip_prefix("gpu-").unwrap_or(word).replace('-', "");
-        let fewest = if word.starts_with("gpu-") { 1 } else { 32 };
-        let is_uuid = (fewest..=32).contains(&digits.len())
-            && digits.bytes().all(|it| it.is_ascii_hexdigit());
-        is_uuid.then_some(Selector::Uuid(digits))
-    };
-    let known = keyword()
-        .or_else(index)
-        .or_else(node)
-        .or_else(pci)
-        .or_else(address);
-    known
-        .or_else(ids)
-        .or_else(hash)
-        .or_else(uuid)
-        .unwrap_or(Selector::Name(folded.clone()))
+    let is_hex = digits.bytes().all(|byte| byte.is_ascii_hexdigit());
+    (is_hex && (fewest..=32).contains(&digits.len())).then_some(digits)
 }
 
 #[cfg(test)]
@@ -165,7 +166,7 @@ mod tests {
             any::<u32>().prop_map(|hash| (format!("{hash:#010x}"), Selector::Hash(hash))),
             any::<(u16, u16)>().prop_map(|(vendor, device)| (
                 format!("{vendor:04x}:{device:04x}"),
-                Selector::Ids { vendor, device }
+                Selector::Ids((vendor, device))
             )),
             "rtx [1-5]0[6-9]0|[1-5]0[6-9]0|mali-g[0-9]{2}"
                 .prop_map(|name| (name.clone(), Selector::Name(name.replace(' ', "")))),

@@ -1,0 +1,73 @@
+//! The variables by which drivers choose a device, set so that they choose this one.
+
+use super::{Device, Kind, Source};
+use crate::os::environ::Override;
+
+const DRI_PRIME: &str = "DRI_PRIME";
+const ALWAYS_SOFTWARE: &str = "LIBGL_ALWAYS_SOFTWARE";
+const GALLIUM_DRIVER: &str = "GALLIUM_DRIVER";
+/// Either lets NVIDIA's X11 platform take another GPU than the explicit one.
+const NVIDIA_PRIME: [&str; 2] = [
+    "__NV_PRIME_RENDER_OFFLOAD",
+    "__NV_PRIME_RENDER_OFFLOAD_PROVIDER",
+];
+
+/// Under WSL, Mesa's software device renders on the GPU through Direct3D 12, or else on the CPU.
+pub(super) fn for_wsl(kind: Kind) -> Vec<Override> {
+    match kind {
+        Kind::Gpu => vec![
+            (ALWAYS_SOFTWARE, None),
+            (GALLIUM_DRIVER, Some("d3d12".into())),
+        ],
+        Kind::Software => vec![(ALWAYS_SOFTWARE, Some("1".into())), (GALLIUM_DRIVER, None)],
+        Kind::Unknown => Vec::new(),
+    }
+}
+
+fn choosing(prime_tag: Option<String>, always_software: Option<String>) -> Vec<Override> {
+    let mut variables = vec![(DRI_PRIME, prime_tag), (ALWAYS_SOFTWARE, always_software)];
+    variables.extend(NVIDIA_PRIME.map(|name| (name, None)));
+    variables
+}
+
+impl Device {
+    /// Whether it is WSL's device.
+    pub(super) fn may_be_d3d12(&self) -> bool {
+        self.machine.is_wsl && self.description().driver_names("EGL_MESA_device_software")
+    }
+
+    fn wsl_variables(&self) -> Vec<Override> {
+        for_wsl(self.wsl_kind.get().copied().unwrap_or(Kind::Unknown))
+    }
+
+    /// For a request that names this device. They only keep the user's from overruling it.
+    pub fn cleared_variables(&self) -> Vec<Override> {
+        let description = self.description();
+        // A device that was made from such a request is whatever the user's variables make of it.
+        let follows_user = !matches!(description.source, Source::Driver { .. })
+            && description.backing.request().is_some();
+        if self.may_be_d3d12() {
+            self.wsl_variables()
+        } else if description.kind == Kind::Gpu && !follows_user {
+            choosing(None, None)
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// For a request that cannot name this device, or whose driver may ignore the name.
+    pub fn steering_variables(&self) -> Vec<Override> {
+        if self.may_be_d3d12() {
+            self.wsl_variables()
+        } else if self.is_software() {
+            choosing(None, Some("1".into()))
+        } else {
+            choosing(self.hardware().and_then(|it| it.bus.prime_tag()), None)
+        }
+    }
+
+    /// Whether whoever chose it expects a GPU to do the work.
+    pub fn is_meant_as_gpu(&self) -> bool {
+        self.description().kind == Kind::Gpu || self.wsl_kind.get() == Some(&Kind::Gpu)
+    }
+}

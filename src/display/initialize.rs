@@ -1,0 +1,80 @@
+//! `eglInitialize` and `eglTerminate`. A display is on the device that it is for, or it fails.
+
+use super::record::Binding;
+use super::{Displays, notices};
+use crate::device::Device;
+use crate::driver::holding;
+use crate::egl::tokens::*;
+use crate::egl::*;
+use crate::os::environ::overriding;
+
+pub enum Initialized {
+    /// The driver has failed the call, and holds the error.
+    No,
+    Already,
+    Now,
+}
+
+impl Displays {
+    /// `forward` makes the program's call.
+    pub fn initialize(
+        &self,
+        display: Display,
+        forward: impl FnOnce() -> Result<Boolean>,
+    ) -> Result<Initialized> {
+        holding(display, || {
+            let binding = match self.record(display).binding {
+                Binding::Named(_) | Binding::Steered(_) if self.driver.is_initialized(display) => {
+                    Binding::None
+                }
+                Binding::Untouched(_) => Binding::None,
+                binding => binding,
+            };
+            if overriding(&binding.variables(), forward)? == FALSE {
+                binding
+                    .device()
+                    .inspect(|device| notices::does_not_initialize(device));
+                return Ok(Initialized::No);
+            }
+            if let Err(mismatch) = self.check(display, binding) {
+                self.driver.undo_initialize(display);
+                notices::landed_elsewhere(binding.device(), &mismatch);
+                return Err(NOT_INITIALIZED.because(mismatch.reason));
+            }
+            self.choose_pbuffer_source(display);
+            Ok(if self.driver.note_initialized(display) {
+                Initialized::Now
+            } else {
+                Initialized::Already
+            })
+        })
+    }
+
+    /// Initialises the display for a moment, to see that it ends up on its device. The error is
+    /// `BAD_MATCH` if it is on another, and `NOT_INITIALIZED` if it is on none.
+    pub(super) fn try_out(&self, display: Display, binding: Binding) -> Result<()> {
+        let check = || self.check(display, binding);
+        let checked = self
+            .driver
+            .while_initialized(display, &binding.variables(), check);
+        checked.map_err(|error| NOT_INITIALIZED.because(error.reason))?
+    }
+
+    /// `forward` makes the program's call. If that ends the display's life, `ended` gets the
+    /// device that it was on, where that was known.
+    pub fn terminate(
+        &self,
+        display: Display,
+        forward: impl FnOnce() -> Result<Boolean>,
+        ended: impl FnOnce(Option<&'static Device>),
+    ) -> Result<Boolean> {
+        holding(display, || {
+            let result = forward()?;
+            if result != FALSE && self.driver.note_terminated(display) {
+                self.pbuffers.forget_all(display);
+                ended(self.records.update(display, |record| record.actual.take()));
+            }
+            Ok(result)
+        })
+    }
+}

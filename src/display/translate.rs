@@ -1,0 +1,154 @@
+//! Gets a display on one given device, by carrying out the plan for it.
+
+use super::Displays;
+use super::open::Opened;
+use super::plan::{Plan, Target, plan};
+use super::record::{Binding, PbufferSource, Surfaces};
+use crate::device::{Backing, Device};
+use crate::driver::gbm;
+use crate::egl::tokens::*;
+use crate::egl::*;
+use crate::os;
+use crate::settings::settings;
+
+/// The device, whether the display is headless, and the master descriptor. The same request gets
+/// the same `gbm_device`, and so the same display.
+pub type GbmKey = (DeviceHandle, bool, Option<Attrib>);
+
+impl Displays {
+    /// `request` is without its `EGL_DEVICE_EXT`.
+    pub(super) fn open_on(&self, device: &'static Device, request: &Request) -> Result<Opened> {
+        let plan = self.plan(device, request)?;
+        let display = match &plan {
+            Plan::Ask(translated) => self.ask(translated, binding_for(device, request))?,
+            Plan::Steer(translated) => self.steer(translated, device)?,
+            Plan::Existing(display) => *display,
+            Plan::OwnGbm { master, attribs } => {
+                let gbm = self.own_gbm(device, request.is_headless(), *master)?;
+                let translated =
+                    Request::new(Some(PLATFORM_GBM_KHR), gbm.native).with_attribs(attribs.clone());
+                let display = self.ask(&translated, Binding::Named(device))?;
+                self.records.update(display, |record| {
+                    if request.is_headless() && matches!(record.pbuffers, PbufferSource::Driver) {
+                        // The record may be of a `gbm_device` that once had the same address.
+                        record.surfaces = record.surfaces.min(Surfaces::OffscreenInstead);
+                        record.pbuffers = PbufferSource::DriverIfAny(gbm);
+                    }
+                });
+                display
+            }
+        };
+        self.allow(display, Surfaces::of(request));
+        Ok(Opened {
+            display,
+            device,
+            plan,
+        })
+    }
+
+    fn plan(&self, device: &'static Device, request: &Request) -> Result<Plan> {
+        let (description, devices) = (device.description(), self.devices.get());
+        let master = request.attribs.get(DRM_MASTER_FD_EXT);
+        let given_node = match master {
+            _ if request.platform == Some(PLATFORM_GBM_KHR) => description
+                .hardware
+                .as_ref()
+                .and_then(|_| self.driver.gbm_node(request.native)),
+            Some(fd) => fd.try_into().ok().and_then(os::device_number),
+            None => None,
+        };
+        let target = Target {
+            description,
+            machine: &devices.machine,
+            has_card: master.is_some() && device.has_card(),
+            is_only_device: devices.has_only_one(),
+            given_node,
+        };
+        plan(request, &target, self.driver.capabilities())
+    }
+
+    fn ask(&self, request: &Request, binding: Binding) -> Result<Display> {
+        let display = self.driver.get_display(request, &binding.variables())?;
+        self.note_request(display, request);
+        let is_nvidias = binding
+            .device()
+            .is_some_and(|it| it.description().is_nvidias());
+        if request.platform == Some(PLATFORM_GBM_KHR) && is_nvidias {
+            // Without NVIDIA's GBM backend, libglvnd gives the node to Mesa, which uses the CPU.
+            self.try_out(display, binding)?;
+        }
+        self.records.update(display, |record| {
+            if record
+                .binding
+                .device()
+                .is_some_and(|it| Some(it) != binding.device())
+            {
+                let reason = "the driver has one display for this, and another device has it";
+                return Err(BAD_MATCH.because(reason));
+            }
+            if matches!(record.binding, Binding::None | Binding::Untouched(_)) {
+                record.binding = binding;
+            }
+            Ok(())
+        })?;
+        Ok(display)
+    }
+
+    /// The driver has given this display for this request.
+    pub(super) fn note_request(&self, display: Display, request: &Request) {
+        let mut noted = self.record(display);
+        (noted.platform, noted.native) = (request.platform, request.native);
+        // The address of a `gbm_device` that the program has freed can come back, on another node.
+        let is_stale = noted.binding.device().is_some_and(|device| {
+            device.description().hardware.is_some()
+                && self
+                    .gbm_node(&noted)
+                    .is_some_and(|node| !device.description().has_node(node))
+        });
+        self.records.update(display, |record| {
+            (record.platform, record.native) = (request.platform, request.native);
+            if is_stale {
+                record.binding = Binding::None;
+            }
+        });
+    }
+
+    /// The program is being given this display, for these surfaces.
+    pub(super) fn allow(&self, display: Display, surfaces: Surfaces) {
+        self.records.update(display, |record| {
+            record.surfaces = record.surfaces.max(surfaces)
+        });
+    }
+
+    fn own_gbm(
+        &self,
+        device: &Device,
+        is_headless: bool,
+        master: Option<Attrib>,
+    ) -> Result<&'static gbm::Device> {
+        let key = (device.handle(), is_headless, master);
+        if let Some(Some(gbm)) = self.gbm_devices.get(key) {
+            return Ok(gbm);
+        }
+        let mut opened = Err("the driver renders on none of the device's nodes".into());
+        for node in device.gbm_nodes() {
+            opened = opened.or_else(|_| gbm::Device::open(self.driver, node));
+        }
+        // If another thread has been quicker, ours is closed again, outside the map.
+        let mut ours = Some(opened.map_err(|reason: String| BAD_MATCH.because(reason))?);
+        Ok(self.gbm_devices.update(key, |known| {
+            *known.get_or_insert_with(|| Box::leak(Box::new(ours.take().expect("taken only here"))))
+        }))
+    }
+}
+
+/// With no selector, a request that the driver would have served by itself stays as it is.
+fn binding_for(device: &'static Device, request: &Request) -> Binding {
+    let is_drivers_own = request.platform == Some(PLATFORM_DEVICE_EXT)
+        && matches!(device.description().backing, Backing::DevicePlatform(_));
+    if is_drivers_own && settings().selectors.is_none() {
+        Binding::Untouched(device)
+    } else {
+        Binding::Named(device)
+    }
+}

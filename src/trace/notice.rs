@@ -1,0 +1,53 @@
+//! Tells whoever set a selector that it did not work as they would expect.
+
+use super::events;
+use crate::os::output::warn;
+use crate::os::sync::Shared;
+use crate::settings::{TraceFormat, settings};
+
+/// A program that goes on making new mistakes does not fill its log with them.
+const MOST: usize = 64;
+
+#[derive(Clone, Copy)]
+pub enum Notice {
+    /// A request failed, where it would not have had the chosen device.
+    Refused,
+    /// The chosen GPU's driver has fallen back to the CPU.
+    RendersOnCpu,
+    /// A display is headless, because the server cannot use the chosen device.
+    ServerPassedOver,
+    /// A display is on a device that the program may have, but that was not chosen.
+    OtherDevice,
+    /// The program rendered through this API, and not through EGL.
+    NotEgl(&'static str),
+}
+
+impl Notice {
+    /// One line on standard error and an event in the trace, the first time that it has this text.
+    pub fn give(self, text: String) {
+        static GIVEN: Shared<Vec<String>> = Shared::new(Vec::new());
+        let is_new = GIVEN.with(|given| {
+            let is_new = given.len() < MOST && !given.contains(&text);
+            given.extend(is_new.then(|| text.clone()));
+            is_new
+        });
+        if !is_new {
+            return;
+        }
+        let (id, api) = match self {
+            Self::Refused => ("refused", None),
+            Self::RendersOnCpu => ("renders-on-cpu", None),
+            Self::ServerPassedOver => ("server-passed-over", None),
+            Self::OtherDevice => ("other-device", None),
+            Self::NotEgl(api) => ("not-egl", Some(api)),
+        };
+        events::notice(id, api, &text);
+        let settings = settings();
+        let trace_has_said_it = settings.trace.is_some()
+            && settings.trace_format == TraceFormat::Text
+            && settings.trace_file.is_none();
+        if !trace_has_said_it {
+            warn(format_args!("{text}"));
+        }
+    }
+}
