@@ -1,0 +1,67 @@
+/* Threads that each work on a display of their own. */
+#include <time.h>
+
+#include "../client/client.h"
+
+static long repetitions;
+
+/* Runs `work` on N threads, each with its number, and prints the nanoseconds that all took. */
+static void run_threads(long count, void *(*work)(void *))
+{
+    pthread_t threads[16];
+    struct timespec start, end;
+    clock_gettime(CLOCK_MONOTONIC, &start);
+    for (long i = 0; i < count; i++)
+        CHECK(!pthread_create(&threads[i], NULL, work, (void *)i));
+    for (long i = 0; i < count; i++)
+        CHECK(!pthread_join(threads[i], NULL));
+    clock_gettime(CLOCK_MONOTONIC, &end);
+    printf("%f\n", (end.tv_sec - start.tv_sec) * 1e9 + (end.tv_nsec - start.tv_nsec));
+}
+
+static void *initialize(void *index)
+{
+    WORKS(egl.Initialize(device_display(device_at((long)index)), NULL, NULL));
+    return NULL;
+}
+
+CASE(initialize) { run_threads(atol(arguments[0]), initialize); }
+
+/* On a Wayland whose own device is 0, thread 1 asks for device 1. */
+static void *cycle(void *index)
+{
+    static char connections[2];
+    EGLAttrib explicit[] = {EGL_DEVICE_EXT, (EGLAttrib)device_at(1), EGL_NONE};
+    EGLDisplay display = egl.GetPlatformDisplay(EGL_PLATFORM_WAYLAND_KHR, &connections[(long)index], index ? explicit : NULL);
+    for (int i = 0; i < 50; i++) {
+        CHECK(!strcmp(render(display, NULL), index ? "Double on device 1" : "Double on device 0"));
+        WORKS(egl.Terminate(display));
+    }
+    return NULL;
+}
+
+CASE(beside_steering) { run_threads(2, cycle); }
+
+static EGLDisplay shared;
+
+static void *draw_frames(void *unused)
+{
+    struct scene it = begin(shared, NULL);
+    PFNGLCLEARPROC clear = LOOK_UP(glClear);
+    PFNGLREADPIXELSPROC read = LOOK_UP(glReadPixels);
+    char pixels[64 * 48 * 4];
+    for (long i = 0; i < repetitions; i++) {
+        clear(GL_COLOR_BUFFER_BIT);
+        read(0, 0, 64, 48, GL_RGBA, GL_UNSIGNED_BYTE, pixels);
+        CHECK(egl.SwapBuffers(it.display, it.surface));
+    }
+    return NULL;
+}
+
+/* THREADS FRAMES: each thread draws that many frames on a pbuffer of its own, on device 0. */
+CASE(frames)
+{
+    WORKS(egl.Initialize(shared = device_display(device_at(0)), NULL, NULL));
+    repetitions = atol(arguments[1]);
+    run_threads(atol(arguments[0]), draw_frames);
+}
