@@ -258,7 +258,7 @@ fn devices_and_doctor_give_what_the_command_does_and_load_no_driver() {
     assert_eq!(ours["devices"], command("list").json()["devices"]);
     let problem = &command("doctor").json()["problems"][0];
     assert_has!(problem["cause"], "radeon");
-    for field in ["id", "cause", "fix"] {
+    for field in ["id", "cause", "fix", "commands"] {
         assert_eq!(ours["problems"][0][field], problem[field]);
     }
 

@@ -49,11 +49,12 @@ class Devices(List[Device]):
 
 @dataclass(frozen=True)
 class Problem:
-    """Something that is wrong. `id` names its kind, and stays the same from release to release."""
+    """Something that is wrong. `id` names its kind, and `commands` are those that `fix` quotes."""
 
     id: str
     cause: str
     fix: str
+    commands: list[str]
 
 
 @dataclass(frozen=True)
