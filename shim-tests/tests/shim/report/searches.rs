@@ -105,6 +105,15 @@ fn a_display_that_a_device_cannot_have() {
 }
 
 #[test]
+fn a_platform_with_no_server() {
+    assert_has!(
+        not_found(Run::case("open x11")).concat(),
+        "display: EGL_PLATFORM_X11",
+        "eglInitialize gave EGL_NOT_INITIALIZED"
+    );
+}
+
+#[test]
 fn a_search_that_succeeds_is_not_mentioned() {
     for run in [
         on_two_gpus("pick cuda 0"),

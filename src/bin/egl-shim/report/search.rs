@@ -55,10 +55,12 @@ pub struct Search {
     /// By attribute or string.
     questions: Few<Answers, 16>,
     sequel: Sequel,
+    /// Its handle, and the platform that was asked for.
+    last_display: Option<(String, String)>,
     unmet_selectors: Option<String>,
     used_bad_handle: bool,
     /// Displays that could not be had, and why.
-    denied: Few<String, 4>,
+    denied: Few<String, 8>,
 }
 
 impl Search {
@@ -82,22 +84,19 @@ impl Search {
                 "eglQueryDeviceAttribEXT" | "eglQueryDeviceStringEXT" | "eglQueryDeviceBinaryEXT",
             ) => self.note_question(event),
             ("failure", "eglInitialize") => {
-                let parts = [event.error.as_str(), &event.reason];
-                *self.denied.entry(&on_device("a display that initialises")) =
-                    parts.join(": ").trim_end_matches(": ").into();
+                let request = match &self.last_display {
+                    Some((handle, request)) if event.argument("dpy") == Some(handle) => request,
+                    _ => "a display",
+                };
+                let found = format!("eglInitialize gave {}: {}", event.error, event.reason);
+                *self.denied.entry(&on_device(request)) = found.trim_end_matches(": ").into();
             }
             ("refused", _) if is_for_no_device(event) => self.used_bad_handle = true,
             ("refused", _) => {
                 *self.denied.entry(&on_device(&event.request)) = event.reason.clone();
                 self.sequel = Sequel::Display;
             }
-            ("display", _) if self.sequel != Sequel::Display => {
-                let is_default = event.request == "EGL_DEFAULT_DISPLAY" && event.device.is_none();
-                self.sequel = match self.questions.get(CUDA) {
-                    Some(_) if is_default => Sequel::FellBack,
-                    _ => Sequel::Display,
-                };
-            }
+            ("display", _) => self.note_display(event),
             _ => {}
         }
     }
@@ -106,6 +105,15 @@ impl Search {
         if let Some(device) = &event.device {
             *self.devices.entry(&format!("#{}", device.index)) = device.name.clone();
         }
+    }
+
+    fn note_display(&mut self, event: &Event) {
+        self.last_display = Some((event.display.clone(), event.request.clone()));
+        let is_default = event.request == "EGL_DEFAULT_DISPLAY" && event.device.is_none();
+        self.sequel = match (self.sequel, self.questions.get(CUDA)) {
+            (Sequel::NoDisplay | Sequel::FellBack, Some(_)) if is_default => Sequel::FellBack,
+            _ => Sequel::Display,
+        };
     }
 
     fn note_question(&mut self, event: &Event) {
