@@ -12,6 +12,7 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::child::Task;
+use crate::egl::is_software_name;
 use crate::library;
 use crate::os::environ;
 use crate::settings;
@@ -19,7 +20,8 @@ use crate::trace::Event;
 use change::{PRELOAD, Step};
 use process::Outcome;
 
-const EVERY_DEVICE: &str = "";
+/// With a selector, the shim also loads an NVIDIA library that no vendor file names.
+const EVERY_DEVICE: &str = "all";
 
 #[derive(clap::Args)]
 pub struct Driver {
@@ -230,16 +232,4 @@ fn untried(found: Event) -> Device {
         renderer: None,
         error: None,
     }
-}
-
-pub fn is_software_name(renderer: &str) -> bool {
-    let renderer = renderer.to_ascii_lowercase();
-    let names = [
-        "llvmpipe",
-        "softpipe",
-        "swiftshader",
-        "swrast",
-        "software rasterizer",
-    ];
-    names.iter().any(|name| renderer.contains(name))
 }

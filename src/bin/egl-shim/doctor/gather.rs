@@ -15,11 +15,11 @@ use super::Options;
 use super::facts::{Attempt, Attempts, Facts, Rendering};
 use crate::child::Task;
 use crate::drm::Machine;
+use crate::egl::is_software_name;
 use crate::library;
 use crate::settings::Settings;
 use crate::survey::Survey;
 use crate::survey::change::Step;
-use crate::survey::is_software_name;
 
 /// The starts of the names of variables that bear on EGL. No other is ever shown.
 const VARIABLES: [&str; 16] = [

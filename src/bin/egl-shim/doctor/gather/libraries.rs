@@ -92,7 +92,7 @@ pub fn read(
         given: given.map(|path| candidate(&file_of(&path))),
         lost_by_drop_in: drop_in::lost_library().map(text),
         mesa: load(survey, &[MESA_LIBRARY], &[])?,
-        d3d12: match Path::new("/dev/dxg").exists() {
+        d3d12: match machine.is_wsl {
             true => Some(load_by_name(survey, "libd3d12.so")?),
             false => None,
         },
