@@ -23,6 +23,8 @@ pub struct Pbuffer {
     _window: gbm::Window,
     /// The attributes that a window does not have, or has other values for.
     attribs: Attribs,
+    surface: (Display, Surface),
+    is_destroyed: AtomicBool,
 }
 
 impl Pbuffer {
@@ -52,17 +54,31 @@ impl Pbuffers {
         self.is_supplying.load(Relaxed)
     }
 
+    fn address(&self) -> usize {
+        self as *const Self as usize
+    }
+
     pub fn get(&self, display: Display, surface: Surface) -> Option<Arc<Pbuffer>> {
-        if self.is_supplying() {
-            self.by_surface.get((display, surface))
-        } else {
-            None
+        if !self.is_supplying() {
+            return None;
         }
+        // A frame needs only the thread's own, and so touches nothing that threads share.
+        let current = CURRENT.take();
+        let own = current.iter().find(|(owner, pbuffer)| {
+            *owner == self.address()
+                && pbuffer.surface == (display, surface)
+                && !pbuffer.is_destroyed.load(Relaxed)
+        });
+        let own = own.map(|(_, pbuffer)| pbuffer.clone());
+        CURRENT.set(current);
+        own.or_else(|| self.by_surface.get((display, surface)))
     }
 
     /// Takes a pbuffer out of the table. Keep it until the driver has destroyed the surface.
     pub fn take(&self, display: Display, surface: Surface) -> Option<Arc<Pbuffer>> {
-        self.by_surface.remove((display, surface))
+        let pbuffer = self.by_surface.remove((display, surface))?;
+        pbuffer.is_destroyed.store(true, Relaxed);
+        Some(pbuffer)
     }
 
     pub(super) fn forget_all(&self, display: Display) {
@@ -78,7 +94,7 @@ impl Pbuffers {
 
     /// This thread's draw and read surfaces have changed.
     pub fn note_current(&self, bound: [Option<Arc<Pbuffer>>; 2]) {
-        let owner = self as *const Self as usize;
+        let owner = self.address();
         let before = ManuallyDrop::into_inner(CURRENT.take());
         let others = before
             .iter()
@@ -199,6 +215,8 @@ impl Displays {
         let pbuffer = Pbuffer {
             _window: window,
             attribs: own.with(WIDTH, width).with(HEIGHT, height),
+            surface: (display, surface),
+            is_destroyed: AtomicBool::new(false),
         };
         self.pbuffers
             .by_surface
