@@ -48,6 +48,15 @@ BARE_CASE(dlsym) { TIME(CHECK(dlsym(RTLD_DEFAULT, "puts"))); }
 
 CASE(first_pixel) { render(device_display(device_at(0)), NULL); }
 
+/* For a machine that cannot be timed from outside. */
+BARE_CASE(timed_first_pixel)
+{
+    double start = now();
+    load_egl();
+    case_first_pixel(arguments);
+    printf("%f\n", now() - start);
+}
+
 CASE(list)
 {
     EGLDeviceEXT devices[MOST_DEVICES];
