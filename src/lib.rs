@@ -30,7 +30,8 @@
 //!
 //! 1. The table names its handler, `entry::displays::get_platform`, which makes a `Request`.
 //! 2. `display::open` takes `EGL_DEVICE_EXT` out of it, and finds that `Device`.
-//! 3. `display::plan` decides what to ask this driver for. On Mesa, that is to steer.
+//! 3. `display::execute` has `display::plan` decide what to ask this driver for. On Mesa, that is
+//!    to steer.
 //! 4. `display::steer` gets a display, initialises it for a moment, and has `display::locate` check
 //!    its device. The calls themselves are in `driver::calls`.
 //! 5. The display's `Record` keeps the device, so `display::initialize` steers and checks again.
@@ -42,6 +43,8 @@
 //!
 //! - A *driver* is a libEGL that is wrapped. A *vendor* is what libglvnd loads behind one.
 //! - A *wrapper* is all that the shim keeps for one driver. Its *slot* is its number.
+//! - The *drop-in* is a folder for `LD_LIBRARY_PATH`. Its `libEGL.so.1` is a *stand-in*: an empty
+//!   library that needs first the shim, and then the real libEGL.
 //! - A *selector* is an item of `EGL_SHIM_DEVICE`.
 //! - A device is *synthesized* if the shim made it, and its *backing* is the display of the
 //!   driver's that serves as its headless display.

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::driver::quirks::is_nvidia_device;
+use crate::driver::quirks::{is_nvidia_device, needs_nvidias_driver};
 use crate::driver::{Capabilities, Renderer};
 use crate::drm::{Hardware, Machine, Role, sole};
 use crate::egl::tokens::*;
@@ -135,12 +135,12 @@ impl Description {
     pub fn of_gbm(hardware: &Hardware, nodes: Vec<PathBuf>, renderer: Renderer) -> Self {
         Self {
             kind: Kind::Gpu,
-            ..Self::of_display(Backing::Gbm(nodes), Some(hardware), Some(renderer))
+            ..Self::of_drivers_display(Backing::Gbm(nodes), Some(hardware), Some(renderer))
         }
     }
 
     /// A device that is whatever one of the driver's displays is on.
-    pub fn of_display(
+    pub fn of_drivers_display(
         backing: Backing,
         hardware: Option<&Hardware>,
         renderer: Option<Renderer>,
@@ -156,6 +156,20 @@ impl Description {
             hardware: hardware.cloned(),
             renderer,
             probing: Probing::Allowed,
+        }
+    }
+
+    /// The device under a display of the program's. It is a GPU if one is given, whatever renders.
+    pub fn of_programs_display(
+        backing: Backing,
+        gpu: Option<&Hardware>,
+        renderer: Renderer,
+    ) -> Self {
+        let plain = Self::of_drivers_display(backing, gpu, Some(renderer));
+        Self {
+            source: Source::Display,
+            kind: if gpu.is_some() { Kind::Gpu } else { plain.kind },
+            ..plain
         }
     }
 
@@ -175,7 +189,7 @@ impl Description {
     }
 
     /// Whether the driver has it as a device, with this extension.
-    pub fn driver_names(&self, extension: &str) -> bool {
+    pub fn has_drivers_extension(&self, extension: &str) -> bool {
         matches!(&self.source, Source::Driver { extensions, .. } if extensions.has(extension))
     }
 
@@ -186,10 +200,7 @@ impl Description {
     /// Whether it is listed by a driver that is not this GPU's. Mesa lists every render node, even
     /// where NVIDIA's kernel driver leaves it nothing to drive.
     pub fn is_foreign(&self) -> bool {
-        let is_on_nvidia = self
-            .hardware
-            .as_ref()
-            .is_some_and(|it| it.driver == "nvidia");
+        let is_on_nvidia = self.hardware.as_ref().is_some_and(needs_nvidias_driver);
         is_on_nvidia && matches!(self.source, Source::Driver { .. }) && !self.is_nvidias()
     }
 

@@ -1,6 +1,6 @@
 //! Decides which devices exist, for a driver that lists none.
 //!
-//! The driver is reached only through `Probe`, so these are decisions about plain data.
+//! The driver is reached only through `Probe`, which initialises displays. The rest is plain data.
 
 use std::path::{Path, PathBuf};
 
@@ -95,23 +95,36 @@ impl Discovery<'_> {
 
         // SwiftShader names GBM but does not use it. Mesa's libgbm would load a whole driver for
         // nothing, so where none is loaded, see first whether the driver is a software one.
-        let early = (!self.probe.has_libgbm()).then(|| self.on_deviceless_display());
-        let mut so_far = self.known.iter().copied().chain(early.iter().flatten());
-        if early.is_some() && so_far.any(|device| device.kind == Kind::Software) {
-            return early.unwrap_or_default();
+        let mut deviceless = None;
+        if !self.probe.has_libgbm() {
+            let found = self.on_deviceless_display();
+            let is_software = |device: &Description| device.kind == Kind::Software;
+            if found
+                .iter()
+                .chain(self.known.iter().copied())
+                .any(is_software)
+            {
+                return found;
+            }
+            deviceless = Some(found);
         }
 
-        let mut found = self.on_gbm(machine.with_role(Role::Gpu));
-        if found.is_empty() {
-            found = early.unwrap_or_else(|| self.on_deviceless_display());
+        let found = self.on_gbm(machine.with_role(Role::Gpu));
+        if !found.is_empty() || !self.known.is_empty() {
+            return found;
+        }
+        let found = deviceless.unwrap_or_else(|| self.on_deviceless_display());
+        if !found.is_empty() {
+            return found;
         }
         // Cards with no render node all lead to the same CPU or unseen GPU, so one is enough.
         for card in machine.with_role(Role::Display) {
-            if found.is_empty() && self.known.is_empty() {
-                found = self.on_gbm([card].into_iter());
+            let found = self.on_gbm([card].into_iter());
+            if !found.is_empty() {
+                return found;
             }
         }
-        found
+        Vec::new()
     }
 
     fn pass_over(&mut self, hardware: &Hardware, reason: impl Into<String>) {
@@ -124,7 +137,7 @@ impl Discovery<'_> {
             return Vec::new();
         }
         let backing = Backing::deviceless(self.capabilities)[0].clone();
-        let device = Description::of_display(backing, self.machine.sole_gpu(), None);
+        let device = Description::of_drivers_display(backing, self.machine.sole_gpu(), None);
         vec![Description { probing, ..device }]
     }
 
@@ -173,14 +186,14 @@ impl Discovery<'_> {
             // With nothing to choose between, nothing need be initialised.
             if !has_graphics {
                 if self.probe.has(backing) {
-                    return vec![Description::of_display(backing.clone(), None, None)];
+                    return vec![Description::of_drivers_display(backing.clone(), None, None)];
                 }
                 continue;
             }
             match self.probe.deviceless(backing) {
                 Ok((renderer, open)) => {
                     let gpu = Description::gpu_of(&renderer, self.machine, &open);
-                    return vec![Description::of_display(
+                    return vec![Description::of_drivers_display(
                         backing.clone(),
                         gpu,
                         Some(renderer),

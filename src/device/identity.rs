@@ -101,7 +101,7 @@ impl Device {
     pub fn uuid(&self) -> Option<Uuid> {
         if self
             .description()
-            .driver_names("EGL_EXT_device_persistent_id")
+            .has_drivers_extension("EGL_EXT_device_persistent_id")
         {
             self.drivers_uuid()
         } else {

@@ -91,7 +91,6 @@ impl DeviceList {
         let new = |snapshot: &Snapshot| {
             Device::new(self.driver, &snapshot.machine, Origin::Driver(handle))
         };
-        self.get();
         self.find(handle).unwrap_or_else(|| {
             self.insert_with(|snapshot| self.find(handle).unwrap_or_else(|| new(snapshot)))
         })

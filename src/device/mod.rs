@@ -120,6 +120,7 @@ impl Device {
         }
     }
 
+    /// Its hardware, unless it is software, which may take a probe to find out.
     pub fn hardware(&self) -> Option<&Hardware> {
         self.description()
             .hardware

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::discovery::{self, Probe};
 use super::{Backing, Description, Device, Probing, Source, Uuid};
-use crate::driver::quirks::is_nvidia_device;
+use crate::driver::quirks::{is_nvidia_device, needs_nvidias_driver};
 use crate::driver::{Driver, Renderer, gbm};
 use crate::drm::{self, Hardware, Role};
 use crate::egl::tokens::*;
@@ -46,7 +46,7 @@ fn look_at<T>(
     look: impl FnOnce(Renderer) -> T,
 ) -> Result<T, String> {
     let seen = driver.get_display(request, variables).and_then(|display| {
-        driver.while_initialized(display, variables, || look(driver.renderer(display)))
+        driver.probe_initialized(display, variables, || look(driver.renderer(display)))
     });
     seen.map_err(|error| error.to_string())
 }
@@ -135,7 +135,7 @@ impl Device {
             return known.or(Some(Hardware::new(bus, "nvidia".into(), Role::Gpu)));
         }
         let gpu = self.machine.sole_gpu()?;
-        if names_node || (is_nvidias && gpu.driver != "nvidia") {
+        if names_node || (is_nvidias && !needs_nvidias_driver(gpu)) {
             return None;
         }
         let mut others = self.driver.devices();
@@ -173,7 +173,7 @@ impl Device {
     /// The driver's handle, if it names this extension for it.
     fn handle_with(&self, extension: &str) -> Option<DeviceHandle> {
         self.drivers_handle()
-            .filter(|_| self.description().driver_names(extension))
+            .filter(|_| self.description().has_drivers_extension(extension))
     }
 
     pub(super) fn drivers_name(&self) -> Option<&str> {

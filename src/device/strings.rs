@@ -48,7 +48,7 @@ impl Device {
     /// Whether the driver's own answer for `name` wins.
     pub fn is_drivers_to_answer(&self, name: Token) -> bool {
         let row = NAMES.iter().find(|(known, _)| *known == name);
-        row.is_some_and(|(_, extension)| self.description().driver_names(extension))
+        row.is_some_and(|(_, extension)| self.description().has_drivers_extension(extension))
     }
 
     /// `None` if the string is not one that the shim answers. `Some(None)` is NULL with no error.

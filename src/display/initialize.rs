@@ -3,10 +3,10 @@
 use super::record::Binding;
 use super::{Displays, notices};
 use crate::device::Device;
-use crate::driver::holding;
+use crate::driver::with_display_lock;
 use crate::egl::tokens::*;
 use crate::egl::*;
-use crate::os::environ::overriding;
+use crate::os::environ::{overriding, with_stable_environment};
 
 pub enum Initialized {
     /// The driver has failed the call, and holds the error.
@@ -22,41 +22,48 @@ impl Displays {
         display: Display,
         forward: impl FnOnce() -> Result<Boolean>,
     ) -> Result<Initialized> {
-        holding(display, || {
-            let binding = match self.record(display).binding {
-                Binding::Named(_) | Binding::Steered(_) if self.driver.is_initialized(display) => {
-                    Binding::None
-                }
-                Binding::Untouched(_) => Binding::None,
-                binding => binding,
-            };
+        with_display_lock(display, || {
+            let binding = self.record(display).binding;
+            if matches!(binding, Binding::None | Binding::Own(_))
+                || self.driver.is_initialized(display)
+            {
+                let result = with_stable_environment(forward)?;
+                return Ok(self.note_result(display, result));
+            }
             if overriding(&binding.variables(), forward)? == FALSE {
                 binding
                     .device()
                     .inspect(|device| notices::does_not_initialize(device));
                 return Ok(Initialized::No);
             }
-            if let Err(mismatch) = self.check(display, binding) {
+            if let Err(mismatch) = self.verify_device(display, binding) {
                 self.driver.undo_initialize(display);
                 notices::landed_elsewhere(binding.device(), &mismatch);
                 return Err(NOT_INITIALIZED.because(mismatch.reason));
             }
-            self.choose_pbuffer_source(display);
-            Ok(if self.driver.note_initialized(display) {
-                Initialized::Now
-            } else {
-                Initialized::Already
-            })
+            Ok(self.note_result(display, TRUE))
         })
+    }
+
+    fn note_result(&self, display: Display, result: Boolean) -> Initialized {
+        if result == FALSE {
+            return Initialized::No;
+        }
+        self.choose_pbuffer_source(display);
+        if self.driver.note_initialized(display) {
+            Initialized::Now
+        } else {
+            Initialized::Already
+        }
     }
 
     /// Initialises the display for a moment, to see that it ends up on its device. The error is
     /// `BAD_MATCH` if it is on another, and `NOT_INITIALIZED` if it is on none.
-    pub(super) fn try_out(&self, display: Display, binding: Binding) -> Result<()> {
-        let check = || self.check(display, binding);
+    pub(super) fn probe_and_verify(&self, display: Display, binding: Binding) -> Result<()> {
+        let check = || self.verify_device(display, binding);
         let checked = self
             .driver
-            .while_initialized(display, &binding.variables(), check);
+            .probe_initialized(display, &binding.variables(), check);
         checked.map_err(|error| NOT_INITIALIZED.because(error.reason))?
     }
 
@@ -68,7 +75,7 @@ impl Displays {
         forward: impl FnOnce() -> Result<Boolean>,
         ended: impl FnOnce(Option<&'static Device>),
     ) -> Result<Boolean> {
-        holding(display, || {
+        with_display_lock(display, || {
             let result = forward()?;
             if result != FALSE && self.driver.note_terminated(display) {
                 self.pbuffers.forget_all(display);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::Displays;
 use super::record::{Binding, Record};
 use crate::device::{Backing, Description, Device, Kind, Snapshot, Source};
-use crate::driver::{Renderer, holding};
+use crate::driver::{Renderer, with_display_lock};
 use crate::drm::{self, Hardware, Machine, Role, sole};
 use crate::egl::tokens::*;
 use crate::egl::*;
@@ -24,14 +24,14 @@ impl Displays {
         if let Some(device) = record.actual {
             return Ok(device);
         }
-        let device = match (self.drivers_word(display)?, record.binding.device()) {
-            (Some(said), Some(bound)) if self.stands_for(said.description(), bound, &record) => {
+        let device = match (self.reported_device(display)?, record.binding.device()) {
+            (Some(said), Some(bound)) if self.is_alias_of(said.description(), bound, &record) => {
                 bound
             }
             (Some(device), _) | (None, Some(device)) => device,
             (None, None) => self.find_or_add(display, &record)?,
         };
-        self.examine(display, || {
+        self.with_initialized(display, || {
             self.records
                 .update(display, |record| record.actual = Some(device))
         })?;
@@ -73,16 +73,18 @@ impl Displays {
     }
 
     /// `BAD_MATCH` unless the driver has put this display, which the caller holds, on its device.
-    pub(super) fn check(&self, display: Display, binding: Binding) -> Result<()> {
+    pub(super) fn verify_device(&self, display: Display, binding: Binding) -> Result<()> {
         let (Some(device), record) = (binding.device(), self.record(display)) else {
             return Ok(());
         };
-        let place = match self.device_for(self.driver.display_device(display)) {
+        // To bring the list up to date would take its lock after the display's.
+        let devices = self.devices.so_far().unwrap_or_default();
+        let place = match self.device_from_handle(self.driver.display_device(display), &devices) {
             Some(said) => Place::Known(said),
             None if matches!(binding, Binding::Named(_)) => return Ok(()),
             None => {
                 let renderer = || Ok(self.driver.renderer(display));
-                self.infer(display, &record, &self.devices.get(), renderer)?
+                self.guess_device(display, &record, &devices, renderer)?
             }
         };
         let (found, name) = match &place {
@@ -96,14 +98,14 @@ impl Displays {
                 (&**found, name.unwrap_or("another device".into()))
             }
         };
-        if self.stands_for(found, device, &record) {
+        if self.is_alias_of(found, device, &record) {
             return Ok(());
         }
         Err(BAD_MATCH.because(format!("the driver puts this display on {name}")))
     }
 
     /// Whether the driver means `device` when it says that a display is on `said`.
-    fn stands_for(&self, said: &Description, device: &Device, record: &Record) -> bool {
+    fn is_alias_of(&self, said: &Description, device: &Device, record: &Record) -> bool {
         let description = device.description();
         let Some(hardware) = &description.hardware else {
             return false;
@@ -120,27 +122,30 @@ impl Displays {
     }
 
     /// Runs `look` on a display that is initialised, and stays so meanwhile.
-    fn examine<T>(&self, display: Display, look: impl FnOnce() -> T) -> Result<T> {
-        holding(display, || {
+    fn with_initialized<T>(&self, display: Display, look: impl FnOnce() -> T) -> Result<T> {
+        with_display_lock(display, || {
             self.driver.require_initialized(display).map(|()| look())
         })
     }
 
     /// The device that the driver names for a display, if it is one with a list of its own.
-    fn drivers_word(&self, display: Display) -> Result<Option<&'static Device>> {
-        let handle = self.examine(display, || self.driver.display_device(display))?;
-        Ok(self.device_for(handle))
+    fn reported_device(&self, display: Display) -> Result<Option<&'static Device>> {
+        if !self.driver.capabilities().lists_devices {
+            return Ok(None);
+        }
+        let handle = self.with_initialized(display, || self.driver.display_device(display))?;
+        Ok(self.device_from_handle(handle, &self.devices.get()))
     }
 
-    fn device_for(&self, handle: Option<DeviceHandle>) -> Option<&'static Device> {
-        let handle = handle.filter(|_| self.driver.capabilities().lists_devices)?;
-        let has_list = self
-            .devices
-            .get()
-            .all
-            .iter()
-            .any(|it| it.drivers_handle().is_some());
-        has_list.then(|| self.devices.insert_drivers(handle))
+    fn device_from_handle(
+        &self,
+        handle: Option<DeviceHandle>,
+        devices: &Snapshot,
+    ) -> Option<&'static Device> {
+        let has_list = devices.all.iter().any(|it| it.drivers_handle().is_some());
+        handle
+            .filter(|_| has_list)
+            .map(|handle| self.devices.insert_drivers(handle))
     }
 
     /// The node under a display on a `gbm_device`.
@@ -152,18 +157,18 @@ impl Displays {
     }
 
     fn find_or_add(&self, display: Display, record: &Record) -> Result<&'static Device> {
-        let renderer = || self.examine(display, || self.driver.renderer(display));
+        let renderer = || self.with_initialized(display, || self.driver.renderer(display));
         if !self.driver.capabilities().lists_devices && self.devices.so_far().is_none() {
             let machine = Arc::new(Machine::read());
             if machine.with_role(Role::Gpu).next().is_some() {
-                let description = self.describe(display, record, &machine, renderer()?);
+                let description = self.describe_device(display, record, &machine, renderer()?);
                 if description.hardware.is_some() {
                     return Ok(self.devices.insert_early(&machine, description));
                 }
             }
         }
         Ok(
-            match self.infer(display, record, &self.devices.get(), renderer)? {
+            match self.guess_device(display, record, &self.devices.get(), renderer)? {
                 Place::Known(device) => device,
                 Place::New(description) => self.devices.insert(*description),
             },
@@ -171,14 +176,14 @@ impl Displays {
     }
 
     /// Finds the device of a display that the driver says nothing of.
-    fn infer(
+    fn guess_device(
         &self,
         display: Display,
         record: &Record,
         devices: &Snapshot,
         renderer: impl FnOnce() -> Result<Renderer>,
     ) -> Result<Place> {
-        if let Some(device) = self.by_request(display, record, devices) {
+        if let Some(device) = self.device_implied_by_request(display, record, devices) {
             return Ok(Place::Known(device));
         }
         let renderer = renderer()?;
@@ -194,14 +199,14 @@ impl Displays {
             };
             sole(all.filter(has_name))
         };
-        let description = self.describe(display, record, &devices.machine, renderer);
+        let description = self.describe_device(display, record, &devices.machine, renderer);
         Ok(match alike.or_else(|| devices.same_as(&description)) {
             Some(device) => Place::Known(device),
             None => Place::New(description.into()),
         })
     }
 
-    fn by_request(
+    fn device_implied_by_request(
         &self,
         display: Display,
         record: &Record,
@@ -234,7 +239,7 @@ impl Displays {
     }
 
     /// Describes the device of a display from the display alone.
-    fn describe(
+    fn describe_device(
         &self,
         display: Display,
         record: &Record,
@@ -262,15 +267,6 @@ impl Displays {
             _ if renderer.is_software => Backing::deviceless(capabilities)[0].clone(),
             _ => Backing::DefaultDisplay,
         };
-        let description = Description::of_display(backing, gpu, Some(renderer));
-        Description {
-            source: Source::Display,
-            kind: if gpu.is_some() {
-                Kind::Gpu
-            } else {
-                description.kind
-            },
-            ..description
-        }
+        Description::of_programs_display(backing, gpu, renderer)
     }
 }

@@ -1,10 +1,11 @@
 //! A driver's displays. Their handles stay the driver's own, and a `Record` beside each says which
 //! device it is for.
 //!
-//! `open` finds the device that a request means, `plan` decides how to get a display on it, and
-//! `translate` and `steer` carry the plan out. `initialize` then checks the result against what
+//! `open` and `selected` find the device that a request means, `plan` decides how to get a display on it, and
+//! `execute` and `steer` carry the plan out. `initialize` then checks the result against what
 //! `locate` finds.
 
+mod execute;
 mod initialize;
 mod locate;
 mod notices;
@@ -12,8 +13,8 @@ mod open;
 mod pbuffers;
 mod plan;
 mod record;
+mod selected;
 mod steer;
-mod translate;
 
 pub use initialize::Initialized;
 pub use record::{Record, Surfaces};
@@ -28,7 +29,7 @@ pub struct Displays {
     devices: &'static DeviceList,
     records: HandleMap<Display, Record>,
     /// The shim's own `gbm_device`s. Displays last for good, so these do too.
-    gbm_devices: HandleMap<translate::GbmKey, Option<&'static gbm::Device>>,
+    gbm_devices: HandleMap<execute::GbmKey, Option<&'static gbm::Device>>,
     pub pbuffers: pbuffers::Pbuffers,
     /// The display whose device the program asked for last.
     last_asked: Shared<Display>,
@@ -46,8 +47,8 @@ impl Displays {
         }
     }
 
-    /// Whether this driver has given the program this display.
-    pub fn has(&self, display: Display) -> bool {
+    /// Whether this driver has ever handed out this display.
+    pub fn is_known(&self, display: Display) -> bool {
         self.records.get(display).is_some()
     }
 

@@ -1,13 +1,12 @@
 //! Serves a request for a display: finds the device that the program or the user means.
 
+use super::Displays;
 use super::plan::Plan;
 use super::record::{Binding, Surfaces};
-use super::{Displays, notices};
-use crate::device::{Backing, Device};
-use crate::driver::native;
+use crate::device::Device;
 use crate::egl::tokens::*;
 use crate::egl::*;
-use crate::os::environ::overriding;
+use crate::os::environ::with_stable_environment;
 use crate::settings::settings;
 use crate::trace::{self, events};
 
@@ -33,7 +32,10 @@ impl Displays {
     /// `forward` is used whenever there is nothing to translate.
     pub fn open(&self, request: &Request, forward: Forward<'_>) -> Result<Display> {
         let mut rest = request.clone();
-        let (asked, outcome) = match self.take_device(&mut rest) {
+        let wanted = self
+            .normalize(&mut rest)
+            .and_then(|explicit| self.wanted(&rest, explicit));
+        let (asked, outcome) = match wanted {
             Ok(Wanted::Any) => {
                 let outcome = self.open_anywhere(&rest, forward.filter(|_| rest == *request));
                 trace_left_to_driver(request, &outcome);
@@ -66,59 +68,74 @@ impl Displays {
         }
     }
 
-    /// Takes the name of a device out of the request, checking it as `EGL_EXT_explicit_device`,
-    /// `EGL_EXT_platform_device` and `EGL_MESA_platform_surfaceless` require.
-    fn take_device(&self, request: &mut Request) -> Result<Wanted> {
-        let explicit = request.attribs.take(DEVICE_EXT)?;
+    /// Takes `EGL_DEVICE_EXT` out of the request, and returns its value. As in libglvnd,
+    /// `eglGetDisplay` of a device means the device platform.
+    fn normalize(&self, request: &mut Request) -> Result<Option<Attrib>> {
         if request.platform.is_none() && self.devices.find(DeviceHandle(request.native.0)).is_some()
         {
             request.platform = Some(PLATFORM_DEVICE_EXT);
         }
-        let is_selecting = settings().selectors.is_some();
-        let has = |platform: Token| self.driver.capabilities().has_platform(platform);
-        let first = || self.devices.get().first();
+        request.attribs.take(DEVICE_EXT)
+    }
 
-        match (request.platform, request.native, explicit) {
-            (Some(PLATFORM_DEVICE_EXT), _, Some(_)) => {
-                Err(BAD_ATTRIBUTE.because("the device platform takes no EGL_DEVICE_EXT"))
+    /// The checks are those of `EGL_EXT_explicit_device` and `EGL_MESA_platform_surfaceless`.
+    fn wanted(&self, request: &Request, explicit: Option<Attrib>) -> Result<Wanted> {
+        if request.platform == Some(PLATFORM_DEVICE_EXT) {
+            if explicit.is_some() {
+                return Err(BAD_ATTRIBUTE.because("the device platform takes no EGL_DEVICE_EXT"));
             }
-            (Some(PLATFORM_DEVICE_EXT), Native::NONE, None) if is_selecting => {
-                first().map(Wanted::Only)
-            }
-            (Some(PLATFORM_DEVICE_EXT), Native(handle), None) => {
-                let devices = self.devices.get();
-                match devices
-                    .shown
-                    .iter()
-                    .find(|device| device.handle().0 == handle)
-                {
-                    Some(device) => Ok(Wanted::Only(device)),
-                    // The driver may have devices that it does not list, as ANGLE does.
-                    None if has(PLATFORM_DEVICE_EXT) && !is_selecting => Ok(Wanted::Any),
-                    None => Err(BAD_PARAMETER.because("the native display is not a device")),
-                }
-            }
-            (Some(PLATFORM_SURFACELESS_MESA), Native(1..), _) => Err(BAD_PARAMETER
-                .because("the surfaceless platform takes only the default native display")),
-            (_, _, Some(value)) if value != 0 => match self.devices.get().named(value) {
-                Some(device) => Ok(Wanted::Only(device)),
-                None => Err(BAD_DEVICE_EXT.because(format!(
-                    "EGL_DEVICE_EXT is {value:#x}, which is not a device"
-                ))),
-            },
-            (Some(PLATFORM_SURFACELESS_MESA), ..)
-                if is_selecting || !has(PLATFORM_SURFACELESS_MESA) =>
-            {
-                first().map(Wanted::Only)
-            }
-            _ if is_selecting => first().map(Wanted::Selected),
-            _ => Ok(Wanted::Any),
+            return self.wanted_on_device_platform(DeviceHandle(request.native.0));
+        }
+        let is_surfaceless = request.platform == Some(PLATFORM_SURFACELESS_MESA);
+        if is_surfaceless && request.native != Native::NONE {
+            return Err(BAD_PARAMETER
+                .because("the surfaceless platform takes only the default native display"));
+        }
+
+        if let Some(value) = explicit.filter(|&value| value != 0) {
+            let reason = || format!("EGL_DEVICE_EXT is {value:#x}, which is not a device");
+            let device = self.devices.get().named(value);
+            return device
+                .map(Wanted::Only)
+                .ok_or_else(|| BAD_DEVICE_EXT.because(reason()));
+        }
+        let is_selecting = settings().selectors.is_some();
+        let has_surfaceless = || {
+            self.driver
+                .capabilities()
+                .has_platform(PLATFORM_SURFACELESS_MESA)
+        };
+        if is_surfaceless && (is_selecting || !has_surfaceless()) {
+            self.devices.get().first().map(Wanted::Only)
+        } else if is_selecting {
+            self.devices.get().first().map(Wanted::Selected)
+        } else {
+            Ok(Wanted::Any)
+        }
+    }
+
+    /// `EGL_EXT_platform_device`
+    fn wanted_on_device_platform(&self, handle: DeviceHandle) -> Result<Wanted> {
+        let (devices, is_selecting) = (self.devices.get(), settings().selectors.is_some());
+        if let Some(device) = devices
+            .shown
+            .iter()
+            .find(|device| device.handle() == handle)
+        {
+            Ok(Wanted::Only(device))
+        } else if is_selecting && handle == DeviceHandle::NONE {
+            devices.first().map(Wanted::Only)
+        } else if !is_selecting && self.driver.capabilities().has_platform(PLATFORM_DEVICE_EXT) {
+            // The driver may have devices that it does not list, as ANGLE does.
+            Ok(Wanted::Any)
+        } else {
+            Err(BAD_PARAMETER.because("the native display is not a device"))
         }
     }
 
     fn open_anywhere(&self, request: &Request, forward: Forward<'_>) -> Result<Display> {
         let display = match forward {
-            Some(forward) => overriding(&[], forward)?,
+            Some(forward) => with_stable_environment(forward)?,
             None => self.driver.get_display(request, &[])?,
         };
         if display == Display::NONE {
@@ -129,87 +146,8 @@ impl Displays {
             _ => display,
         };
         self.note_request(display, request);
-        self.allow(display, Surfaces::of(request));
+        self.widen_surfaces(display, Surfaces::of(request));
         Ok(display)
-    }
-
-    /// The user has chosen devices, and the request names none.
-    fn open_selected(&self, first: &'static Device, request: &Request) -> Result<Opened> {
-        let capabilities = self.driver.capabilities();
-        let window_system = request
-            .platform
-            .or_else(|| native::platform(request.native));
-        let request = &Request {
-            platform: request
-                .platform
-                .or(window_system.filter(|&it| capabilities.has_platform(it))),
-            ..request.clone()
-        };
-        if request.native != Native::NONE {
-            return self.open_on_any_allowed(first, request);
-        }
-
-        let backing = &first.description().backing;
-        let has_windows = match request.platform {
-            // What a platform of the driver's own means, such as ANGLE's, is for the driver to say.
-            Some(platform) if !capabilities.offers_platform(platform) => {
-                return self.open_on(first, request);
-            }
-            Some(_) => true,
-            // ANGLE's default display, for one, has windows on a platform that it does not name.
-            None => window_system.is_some() && Backing::deviceless(capabilities).contains(backing),
-        };
-        if has_windows {
-            match self.open_if_it_initializes(first, request) {
-                Ok(opened) => return Ok(opened),
-                Err(error) if error.code == BAD_ATTRIBUTE && !request.attribs.is_empty() => {
-                    return Err(error);
-                }
-                Err(error) => notices::headless_instead(first, window_system, &error),
-            }
-        }
-
-        let opened = self.open_on(
-            first,
-            &Request::new(Some(PLATFORM_DEVICE_EXT), Native::NONE),
-        )?;
-        // A board with no window system may still have windows on its default display, as on fbdev.
-        let is_default = *backing == Backing::DefaultDisplay;
-        self.allow(
-            opened.display,
-            if is_default {
-                Surfaces::Any
-            } else {
-                Surfaces::OffscreenInstead
-            },
-        );
-        Ok(opened)
-    }
-
-    /// A server that is named need not answer. Steering finds that out anyway.
-    fn open_if_it_initializes(&self, device: &'static Device, request: &Request) -> Result<Opened> {
-        let opened = self.open_on(device, request)?;
-        if matches!(opened.plan, Plan::Ask(_)) {
-            self.try_out(opened.display, self.record(opened.display).binding)?;
-        }
-        Ok(opened)
-    }
-
-    /// A native display suits only some devices. This takes the first that the program may have.
-    fn open_on_any_allowed(&self, first: &'static Device, request: &Request) -> Result<Opened> {
-        let refusal = match self.open_on(first, request) {
-            Err(error) if error.code == BAD_MATCH => error,
-            outcome => return outcome,
-        };
-        let devices = self.devices.get();
-        let mut others = devices.shown.iter().filter(|&&device| device != first);
-        let opened = others
-            .find_map(|device| self.open_on(device, request).ok())
-            .ok_or(refusal)?;
-        if !devices.chosen.contains(&opened.device) {
-            notices::other_device(first, opened.device);
-        }
-        Ok(opened)
     }
 }
 

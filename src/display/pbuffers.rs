@@ -20,7 +20,7 @@ const PROMISED_SIDE: Int = 4096;
 const LONGEST_SIDE: Attrib = 16384;
 
 pub struct Pbuffer {
-    _window: gbm::Window,
+    _window: gbm::Surface,
     /// The attributes that a window does not have, or has other values for.
     attribs: Attribs,
     surface: (Display, Surface),
@@ -82,13 +82,8 @@ impl Pbuffers {
     }
 
     pub(super) fn forget_all(&self, display: Display) {
-        for (_, surface) in self
-            .by_surface
-            .keys()
-            .into_iter()
-            .filter(|key| key.0 == display)
-        {
-            self.take(display, surface);
+        for pbuffer in self.by_surface.extract(|(its, _)| its == display) {
+            pbuffer.is_destroyed.store(true, Relaxed);
         }
     }
 
@@ -138,7 +133,7 @@ impl Displays {
     pub fn chooses_configs(&self, display: Display) -> bool {
         let record = self.record(display);
         matches!(record.pbuffers, PbufferSource::Shim(_))
-            || record.surfaces == Surfaces::OffscreenInstead
+            || record.surfaces == Surfaces::HeadlessFallback
     }
 
     /// A program that leaves the surface type at its default, windows, can only have pbuffers here.
@@ -211,7 +206,7 @@ impl Displays {
         // A pbuffer may be empty, but a window may not.
         let format = attrib(NATIVE_VISUAL_ID)? as u32;
         let window = gbm.window(width.max(1) as u32, height.max(1) as u32, format)?;
-        let surface = window.surface(self.driver, display, config, &windows)?;
+        let surface = window.create_egl_surface(self.driver, display, config, &windows)?;
         let pbuffer = Pbuffer {
             _window: window,
             attribs: own.with(WIDTH, width).with(HEIGHT, height),

@@ -6,14 +6,14 @@ use crate::device::{Backing, Description, Source};
 use crate::driver::Capabilities;
 use crate::drm::Machine;
 use crate::egl::tokens::*;
-use crate::egl::{Attrib, Attribs, Display, Native, Request, Result, Token};
+use crate::egl::{Attrib, Attribs, Display, Native, Request, Result};
 
 /// The device, what the request's pointers and descriptors lead to, and what else there is.
 pub struct Target<'a> {
     pub description: &'a Description,
     pub machine: &'a Machine,
-    /// Whether it has `EGL_EXT_device_drm`.
-    pub has_card: bool,
+    /// Whether the request has `EGL_DRM_MASTER_FD_EXT`, and the device its extension.
+    pub has_master_attrib: bool,
     pub is_only_device: bool,
     /// The `st_rdev` under the program's `gbm_device` or master descriptor.
     pub given_node: Option<u64>,
@@ -22,10 +22,11 @@ pub struct Target<'a> {
 #[derive(Debug, PartialEq)]
 pub enum Plan {
     /// The driver gives the right device for this request.
-    Ask(Request),
+    Direct(Request),
     /// The driver may give the right device for this request, if it is steered.
     Steer(Request),
-    /// A `gbm_device` of the shim's on the device's node. Each master descriptor has its own.
+    /// A `gbm_device` of the shim's on the device's node. Each master descriptor has its own, as
+    /// the extension requires of displays, though GBM is never given the descriptor.
     OwnGbm {
         master: Option<Attrib>,
         attribs: Attribs,
@@ -36,10 +37,10 @@ pub enum Plan {
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Ask(request) if request.attribs.get(DEVICE_EXT).is_some() => {
+            Self::Direct(request) if request.attribs.get(DEVICE_EXT).is_some() => {
                 f.write_str("the driver's own explicit device")
             }
-            Self::Ask(request) => write!(f, "the driver's {request}"),
+            Self::Direct(request) => write!(f, "the driver's {request}"),
             Self::Steer(request) => write!(f, "the driver's {request}, steered and checked"),
             Self::OwnGbm { .. } => f.write_str("GBM on the device's node"),
             Self::Existing(_) => f.write_str("the display that the device was made from"),
@@ -68,46 +69,55 @@ fn headless(request: &Request, target: &Target<'_>, capabilities: &Capabilities)
     let Description {
         backing, source, ..
     } = target.description;
-    let is_device_platform = matches!(backing, Backing::DevicePlatform(_));
     let mut attribs = request.attribs.clone();
-    let master = if target.has_card
-        && !(is_device_platform && target.description.driver_names("EGL_EXT_device_drm"))
-    {
-        take_master(&mut attribs, target)?
-    } else {
-        None
-    };
+    let driver_takes_master = matches!(backing, Backing::DevicePlatform(_))
+        && target
+            .description
+            .has_drivers_extension("EGL_EXT_device_drm");
+    let mut master = None;
+    if target.has_master_attrib && !driver_takes_master {
+        master = take_master(&mut attribs, target)?;
+    }
 
-    // The driver judges attributes for the platform that it is asked for. Others, it might ignore.
-    let translated = backing.request();
-    let is_same_platform = translated
-        .as_ref()
-        .is_some_and(|it| it.platform == request.platform);
-    if !is_device_platform && !is_same_platform {
-        let has_references = capabilities.names("EGL_KHR_display_reference");
-        let is_portable = |name: Token| name == TRACK_REFERENCES_KHR && has_references;
-        if let Some((name, _)) = attribs.iter().find(|&(name, _)| !is_portable(name)) {
+    // The program's own use of the device platform stays as it is. All other requests for the
+    // device share one display, however they spell an empty list.
+    if !matches!(
+        (backing, request.platform),
+        (Backing::DevicePlatform(_), Some(PLATFORM_DEVICE_EXT))
+    ) {
+        attribs.is_spelled_out = false;
+    }
+    match (backing, request.platform) {
+        (Backing::DevicePlatform(_), _)
+        | (Backing::Surfaceless, Some(PLATFORM_SURFACELESS_MESA)) => {}
+        _ => refuse_foreign_attribs(&attribs, capabilities)?,
+    }
+
+    Ok(match (backing, backing.request(), source) {
+        (Backing::Existing(display), ..) => Plan::Existing(*display),
+        (_, None, _) => Plan::OwnGbm { master, attribs },
+        // A device that was discovered on the surfaceless or default display is that display.
+        (Backing::DevicePlatform(_), Some(translated), _)
+        | (_, Some(translated), Source::Discovery) => {
+            Plan::Direct(translated.with_attribs(attribs))
+        }
+        (_, Some(translated), _) => {
+            driver_picks(translated.with_attribs(attribs), target, capabilities)
+        }
+    })
+}
+
+/// The driver judges attributes for the platform that it is asked for. Others, it might ignore.
+fn refuse_foreign_attribs(attribs: &Attribs, capabilities: &Capabilities) -> Result<()> {
+    for (name, _) in attribs.iter() {
+        if name != TRACK_REFERENCES_KHR || !capabilities.has_extension("EGL_KHR_display_reference")
+        {
             return Err(BAD_ATTRIBUTE.because(format!(
                 "{name} is not an attribute of this device's displays"
             )));
         }
     }
-    // All other requests for the device share one display, however they spell an empty list.
-    attribs.is_spelled_out &= is_device_platform && is_same_platform;
-
-    let Some(translated) = translated else {
-        return Ok(match backing {
-            Backing::Existing(display) => Plan::Existing(*display),
-            _ => Plan::OwnGbm { master, attribs },
-        });
-    };
-    let translated = translated.with_attribs(attribs);
-    // A device that was discovered on the surfaceless or default display is that display.
-    if is_device_platform || matches!(source, Source::Discovery) {
-        Ok(Plan::Ask(translated))
-    } else {
-        Ok(driver_picks(translated, target, capabilities))
-    }
+    Ok(())
 }
 
 /// `EGL_EXT_device_drm`'s attribute, where it is the shim that names the extension.
@@ -128,14 +138,14 @@ fn gbm(request: &Request, target: &Target<'_>) -> Result<Plan> {
     let hardware = target.description.hardware.as_ref();
     let has_nodes = hardware.is_some_and(|hardware| hardware.nodes().next().is_some());
     match (request.native, target.given_node) {
-        _ if !has_nodes && target.is_only_device => Ok(Plan::Ask(request.clone())),
+        _ if !has_nodes && target.is_only_device => Ok(Plan::Direct(request.clone())),
         _ if !has_nodes => Err(BAD_MATCH.because("the device has no DRM node, which GBM needs")),
         (Native::NONE, _) => Ok(Plan::OwnGbm {
             master: None,
             attribs: request.attribs.clone(),
         }),
         (_, None) => Err(BAD_PARAMETER.because("the native display is not a gbm_device")),
-        (_, Some(node)) if target.description.has_node(node) => Ok(Plan::Ask(request.clone())),
+        (_, Some(node)) if target.description.has_node(node) => Ok(Plan::Direct(request.clone())),
         (_, Some(node)) => Err(BAD_MATCH.because(match target.machine.node(node) {
             Some(node) => format!("the gbm_device is on {}", node.path.display()),
             None => "the gbm_device is on another device's node".into(),
@@ -146,14 +156,14 @@ fn gbm(request: &Request, target: &Target<'_>) -> Result<Plan> {
 /// A platform on which the driver picks the device, as a window system is.
 fn driver_picks(mut request: Request, target: &Target<'_>, capabilities: &Capabilities) -> Plan {
     if let Source::Driver { handle, .. } = target.description.source
-        && capabilities.names("EGL_EXT_explicit_device")
+        && capabilities.has_extension("EGL_EXT_explicit_device")
         && request.platform.is_some()
     {
         request.attribs = request.attribs.with(DEVICE_EXT, handle.0 as Attrib);
         // Mesa 25 names the extension, but ignores the attribute on X11 and Wayland. And under
         // libglvnd, the name may be another vendor's.
         return if target.description.is_nvidias() {
-            Plan::Ask(request)
+            Plan::Direct(request)
         } else {
             Plan::Steer(request)
         };
@@ -165,7 +175,7 @@ fn driver_picks(mut request: Request, target: &Target<'_>, capabilities: &Capabi
         .platform
         .is_some_and(|it| !capabilities.offers_platform(it));
     if target.is_only_device && !may_take_cpu && !is_own_platform {
-        Plan::Ask(request)
+        Plan::Direct(request)
     } else {
         Plan::Steer(request)
     }
@@ -182,9 +192,13 @@ mod tests {
     fn a_lone_gpu_is_tried_out_only_where_the_driver_could_fall_back() {
         let gpu = Hardware::new(Bus::Platform("gpu".into()), "panfrost".into(), Role::Gpu);
         let target = Target {
-            description: &Description::of_display(Backing::Gbm(Vec::new()), Some(&gpu), None),
+            description: &Description::of_drivers_display(
+                Backing::Gbm(Vec::new()),
+                Some(&gpu),
+                None,
+            ),
             machine: &Machine::default(),
-            has_card: true,
+            has_master_attrib: false,
             is_only_device: true,
             given_node: None,
         };
@@ -197,7 +211,7 @@ mod tests {
                 &Capabilities::new(Some(client.clone()), family, |_| true),
             )
         };
-        assert_eq!(on(Family::Other), Ok(Plan::Ask(request.clone())));
+        assert_eq!(on(Family::Other), Ok(Plan::Direct(request.clone())));
         assert_eq!(on(Family::Mesa), Ok(Plan::Steer(request.clone())));
     }
 }

@@ -1,8 +1,9 @@
 //! What the shim remembers of a display.
 
+use super::Displays;
 use crate::device::Device;
 use crate::driver::{gbm, native};
-use crate::egl::{Native, Pointer, Request, Token};
+use crate::egl::{Display, Native, Pointer, Request, Token};
 use crate::os::environ::Override;
 
 #[derive(Clone, Copy, Default)]
@@ -20,31 +21,39 @@ pub struct Record {
 }
 
 /// The device that a display is for, and what it takes to keep it there.
+///
+/// | | Variables that choose a device | Checked at `eglInitialize` |
+/// |---|---|---|
+/// | `None`, `Own` | the user's | no |
+/// | `Shared` | the user's | yes |
+/// | `Named` | cleared | if the driver says where it is |
+/// | `Steered` | set | yes |
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Binding {
     /// The driver chooses.
     #[default]
     None,
-    /// It is on the device as the program itself would have opened it. Nothing is done.
-    Untouched(&'static Device),
-    /// The request names the device. The user's variables are kept from overruling that, and the
-    /// driver's word on the result is checked.
+    /// The program has opened the driver's device platform, as it would without the shim.
+    Own(&'static Device),
+    /// It is also the display for a request that names no device.
+    Shared(&'static Device),
+    /// What the driver was asked for names the device.
     Named(&'static Device),
-    /// Only variables lead the driver to the device, and the result is checked by any means.
+    /// Only variables lead the driver to the device.
     Steered(&'static Device),
 }
 
-/// The surfaces that the program may make. Two requests can yield one display, and then the later
-/// of these holds.
+/// The surfaces that the program may make, from the fewest to the most. Where two requests yield
+/// one display, it has the greater.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Surfaces {
-    /// The program has not been given the display.
+    /// None, since the program has not been given the display.
     #[default]
     Unclaimed,
     /// It asked for a platform with no windows.
-    Offscreen,
+    Headless,
     /// It asked for windows, but no window system can use the chosen device.
-    OffscreenInstead,
+    HeadlessFallback,
     Any,
 }
 
@@ -61,14 +70,17 @@ impl Binding {
     pub fn device(self) -> Option<&'static Device> {
         match self {
             Self::None => None,
-            Self::Untouched(device) | Self::Named(device) | Self::Steered(device) => Some(device),
+            Self::Own(device)
+            | Self::Shared(device)
+            | Self::Named(device)
+            | Self::Steered(device) => Some(device),
         }
     }
 
     /// What must be in force while the driver gets and initialises the display.
     pub fn variables(self) -> Vec<Override> {
         match self {
-            Self::None | Self::Untouched(_) => Vec::new(),
+            Self::None | Self::Own(_) | Self::Shared(_) => Vec::new(),
             Self::Named(device) => device.cleared_variables(),
             Self::Steered(device) => device.steering_variables(),
         }
@@ -90,9 +102,37 @@ impl Record {
 impl Surfaces {
     pub(super) fn of(request: &Request) -> Self {
         if request.is_headless() {
-            Self::Offscreen
+            Self::Headless
         } else {
             Self::Any
         }
+    }
+}
+
+impl Displays {
+    /// The driver has given this display for this request.
+    pub(super) fn note_request(&self, display: Display, request: &Request) {
+        let mut noted = self.record(display);
+        (noted.platform, noted.native) = (request.platform, request.native);
+        // The address of a `gbm_device` that the program has freed can come back, on another node.
+        let is_stale = noted.binding.device().is_some_and(|device| {
+            device.description().hardware.is_some()
+                && self
+                    .gbm_node(&noted)
+                    .is_some_and(|node| !device.description().has_node(node))
+        });
+        self.records.update(display, |record| {
+            (record.platform, record.native) = (request.platform, request.native);
+            if is_stale {
+                record.binding = Binding::None;
+            }
+        });
+    }
+
+    /// The program is being given this display, for these surfaces.
+    pub(super) fn widen_surfaces(&self, display: Display, surfaces: Surfaces) {
+        self.records.update(display, |record| {
+            record.surfaces = record.surfaces.max(surfaces)
+        });
     }
 }

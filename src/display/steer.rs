@@ -5,36 +5,33 @@
 //! checked. On a driver that ignores them, the check is all there is.
 //!
 //! Each device needs a display of its own, apart from the one for a request that names no device.
-//! Mesa keeps a display for each distinct attribute list, so the shim spells the same request in
-//! different ways.
+//! Mesa's `_eglFindDisplay` keys its displays on the bytes of the attribute list. So the shim
+//! *spells* one request in several ways that all mean the same:
+//!
+//! - X11 takes its screen any number of times: `{SCREEN, 0, SCREEN, 0, EGL_NONE}`, and so on.
+//! - Other platforms take no attributes, but tell `{EGL_NONE}` from NULL.
 
 use super::Displays;
 use super::record::{Binding, Surfaces};
 use crate::device::Device;
-use crate::driver::{holding, native};
+use crate::driver::{native, with_display_lock};
 use crate::egl::tokens::*;
 use crate::egl::*;
 use crate::settings::settings;
 
-/// More than a machine has devices.
-const MOST_SPELLINGS: usize = 128;
-
-/// X11 takes its screen any number of times. The program's own list has it at most once.
-fn repeating_screen(
-    plain: &Attribs,
-    name: Token,
-    default: Attrib,
-) -> impl Iterator<Item = Attribs> + use<> {
+/// Lists that give the screen twice, three times and so on. A program gives it at most once.
+fn x11_spellings(plain: &Attribs, name: Token, default: Attrib, count: usize) -> Vec<Attribs> {
     let screen = plain.get(name).unwrap_or(default);
     let mut list = plain.clone().without(name).with(name, screen);
-    (0..MOST_SPELLINGS).map(move |_| {
-        list = list.clone().with(name, screen);
-        list.clone()
-    })
+    let mut spellings = Vec::new();
+    for _ in 0..count {
+        list = list.with(name, screen);
+        spellings.push(list.clone());
+    }
+    spellings
 }
 
-/// Other platforms take no attributes, but tell `{EGL_NONE}` from NULL.
-fn spelled_out_and_null(plain: &Attribs) -> [Attribs; 2] {
+fn empty_and_null(plain: &Attribs) -> [Attribs; 2] {
     [true, false].map(|is_spelled_out| {
         let mut list = plain.clone();
         list.is_spelled_out = is_spelled_out;
@@ -46,36 +43,43 @@ fn spelled_out_and_null(plain: &Attribs) -> [Attribs; 2] {
 fn attempts(
     request: &Request,
     device: &'static Device,
-) -> impl Iterator<Item = (Attribs, Binding)> {
+    device_count: usize,
+) -> Vec<(Attribs, Binding)> {
+    let steered = |list: Attribs| (list, Binding::Steered(device));
+    let mut attempts = Vec::new();
+    if request.attribs.get(DEVICE_EXT).is_some() {
+        attempts.push(steered(request.attribs.clone()));
+    }
+
     let plain = request.attribs.clone().without(DEVICE_EXT);
     let screen = request
         .platform
         .and_then(|platform| native::default_screen(platform, request.native));
-    let steered = move |list: Attribs| (list, Binding::Steered(device));
+    if let Some((name, default)) = screen {
+        attempts.extend(
+            x11_spellings(&plain, name, default, device_count)
+                .into_iter()
+                .map(steered),
+        );
+        return attempts;
+    }
 
-    let mut first = Vec::new();
-    if request.attribs.get(DEVICE_EXT).is_some() {
-        first.push(steered(request.attribs.clone()));
+    let [empty, null] = empty_and_null(&plain);
+    // With only two to give, the compositor's own GPU shares the one that names no device.
+    let is_wayland = request.platform == Some(PLATFORM_WAYLAND_KHR);
+    if is_wayland && settings().selectors.is_none() && !device.is_software() {
+        attempts.push((null.clone(), Binding::Shared(device)));
     }
-    if screen.is_none() {
-        let [spelled_out, null] = spelled_out_and_null(&plain);
-        // There are only two, so the compositor's own GPU shares the one that names no device.
-        let is_wayland = request.platform == Some(PLATFORM_WAYLAND_KHR);
-        if is_wayland && settings().selectors.is_none() && !device.is_software() {
-            first.push((null.clone(), Binding::Untouched(device)));
-        }
-        first.extend([spelled_out, null].map(steered));
-    }
-    let rest = screen.map(|(name, default)| repeating_screen(&plain, name, default));
-    first
-        .into_iter()
-        .chain(rest.into_iter().flatten().map(steered))
+    attempts.extend([empty, null].map(steered));
+    attempts
 }
 
 enum Attempt {
     Bound,
-    /// Another spelling may do better.
-    Unsuitable(Option<Error>),
+    /// It is another device's.
+    Taken,
+    /// It is not ours to steer, and is on another device.
+    Elsewhere(Error),
 }
 
 impl Displays {
@@ -83,7 +87,7 @@ impl Displays {
     pub(super) fn steer(&self, request: &Request, device: &'static Device) -> Result<Display> {
         let mut failure =
             BAD_MATCH.because("the driver has no display left for another device here");
-        for (attribs, binding) in attempts(request, device) {
+        for (attribs, binding) in attempts(request, device, self.devices.get().all.len()) {
             let request = request.with_attribs(attribs);
             let display = match self.driver.get_display(&request, &binding.variables()) {
                 Ok(display) => display,
@@ -91,9 +95,10 @@ impl Displays {
                 Err(_) if request.attribs.get(DEVICE_EXT).is_some() => continue,
                 Err(error) => return Err(error),
             };
-            match holding(display, || self.attempt(display, &request, binding))? {
+            match with_display_lock(display, || self.attempt(display, &request, binding))? {
                 Attempt::Bound => return Ok(display),
-                Attempt::Unsuitable(mismatch) => failure = mismatch.unwrap_or(failure),
+                Attempt::Taken => {}
+                Attempt::Elsewhere(mismatch) => failure = mismatch,
             }
         }
         Err(failure)
@@ -103,28 +108,29 @@ impl Displays {
         let record = self.record(display);
         let binding = match (record.binding.device(), wanted.device()) {
             (Some(bound), Some(device)) if bound == device => return Ok(Attempt::Bound),
-            (Some(_), _) => return Ok(Attempt::Unsuitable(None)),
+            (Some(_), _) => return Ok(Attempt::Taken),
             // A display that the program has for no particular device is not ours to steer.
             (None, Some(device)) if record.surfaces != Surfaces::Unclaimed => {
-                Binding::Untouched(device)
+                Binding::Shared(device)
             }
             (None, _) => wanted,
         };
         self.note_request(display, request);
-        match self.try_out(display, binding) {
+        match self.probe_and_verify(display, binding) {
             Ok(()) => {
                 self.records
                     .update(display, |record| record.binding = binding);
                 Ok(Attempt::Bound)
             }
-            Err(error) if error.code == BAD_MATCH && matches!(binding, Binding::Untouched(_)) => {
-                Ok(Attempt::Unsuitable(Some(error)))
+            Err(error) if error.code == BAD_MATCH && matches!(binding, Binding::Shared(_)) => {
+                Ok(Attempt::Elsewhere(error))
             }
             Err(error) => Err(error),
         }
     }
 
-    /// For a request that names no device, and whose own spelling is that of a steered display.
+    /// For a request that names no device, and whose own spelling is that of a steered display. It
+    /// gets the other spelling's, unless that is steered to the CPU.
     pub(super) fn least_steered(&self, request: &Request) -> Option<Display> {
         if request.platform.is_none() || !request.attribs.is_empty() {
             return None;
@@ -134,9 +140,7 @@ impl Displays {
                 .get_display(&request.with_attribs(attribs), &[])
                 .ok()
         };
-        let displays = spelled_out_and_null(&request.attribs)
-            .into_iter()
-            .filter_map(get);
+        let displays = empty_and_null(&request.attribs).into_iter().filter_map(get);
         displays.min_by_key(|&display| match self.record(display).binding {
             Binding::Steered(device) if device.is_software() => 2,
             Binding::Steered(_) => 1,

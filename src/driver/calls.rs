@@ -203,7 +203,10 @@ impl Driver {
     pub fn display_attrib(&self, display: Display, name: Token) -> Result<Attrib> {
         if self.capabilities().queries_devices {
             out(|value| call!(self.eglQueryDisplayAttribEXT(display, name, value)))
-        } else if self.capabilities().names("EGL_KHR_display_reference") {
+        } else if self
+            .capabilities()
+            .has_extension("EGL_KHR_display_reference")
+        {
             out(|value| call!(self.eglQueryDisplayAttribKHR(display, name, value)))
         } else {
             Err(BAD_ATTRIBUTE.because("the driver has no display attributes"))
@@ -234,7 +237,7 @@ impl Driver {
 
     /// `EGL_KHR_debug`'s state.
     pub fn debug_attrib(&self, name: Token) -> Option<Attrib> {
-        if !self.capabilities().names("EGL_KHR_debug") {
+        if !self.capabilities().has_extension("EGL_KHR_debug") {
             return None;
         }
         out(|value| call!(self.eglQueryDebugKHR(name, value))).ok()

@@ -63,7 +63,7 @@ impl Capabilities {
         self.client.iter().flat_map(Extensions::iter)
     }
 
-    pub fn names(&self, extension: &str) -> bool {
+    pub fn has_extension(&self, extension: &str) -> bool {
         self.all_names().any(|name| name == extension)
     }
 
@@ -88,7 +88,7 @@ impl Capabilities {
     /// the driver gets the very call that the program would have made.
     pub fn emulates_platform(&self, platform: Token) -> bool {
         !self.has_platform_calls
-            && !self.names(PLATFORM_BASE)
+            && !self.has_extension(PLATFORM_BASE)
             && WINDOW_PLATFORMS.iter().any(|(token, _)| *token == platform)
     }
 
@@ -103,7 +103,7 @@ impl Capabilities {
     }
 
     /// The driver's client extensions, and then the shim's.
-    pub fn completed(&self) -> Extensions {
+    pub fn advertised(&self) -> Extensions {
         let mut names = self.client.clone().unwrap_or_default();
         PROVIDED.iter().for_each(|name| names.add(name));
         for (platform, both) in WINDOW_PLATFORMS {

@@ -8,7 +8,7 @@ use std::path::Path;
 use super::Driver;
 use super::calls::call;
 use crate::egl::tokens::BAD_ALLOC;
-use crate::egl::*;
+use crate::egl::{self, *};
 use crate::os;
 use crate::os::loader::{Handle, Library};
 use crate::os::object::Object;
@@ -105,20 +105,20 @@ impl Device {
     }
 
     /// A surface that no screen shows. `format` is a config's native visual.
-    pub fn window(&'static self, width: u32, height: u32, format: u32) -> Result<Window> {
+    pub fn window(&'static self, width: u32, height: u32, format: u32) -> Result<Surface> {
         let allocate =
             |(create, destroy): (Allocate, Destroy)| {
                 // SAFETY: the device is alive for good.
                 match unsafe { create(self.native, width, height, format, USE_RENDERING) } {
                     Pointer::NONE => Err(BAD_ALLOC
                         .because(format!("libgbm cannot allocate {width}x{height} pixels"))),
-                    pointer => Ok(Window { pointer, destroy }),
+                    pointer => Ok(Surface { pointer, destroy }),
                 }
             };
         // Mesa allocates at the first draw, where failure only shows as missing pixels. So try a
         // buffer now.
         if let Some(buffers) = self.gbm.buffers {
-            allocate(buffers)?;
+            drop(allocate(buffers)?);
         }
         allocate(
             self.gbm
@@ -136,25 +136,25 @@ impl Drop for Device {
 }
 
 /// A `gbm_surface`. It must outlive the EGL surface made on it.
-pub struct Window {
+pub struct Surface {
     pointer: Pointer,
     destroy: Destroy,
 }
 
-impl Window {
-    pub fn surface(
+impl Surface {
+    pub fn create_egl_surface(
         &self,
         driver: &Driver,
         display: Display,
         config: Config,
         attribs: &Attribs,
-    ) -> Result<Surface> {
+    ) -> Result<egl::Surface> {
         attribs
             .pass(|list| call!(driver.eglCreateWindowSurface(display, config, self.pointer, list)))
     }
 }
 
-impl Drop for Window {
+impl Drop for Surface {
     fn drop(&mut self) {
         // SAFETY: the pointer is ours, and `destroy` is its kind's destructor.
         unsafe { (self.destroy)(self.pointer.0) }

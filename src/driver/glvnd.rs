@@ -37,7 +37,7 @@ impl Driver {
     fn try_unregistered_nvidia(&self) -> Option<()> {
         let libegl = self.library.as_ref().ok()?;
         // Another thread may be in the middle of this very function.
-        let has_users_list = environ::overriding(&[], || {
+        let has_users_list = environ::with_stable_environment(|| {
             [FILES_VARIABLE, FOLDERS_VARIABLE]
                 .into_iter()
                 .any(|name| environ::raw(name).is_some())

@@ -15,7 +15,7 @@ use crate::os::sync::Shared;
 static IN_USE: Shared<Vec<Display>> = Shared::new(Vec::new());
 
 /// Runs `work` while no other thread initialises, examines or terminates this display.
-pub fn holding<T>(display: Display, work: impl FnOnce() -> T) -> T {
+pub fn with_display_lock<T>(display: Display, work: impl FnOnce() -> T) -> T {
     lock::exclusive(Resource::Display(display.0), work)
 }
 
@@ -48,7 +48,9 @@ impl Driver {
     /// `eglTerminate` has succeeded for the program. Returns whether that ended the display's
     /// life, which it need not under `EGL_KHR_display_reference`.
     pub fn note_terminated(&self, display: Display) -> bool {
-        let counts_references = self.capabilities().names("EGL_KHR_display_reference");
+        let counts_references = self
+            .capabilities()
+            .has_extension("EGL_KHR_display_reference");
         let lives_on = counts_references && self.query_string(display, VENDOR).is_ok();
         self.set_initialized(display, lives_on) && !lives_on
     }
@@ -94,15 +96,24 @@ impl Driver {
         }
     }
 
+    /// Leaves it to the driver again to say whether a display is initialised, if it says so rightly.
+    fn forget_unless_misreported(&self, display: Display) {
+        if self.initialized.get(display) == Some(false)
+            && self.query_string(display, VENDOR).is_err()
+        {
+            self.initialized.remove(display);
+        }
+    }
+
     /// Runs `look` with the display initialised, and leaves the display as it was. `variables` are
     /// in force for `eglInitialize` alone.
-    pub fn while_initialized<T>(
+    pub fn probe_initialized<T>(
         &self,
         display: Display,
         variables: &[Override],
         look: impl FnOnce() -> T,
     ) -> Result<T> {
-        holding(display, || {
+        with_display_lock(display, || {
             if self.is_initialized(display) {
                 return Ok(look());
             }
@@ -111,6 +122,7 @@ impl Driver {
             overriding(variables, || call!(self.eglInitialize(display, None, None)))?;
             let seen = look();
             self.undo_initialize(display);
+            self.forget_unless_misreported(display);
             Ok(seen)
         })
     }

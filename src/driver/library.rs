@@ -13,7 +13,7 @@ const SONAME: &CStr = c"libEGL.so.1";
 /// No partial interposer bothers with this function, so whoever defines it is a whole EGL. Its
 /// address tells one libEGL from another under any file name, and through a stub such as
 /// Rockchip's.
-const MARK: &CStr = c"eglWaitNative";
+const IDENTITY_SYMBOL: &CStr = c"eglWaitNative";
 
 /// Why the shim came to wrap a library.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,7 +40,7 @@ impl Reason {
 /// A libEGL that is loaded, and that the shim may or may not be wrapping yet.
 #[derive(Clone, Copy)]
 pub struct Found {
-    /// The address of its `MARK`.
+    /// The address of its `IDENTITY_SYMBOL`.
     pub identity: Address,
     pub reason: Reason,
 }
@@ -52,7 +52,7 @@ impl Found {
 
     /// The libEGL after the shim. For a preload, that is the one in the global scope.
     fn next() -> Option<Self> {
-        Self::new(Handle::NEXT.symbol(MARK), Reason::Global)
+        Self::new(Handle::NEXT.symbol(IDENTITY_SYMBOL), Reason::Global)
     }
 
     /// Whether `next`, which this is, was in the global scope when `caller` was loaded.
@@ -60,7 +60,8 @@ impl Found {
         let is_older =
             Object::containing(self.identity).is_some_and(|it| it.position < caller.position);
         // A stand-in that was opened `RTLD_LOCAL` has its libEGL after the shim too.
-        let by_soname = Library::loaded(SONAME).and_then(|library| library.handle().symbol(MARK));
+        let by_soname =
+            Library::loaded(SONAME).and_then(|library| library.handle().symbol(IDENTITY_SYMBOL));
         let may_be_local = by_soname.is_some_and(is_in_shim)
             && !is_libglvnd(|name| Handle::global().symbol(name).is_some());
         is_older && !may_be_local
@@ -74,10 +75,10 @@ impl Found {
         if is_program || next.is_some_and(|next| next.is_global_to(caller)) {
             return next;
         }
-        let own = behind(caller.open()?.handle());
+        let own = find_libegl(caller.open()?.handle());
         // A preload in front of the shim may define all of EGL, as apitrace does.
-        let is_interposer =
-            own.is_some_and(|own| caller.contains(own)) && own == Handle::global().symbol(MARK);
+        let is_interposer = own.is_some_and(|own| caller.contains(own))
+            && own == Handle::global().symbol(IDENTITY_SYMBOL);
         if own.is_none() || is_interposer || own == next.map(|next| next.identity) {
             return next;
         }
@@ -90,7 +91,7 @@ impl Found {
         if handle == Handle::global() {
             return None;
         }
-        let identity = behind(handle)?;
+        let identity = find_libegl(handle)?;
         let next = Self::next().filter(|next| next.identity == identity);
         next.or(Self::new(Some(identity), Reason::Opened))
     }
@@ -98,7 +99,7 @@ impl Found {
     /// Whether it is a program's own business, as Chromium's ANGLE is. The system's libEGL is not,
     /// and nor is a copy of libglvnd, which leads to the system's vendors.
     pub fn is_private(self) -> bool {
-        let by_soname = || behind(Library::loaded(SONAME)?.handle());
+        let by_soname = || find_libegl(Library::loaded(SONAME)?.handle());
         if self.reason == Reason::Global || by_soname() == Some(self.identity) {
             return false;
         }
@@ -116,7 +117,7 @@ impl Found {
     /// Whether it is the library at `path`.
     pub fn is_at(self, path: &Path) -> bool {
         let library = Library::loaded(&c_string(path.as_os_str().as_bytes()));
-        library.is_some_and(|library| behind(library.handle()) == Some(self.identity))
+        library.is_some_and(|library| find_libegl(library.handle()) == Some(self.identity))
     }
 
     pub fn symbol(self, name: &CStr) -> Option<Address> {
@@ -136,13 +137,13 @@ impl Found {
 }
 
 /// The identity of the libEGL among a library and those that it links.
-fn behind(handle: Handle) -> Option<Address> {
+fn find_libegl(handle: Handle) -> Option<Address> {
     /// How far below the library the drop-in's stand-in for libEGL may be.
     const DEPTH: u32 = 4;
 
     // A stand-in needs the shim, and then the real library.
     fn search(handle: Handle, depth: u32) -> Option<Address> {
-        let first = handle.symbol(MARK)?;
+        let first = handle.symbol(IDENTITY_SYMBOL)?;
         if !is_in_shim(first) {
             return Some(first);
         }
@@ -166,7 +167,7 @@ pub struct LibEgl {
 impl LibEgl {
     fn load(name: &CStr, flags: i32, reason: Reason) -> Result<Self, String> {
         let library = Library::open(name, flags)?;
-        let found = Found::new(behind(library.handle()), reason);
+        let found = Found::new(find_libegl(library.handle()), reason);
         let libegl = found.ok_or("it is not an EGL driver")?.open()?;
         // It may be a stub in front of the driver, and later requests for it must find this one.
         std::mem::forget(library);
@@ -181,7 +182,12 @@ impl LibEgl {
 
     /// The libEGL for a caller that links none. It found the shim's exports by their names.
     pub fn for_anyone() -> Result<Self, String> {
-        let by_soname = || Found::new(behind(Library::loaded(SONAME)?.handle()), Reason::Linked);
+        let by_soname = || {
+            Found::new(
+                find_libegl(Library::loaded(SONAME)?.handle()),
+                Reason::Linked,
+            )
+        };
         let linked_by_any = || {
             Object::all().iter().find_map(|user| {
                 Found::linked_by(user).filter(|found| !user.contains(found.identity))
@@ -228,7 +234,7 @@ impl LibEgl {
 fn is_in_libegl(address: Address) -> bool {
     Object::containing(address).is_some_and(|object| {
         object
-            .symbol(MARK)
+            .symbol(IDENTITY_SYMBOL)
             .is_some_and(|mark| object.contains(mark))
     })
 }

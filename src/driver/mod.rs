@@ -17,7 +17,7 @@ use std::mem::transmute;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 pub use capabilities::Capabilities;
-pub use initialization::holding;
+pub use initialization::with_display_lock;
 pub use library::LibEgl;
 pub use renderer::Renderer;
 

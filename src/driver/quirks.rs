@@ -3,6 +3,7 @@
 use std::ffi::CStr;
 
 use super::Driver;
+use crate::drm::Hardware;
 use crate::egl::tokens::EXTENSIONS;
 use crate::egl::{Display, Extensions};
 
@@ -93,4 +94,9 @@ pub fn is_libglvnd(has_symbol: impl Fn(&CStr) -> bool) -> bool {
 /// on its GPU, needs no DRM node, and answers questions without starting anything.
 pub fn is_nvidia_device(extensions: &Extensions) -> bool {
     extensions.has("EGL_NV_device_cuda")
+}
+
+/// Whether this GPU's kernel driver is NVIDIA's own, which Mesa cannot use.
+pub fn needs_nvidias_driver(gpu: &Hardware) -> bool {
+    gpu.driver == "nvidia"
 }

@@ -27,7 +27,8 @@ pub enum Handling {
 ///
 /// - With none, calls jump to the driver.
 /// - `serve` sends every call to the handler.
-/// - `watch` jumps too, unless there is a trace, a selector or a pbuffer of the shim's.
+/// - `watch` jumps too, unless the driver lacks the function, the thread has an unread error of the
+///   shim's, or there is a trace, a selector or a pbuffer of the shim's.
 macro_rules! function_table {
     ($consumer:ident) => {
         $consumer! {

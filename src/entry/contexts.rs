@@ -30,7 +30,7 @@ pub fn create(
         return Ok(context);
     }
     if trace::is_on() || settings().selectors.is_some() {
-        wrapper.statistics.note_created(display, context);
+        wrapper.new_contexts.insert((display, context), ());
     }
     if let Some(device) = traced_device(wrapper, display) {
         events::context(context, display, &device.label());
@@ -40,7 +40,7 @@ pub fn create(
 }
 
 pub fn destroy(call: &Call<'_, Boolean>, display: Display, context: Context) -> Result<Boolean> {
-    call.wrapper.statistics.note_used(display, context);
+    call.wrapper.new_contexts.remove((display, context));
     let result = call.forward()?;
     if result != FALSE
         && let Some(device) = traced_device(call.wrapper, display)
@@ -65,7 +65,7 @@ pub fn make_current(
     }
     pbuffers.note_current(bound);
     // Only a current context will name its renderer.
-    if wrapper.statistics.note_used(display, context)
+    if wrapper.new_contexts.remove((display, context)).is_some()
         && let Some(renderer) = call.driver.current_renderer()
     {
         let is_software = is_software_name(&renderer);

@@ -1,5 +1,6 @@
 //! Getting, initialising and querying displays, and the client string.
 
+use std::cell::Cell;
 use std::ffi::CString;
 
 use super::dispatch::{self, Call};
@@ -7,6 +8,7 @@ use super::other_apis;
 use super::results::required;
 use super::wrapper::Wrapper;
 use crate::display::Initialized;
+use crate::driver::Driver;
 use crate::egl::attribs::Element;
 use crate::egl::tokens::*;
 use crate::egl::*;
@@ -38,7 +40,7 @@ fn client_string(wrapper: &'static Wrapper) -> Text<'static> {
         let names = if has_no_vendor {
             Extensions::default()
         } else {
-            capabilities.completed().hiding(&settings().hide)
+            capabilities.advertised().hiding(&settings().hide)
         };
         (c_string(names.to_string().as_bytes()), names)
     };
@@ -46,7 +48,7 @@ fn client_string(wrapper: &'static Wrapper) -> Text<'static> {
         let drivers = capabilities.client.clone().unwrap_or_default();
         events::extensions(
             &names.except(&drivers),
-            &capabilities.completed().except(names),
+            &capabilities.advertised().except(names),
         );
     };
     wrapper
@@ -82,12 +84,28 @@ pub fn get_platform<T: Element>(
 pub fn initialize(
     call: &Call<'_, Boolean>,
     display: Display,
-    _: Out<'_, Int>,
-    _: Out<'_, Int>,
+    major: Out<'_, Int>,
+    minor: Out<'_, Int>,
 ) -> Result<Boolean> {
     let (wrapper, mut result) = (call.wrapper, FALSE);
-    let forward = || call.forward().inspect(|drivers| result = *drivers);
+    let version = [Cell::new(0), Cell::new(0)];
+    // The shim may fail the call on a bound display after the driver, and must then give no version.
+    let is_bound = wrapper.displays.record(display).device().is_some();
+    let places = if is_bound {
+        version.each_ref().map(Some)
+    } else {
+        [major, minor]
+    };
+    let forward = || {
+        // SAFETY: it is the program's display, and its places or ours.
+        let raw = |driver: &Driver| unsafe { driver.eglInitialize(display, places[0], places[1]) };
+        call.forward_as(raw).inspect(|drivers| result = *drivers)
+    };
     let initialized = wrapper.displays.initialize(display, forward)?;
+    if is_bound && result != FALSE {
+        major.inspect(|major| major.set(version[0].get()));
+        minor.inspect(|minor| minor.set(version[1].get()));
+    }
     if wrapper.displays.pbuffers.is_supplying() {
         dispatch::start_watching(wrapper.slot);
     }
@@ -108,7 +126,7 @@ pub fn terminate(call: &Call<'_, Boolean>, display: Display) -> Result<Boolean> 
         display,
         || call.forward(),
         |device| {
-            wrapper.statistics.forget_contexts(display);
+            wrapper.new_contexts.extract(|(its, _)| its == display);
             if let Some(device) = device.filter(|_| trace::is_on()) {
                 events::terminated(display, &device.label());
             }

@@ -142,6 +142,6 @@ fn guess(display: Option<Display>) -> &'static Wrapper {
     let last = wrapper::in_slot(LAST_USED.get());
     let mut candidates = [last].into_iter().chain(wrapper::all());
     display
-        .and_then(|display| candidates.find(|it| it.displays.has(display)))
+        .and_then(|display| candidates.find(|it| it.displays.is_known(display)))
         .unwrap_or(last)
 }

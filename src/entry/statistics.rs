@@ -1,7 +1,7 @@
 //! What the trace keeps count of.
 
 use crate::device::Device;
-use crate::egl::{Context, Display};
+use crate::egl::Display;
 use crate::os::fork;
 use crate::os::sync::HandleMap;
 use crate::trace::events;
@@ -18,8 +18,6 @@ struct Counts {
 pub struct Statistics {
     /// By `fork::generation` and the device's index, so that a child does not report its parent's work.
     counts: HandleMap<(u32, usize), Counts>,
-    /// Contexts that have not been current yet, and so have not named their renderer.
-    unused_contexts: HandleMap<(Display, Context), ()>,
 }
 
 impl Statistics {
@@ -48,12 +46,7 @@ impl Statistics {
     }
 
     pub fn summarize(&self) {
-        let keys = self
-            .counts
-            .keys()
-            .into_iter()
-            .filter(|key| key.0 == fork::generation());
-        for counts in keys.filter_map(|key| self.counts.remove(key)) {
+        for counts in self.counts.extract(|key| key.0 == fork::generation()) {
             let Some(label) = counts.device.map(Device::label) else {
                 continue;
             };
@@ -63,26 +56,6 @@ impl Statistics {
                 counts.contexts,
                 counts.frames,
             );
-        }
-    }
-
-    pub fn note_created(&self, display: Display, context: Context) {
-        self.unused_contexts.insert((display, context), ());
-    }
-
-    /// Returns whether the context was unused until now.
-    pub fn note_used(&self, display: Display, context: Context) -> bool {
-        self.unused_contexts.remove((display, context)).is_some()
-    }
-
-    pub fn forget_contexts(&self, display: Display) {
-        for key in self
-            .unused_contexts
-            .keys()
-            .into_iter()
-            .filter(|key| key.0 == display)
-        {
-            self.unused_contexts.remove(key);
         }
     }
 }

@@ -15,7 +15,7 @@ pub fn create<T: Element>(
     native: Pointer,
     attribs: List<'_, T>,
 ) -> Result<Surface> {
-    let (displays, capabilities) = (&call.wrapper.displays, || call.driver.capabilities());
+    let displays = &call.wrapper.displays;
     let record = displays.record(display);
     let is_window = matches!(
         call.function,
@@ -33,8 +33,8 @@ pub fn create<T: Element>(
 
     // `EGL_EXT_platform_device` and `EGL_MESA_platform_surfaceless`
     match record.surfaces {
-        Surfaces::Offscreen => return refuse("the display is headless"),
-        Surfaces::OffscreenInstead => {
+        Surfaces::Headless => return refuse("the display is headless"),
+        Surfaces::HeadlessFallback => {
             displays.explain_no_windows(display);
             return refuse("the display is headless");
         }
@@ -47,34 +47,33 @@ pub fn create<T: Element>(
         return call.forward();
     }
 
-    // `EGL_EXT_platform_base`, on a driver that has it in the other width, or not at all
-    let (function, native) = match (call.function, is_window) {
-        _ if !capabilities().has_platform_calls => {
-            // `EGL_KHR_platform_x11` passes a pointer to the XID that the old functions take.
-            let is_x11 = record.window_system() == Some(PLATFORM_X11_KHR);
-            let Some(native) = (if is_x11 {
-                peek(native.0).map(Pointer)
-            } else {
-                Some(native)
-            }) else {
-                return refuse("it is not a pointer to an X11 drawable");
-            };
-            (
-                if is_window {
-                    eglCreateWindowSurface
-                } else {
-                    eglCreatePixmapSurface
-                },
-                native,
-            )
+    // `EGL_EXT_platform_base`, on a driver without it
+    if !call.driver.capabilities().has_platform_calls {
+        let mut native = native;
+        // `EGL_KHR_platform_x11` passes a pointer to the XID that the old functions take.
+        if record.window_system() == Some(PLATFORM_X11_KHR) {
+            match peek(native.0) {
+                Some(xid) => native = Pointer(xid),
+                None => return refuse("it is not a pointer to an X11 drawable"),
+            }
         }
-        _ if call.driver_has_it() => return call.forward(),
-        (eglCreatePlatformWindowSurface, _) => (eglCreatePlatformWindowSurfaceEXT, native),
-        (eglCreatePlatformPixmapSurface, _) => (eglCreatePlatformPixmapSurfaceEXT, native),
-        (_, true) => (eglCreatePlatformWindowSurface, native),
-        (_, false) => (eglCreatePlatformPixmapSurface, native),
+        let old = if is_window {
+            eglCreateWindowSurface
+        } else {
+            eglCreatePixmapSurface
+        };
+        return forward_to(old, call, display, config, native, &attribs.read()?);
+    }
+    if call.driver_has_it() {
+        return call.forward();
+    }
+    let other_width = match call.function {
+        eglCreatePlatformWindowSurface => eglCreatePlatformWindowSurfaceEXT,
+        eglCreatePlatformPixmapSurface => eglCreatePlatformPixmapSurfaceEXT,
+        eglCreatePlatformWindowSurfaceEXT => eglCreatePlatformWindowSurface,
+        _ => eglCreatePlatformPixmapSurface,
     };
-    forward_to(function, call, display, config, native, &attribs.read()?)
+    forward_to(other_width, call, display, config, native, &attribs.read()?)
 }
 
 /// Serves the call by another of the six.

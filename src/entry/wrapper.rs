@@ -10,11 +10,11 @@ use crate::device::{DeviceList, local_rank};
 use crate::display::Displays;
 use crate::driver::library::Found;
 use crate::driver::{Driver, LibEgl};
-use crate::egl::Extensions;
+use crate::egl::{Context, Display, Extensions};
 use crate::os::fork;
 use crate::os::loader::Address;
 use crate::os::output::warn;
-use crate::os::sync::{Once, Shared};
+use crate::os::sync::{HandleMap, Once, Shared};
 use crate::settings::settings;
 use crate::trace::notice::Notice;
 use crate::trace::{self, events};
@@ -31,6 +31,8 @@ pub struct Wrapper {
     pub devices: &'static DeviceList,
     pub displays: Displays,
     pub statistics: Statistics,
+    /// Contexts that have not been current yet, and so have not named their renderer.
+    pub new_contexts: HandleMap<(Display, Context), ()>,
     pub client_string: Once<(CString, Extensions)>,
     /// The program's `EGL_KHR_debug` callback. The driver has a relay in its place.
     pub debug_callback: AtomicUsize,
@@ -120,6 +122,7 @@ impl Wrapper {
             devices,
             displays: Displays::new(driver, devices),
             statistics: Statistics::default(),
+            new_contexts: HandleMap::default(),
             client_string: Once::new(),
             debug_callback: AtomicUsize::new(0),
         }))

@@ -4,6 +4,7 @@
 //! copy. Copies are never freed, and are used again so that they do not pile up.
 
 use std::ffi::{CStr, OsStr, OsString, c_char};
+use std::mem::ManuallyDrop;
 use std::os::unix::ffi::OsStrExt;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
@@ -16,8 +17,21 @@ unsafe extern "C" {
     fn secure_getenv(name: *const c_char) -> *const c_char;
 }
 
-/// While an override is in force: the program's array, and the copy.
-static SWAPPED: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
+/// The names that an override covers, and the entries that it adds.
+type Change = (Vec<&'static str>, Vec<usize>);
+
+/// The overrides that are in force. There is more than one only if a thread has tired of waiting.
+struct Swap {
+    active: Vec<Change>,
+    /// The program's array, and its entries when it was swapped out.
+    original: usize,
+    original_entries: Vec<usize>,
+    /// The copy that is in its place, and the entries that the copy was given.
+    copy: usize,
+    copy_entries: Vec<usize>,
+}
+
+static SWAP: Shared<Option<Swap>> = Shared::new(None);
 static COPIES: Shared<Vec<&'static [AtomicUsize]>> = Shared::new(Vec::new());
 static ENTRIES: Shared<Vec<&'static CStr>> = Shared::new(Vec::new());
 
@@ -52,53 +66,85 @@ pub fn overriding<T>(variables: &[Override], work: impl FnOnce() -> T) -> T {
             .all(|(name, value)| raw(name) == value.as_ref().map(OsString::from))
     };
     let as_it_is = || if is_needless() { Ok(work()) } else { Err(work) };
-    match lock::shared(Resource::Environment, as_it_is) {
+    match with_stable_environment(as_it_is) {
         Ok(result) => result,
         Err(work) => lock::exclusive(Resource::Environment, || swapped(variables, work)),
     }
 }
 
-fn swapped<T>(variables: &[Override], work: impl FnOnce() -> T) -> T {
-    let is_overridden = |entry: &usize| {
-        // SAFETY: every entry of `environ` is a terminated string.
-        let entry = unsafe { CStr::from_ptr(*entry as *const c_char) }.to_bytes();
-        variables
-            .iter()
-            .any(|(name, _)| entry.split(|&byte| byte == b'=').next() == Some(name.as_bytes()))
-    };
-    let original = environ.load(SeqCst);
-    let (displaced, mut during): (Vec<usize>, Vec<usize>) =
-        entries().into_iter().partition(is_overridden);
-    during.extend(
-        variables
-            .iter()
-            .filter_map(|(name, value)| Some(entry(name, value.as_deref()?))),
-    );
-    let copy = permanent_copy(&during);
+/// Runs `work` while no other thread's overrides are in force.
+pub fn with_stable_environment<T>(work: impl FnOnce() -> T) -> T {
+    lock::shared(Resource::Environment, work)
+}
 
-    SWAPPED[0].store(original, SeqCst);
-    SWAPPED[1].store(copy, SeqCst);
-    environ.store(copy, SeqCst);
+fn swapped<T>(variables: &[Override], work: impl FnOnce() -> T) -> T {
+    let names: Vec<&str> = variables.iter().map(|(name, _)| *name).collect();
+    let added = variables
+        .iter()
+        .filter_map(|(name, value)| Some(entry(name, value.as_deref()?)));
+    let ours = (names, added.collect());
+    change_overrides(|active| active.push(ours.clone()));
     let result = work();
-    let mut after = entries();
-    if environ.load(SeqCst) == copy && after == during {
-        environ.store(original, SeqCst);
-    } else {
-        // The driver or another thread changed something meanwhile, and that change must stay.
-        after.retain(|entry| !is_overridden(entry));
-        after.extend(displaced);
-        environ.store(permanent_copy(&after), SeqCst);
-    }
-    SWAPPED[1].store(0, SeqCst);
+    change_overrides(|active| {
+        let place = active.iter().position(|other| *other == ours);
+        drop(place.map(|place| active.remove(place)));
+    });
     result
 }
 
-/// A child that is forked during an override has no thread that would end it.
+/// Makes `environ` the program's entries with the overrides on top, once `change` has changed those.
+fn change_overrides(change: impl FnOnce(&mut Vec<Change>)) {
+    SWAP.with(|state| {
+        let (array, now) = (environ.load(SeqCst), entries());
+        let mut swap = state.take().unwrap_or_else(|| Swap {
+            active: Vec::new(),
+            original: array,
+            original_entries: now.clone(),
+            copy: array,
+            copy_entries: now.clone(),
+        });
+        if (array, &now) != (swap.copy, &swap.copy_entries) {
+            // The driver or another thread has changed something meanwhile, and that must stay.
+            let is_overridden =
+                |entry: &usize| swap.active.iter().any(|(names, _)| is_named(*entry, names));
+            let displaced = swap.original_entries.iter().copied().filter(is_overridden);
+            let kept = now.iter().copied().filter(|entry| !is_overridden(entry));
+            swap.original_entries = kept.chain(displaced).collect();
+            swap.original = permanent_copy(&swap.original_entries);
+        }
+
+        change(&mut swap.active);
+        if swap.active.is_empty() {
+            return environ.store(swap.original, SeqCst);
+        }
+        swap.copy_entries = swap.original_entries.clone();
+        for (names, added) in &swap.active {
+            swap.copy_entries.retain(|&entry| !is_named(entry, names));
+            swap.copy_entries.extend(added);
+        }
+        swap.copy = permanent_copy(&swap.copy_entries);
+        environ.store(swap.copy, SeqCst);
+        *state = Some(swap);
+    });
+}
+
+/// A child that is forked during an override has no thread that would end it. Its allocator may
+/// still be locked, so nothing is freed.
 pub(super) fn undo_in_child() {
-    let copy = SWAPPED[1].swap(0, SeqCst);
-    if copy != 0 && environ.load(SeqCst) == copy {
-        environ.store(SWAPPED[0].load(SeqCst), SeqCst);
+    let swap = ManuallyDrop::new(SWAP.with(Option::take));
+    if let Some(swap) = swap
+        .as_ref()
+        .filter(|swap| swap.copy == environ.load(SeqCst))
+    {
+        environ.store(swap.original, SeqCst);
     }
+}
+
+fn is_named(entry: usize, names: &[&str]) -> bool {
+    // SAFETY: every entry of `environ` is a terminated string, and `setenv` frees none.
+    let entry = unsafe { CStr::from_ptr(entry as *const c_char) }.to_bytes();
+    let name = entry.split(|&byte| byte == b'=').next().unwrap_or_default();
+    names.iter().any(|known| known.as_bytes() == name)
 }
 
 fn entries() -> Vec<usize> {

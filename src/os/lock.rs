@@ -42,7 +42,8 @@ struct Ticket {
 /// First come, first served.
 static QUEUE: Shared<Vec<Arc<Ticket>>> = Shared::new(Vec::new());
 
-/// Runs `work` while no other thread has the resource. It may nest.
+/// Runs `work` while no other thread has the resource, or once patience has run out. Within the
+/// thread's own hold of either kind, it just runs `work`.
 pub fn exclusive<T>(resource: Resource, work: impl FnOnce() -> T) -> T {
     let _held = Held::acquire(resource, Mode::Exclusive);
     work()

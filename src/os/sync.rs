@@ -102,6 +102,12 @@ impl<K: Copy + Ord + Hash, V: Clone> HandleMap<K, V> {
         fork::excluded(|| change(&mut self.0.entry(key).or_default()))
     }
 
+    /// Takes out the values whose keys pass `test`, in order.
+    pub fn extract(&self, test: impl Fn(K) -> bool) -> Vec<V> {
+        let keys = self.keys().into_iter().filter(|&key| test(key));
+        keys.filter_map(|key| self.remove(key)).collect()
+    }
+
     /// In order.
     pub fn keys(&self) -> Vec<K> {
         let mut keys: Vec<K> = fork::excluded(|| self.0.iter().map(|entry| *entry.key()).collect());

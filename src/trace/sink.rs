@@ -8,9 +8,9 @@ use std::io;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
-use crate::os::fork;
 use crate::os::output::{Output, warn};
 use crate::os::sync::Shared;
+use crate::os::{self, fork};
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
@@ -66,7 +66,7 @@ impl Sink {
                     output,
                     generation: opened,
                 } if output.is_intact() => {
-                    if opened == generation || self.path() == self.file {
+                    if opened == generation || !self.has_pid_in_name() {
                         return Ok(Some(output));
                     }
                     Some(output)
@@ -92,18 +92,25 @@ impl Sink {
         }
     }
 
+    fn has_pid_in_name(&self) -> bool {
+        self.file
+            .as_ref()
+            .is_some_and(|file| file.to_string_lossy().contains("%p"))
+    }
+
+    /// The file's name, with the process id for `%p` and the host's name for `%h`.
     fn path(&self) -> Option<PathBuf> {
         let mut rest = self.file.as_ref()?.as_os_str().as_bytes();
         let mut path = Vec::new();
-        while let Some(at) = rest.windows(2).position(|pair| pair == b"%p") {
-            path.extend(
-                rest[..at]
-                    .iter()
-                    .chain(std::process::id().to_string().as_bytes()),
-            );
-            rest = &rest[at + 2..];
+        while !rest.is_empty() {
+            let (part, length) = match rest {
+                [b'%', b'p', ..] => (std::process::id().to_string().into_bytes(), 2),
+                [b'%', b'h', ..] => (os::host_name().into_bytes(), 2),
+                _ => (rest[..1].to_vec(), 1),
+            };
+            path.extend(part);
+            rest = &rest[length..];
         }
-        path.extend(rest);
         Some(OsString::from_vec(path).into())
     }
 }

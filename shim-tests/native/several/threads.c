@@ -42,6 +42,19 @@ static void *cycle(void *index)
 
 CASE(beside_steering) { run_threads(2, cycle); }
 
+static void *open_explicit(void *index)
+{
+    EGLAttrib explicit[] = {EGL_DEVICE_EXT, (EGLAttrib)device_at((long)index), EGL_NONE};
+    egl.GetPlatformDisplay(EGL_PLATFORM_X11_KHR, (char *)JUNK + (long)index, explicit);
+    return NULL;
+}
+
+CASE(steer_two)
+{
+    run_threads(2, open_explicit);
+    printf("prime=%s\n", getenv("DRI_PRIME") ?: "unset");
+}
+
 static EGLDisplay shared;
 
 static void *draw_frames(void *unused)

@@ -84,7 +84,7 @@ fn a_driver_that_lists_no_devices_gets_one() {
 }
 
 #[test]
-fn egl_1_5_is_served_by_its_twins_or_fails_with_an_error() {
+fn egl_1_5_is_served_by_its_extensions_or_fails_with_an_error() {
     Run::client("linked", "twins").with(&Driver::powervr()).ok();
     Run::client("linked", "twins absent")
         .with(&Driver::powervr().traits("no-twins"))

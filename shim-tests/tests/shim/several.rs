@@ -166,3 +166,13 @@ fn a_display_that_is_not_steered_never_sees_another_threads_steering() {
         .env("SLOW_MS", "2")
         .ok();
 }
+
+#[test]
+fn steering_that_outlasts_another_threads_patience_leaves_no_variable() {
+    let driver = Driver::naming("EGL_EXT_device_base EGL_KHR_platform_x11")
+        .traits("steerable")
+        .devices("EGL_EXT_device_drm,/dev/dri/card1;EGL_EXT_device_drm,/dev/dri/card2");
+    let machine = systems::server(2);
+    let run = slowed("steer_two").with(&driver).on(&machine);
+    assert_eq!(run.env("SLOW_MS", "5500").field("prime"), "unset");
+}

@@ -207,15 +207,16 @@ fn each_process_has_its_own_file_and_its_own_summary() {
     Run::case("frames 3 fork")
         .with(&Driver::powervr())
         .traced("calls")
-        .env("EGL_SHIM_TRACE_FILE", folder.path().join("%p.json"))
+        .env("EGL_SHIM_TRACE_FILE", folder.path().join("%h-%p.json"))
         .ok();
+    let host = fs::read_to_string("/proc/sys/kernel/hostname").unwrap();
     let mut summaries = Vec::new();
     for entry in fs::read_dir(folder.path()).unwrap().map(Result::unwrap) {
         let events = parse(&fs::read_to_string(entry.path()).unwrap());
         assert!(
             events
                 .iter()
-                .all(|event| entry.file_name() == *format!("{}.json", event["pid"]))
+                .all(|event| entry.file_name() == *format!("{}-{}.json", host.trim(), event["pid"]))
         );
         summaries.push(
             events

@@ -20,25 +20,27 @@ impl Displays {
     pub(super) fn open_on(&self, device: &'static Device, request: &Request) -> Result<Opened> {
         let plan = self.plan(device, request)?;
         let display = match &plan {
-            Plan::Ask(translated) => self.ask(translated, binding_for(device, request))?,
+            Plan::Direct(translated) => {
+                self.open_directly(translated, binding_for(device, request))?
+            }
             Plan::Steer(translated) => self.steer(translated, device)?,
             Plan::Existing(display) => *display,
             Plan::OwnGbm { master, attribs } => {
                 let gbm = self.own_gbm(device, request.is_headless(), *master)?;
                 let translated =
                     Request::new(Some(PLATFORM_GBM_KHR), gbm.native).with_attribs(attribs.clone());
-                let display = self.ask(&translated, Binding::Named(device))?;
+                let display = self.open_directly(&translated, Binding::Named(device))?;
                 self.records.update(display, |record| {
                     if request.is_headless() && matches!(record.pbuffers, PbufferSource::Driver) {
                         // The record may be of a `gbm_device` that once had the same address.
-                        record.surfaces = record.surfaces.min(Surfaces::OffscreenInstead);
+                        record.surfaces = record.surfaces.min(Surfaces::HeadlessFallback);
                         record.pbuffers = PbufferSource::DriverIfAny(gbm);
                     }
                 });
                 display
             }
         };
-        self.allow(display, Surfaces::of(request));
+        self.widen_surfaces(display, Surfaces::of(request));
         Ok(Opened {
             display,
             device,
@@ -60,14 +62,14 @@ impl Displays {
         let target = Target {
             description,
             machine: &devices.machine,
-            has_card: master.is_some() && device.has_card(),
+            has_master_attrib: master.is_some() && device.has_card(),
             is_only_device: devices.has_only_one(),
             given_node,
         };
         plan(request, &target, self.driver.capabilities())
     }
 
-    fn ask(&self, request: &Request, binding: Binding) -> Result<Display> {
+    fn open_directly(&self, request: &Request, binding: Binding) -> Result<Display> {
         let display = self.driver.get_display(request, &binding.variables())?;
         self.note_request(display, request);
         let is_nvidias = binding
@@ -75,7 +77,7 @@ impl Displays {
             .is_some_and(|it| it.description().is_nvidias());
         if request.platform == Some(PLATFORM_GBM_KHR) && is_nvidias {
             // Without NVIDIA's GBM backend, libglvnd gives the node to Mesa, which uses the CPU.
-            self.try_out(display, binding)?;
+            self.probe_and_verify(display, binding)?;
         }
         self.records.update(display, |record| {
             if record
@@ -86,38 +88,12 @@ impl Displays {
                 let reason = "the driver has one display for this, and another device has it";
                 return Err(BAD_MATCH.because(reason));
             }
-            if matches!(record.binding, Binding::None | Binding::Untouched(_)) {
+            if matches!(record.binding, Binding::None | Binding::Own(_)) {
                 record.binding = binding;
             }
             Ok(())
         })?;
         Ok(display)
-    }
-
-    /// The driver has given this display for this request.
-    pub(super) fn note_request(&self, display: Display, request: &Request) {
-        let mut noted = self.record(display);
-        (noted.platform, noted.native) = (request.platform, request.native);
-        // The address of a `gbm_device` that the program has freed can come back, on another node.
-        let is_stale = noted.binding.device().is_some_and(|device| {
-            device.description().hardware.is_some()
-                && self
-                    .gbm_node(&noted)
-                    .is_some_and(|node| !device.description().has_node(node))
-        });
-        self.records.update(display, |record| {
-            (record.platform, record.native) = (request.platform, request.native);
-            if is_stale {
-                record.binding = Binding::None;
-            }
-        });
-    }
-
-    /// The program is being given this display, for these surfaces.
-    pub(super) fn allow(&self, display: Display, surfaces: Surfaces) {
-        self.records.update(display, |record| {
-            record.surfaces = record.surfaces.max(surfaces)
-        });
     }
 
     fn own_gbm(
@@ -130,15 +106,23 @@ impl Displays {
         if let Some(Some(gbm)) = self.gbm_devices.get(key) {
             return Ok(gbm);
         }
-        let mut opened = Err("the driver renders on none of the device's nodes".into());
-        for node in device.gbm_nodes() {
-            opened = opened.or_else(|_| gbm::Device::open(self.driver, node));
-        }
         // If another thread has been quicker, ours is closed again, outside the map.
-        let mut ours = Some(opened.map_err(|reason: String| BAD_MATCH.because(reason))?);
+        let mut ours = Some(self.open_gbm(device)?);
         Ok(self.gbm_devices.update(key, |known| {
             *known.get_or_insert_with(|| Box::leak(Box::new(ours.take().expect("taken only here"))))
         }))
+    }
+
+    /// On the first of the device's nodes that opens.
+    fn open_gbm(&self, device: &Device) -> Result<gbm::Device> {
+        let mut failure = String::from("the driver renders on none of the device's nodes");
+        for node in device.gbm_nodes() {
+            match gbm::Device::open(self.driver, node) {
+                Ok(gbm) => return Ok(gbm),
+                Err(reason) => failure = reason,
+            }
+        }
+        Err(BAD_MATCH.because(failure))
     }
 }
 
@@ -147,7 +131,7 @@ fn binding_for(device: &'static Device, request: &Request) -> Binding {
     let is_drivers_own = request.platform == Some(PLATFORM_DEVICE_EXT)
         && matches!(device.description().backing, Backing::DevicePlatform(_));
     if is_drivers_own && settings().selectors.is_none() {
-        Binding::Untouched(device)
+        Binding::Own(device)
     } else {
         Binding::Named(device)
     }
