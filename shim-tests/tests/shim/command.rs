@@ -341,7 +341,7 @@ fn list_says_which_node_it_left_out() {
     let list = Run::command(&["list"]).with(&Driver::gbm()).on(&machine);
     let output = list
         .env("LD_PRELOAD", crasher)
-        .env("CRASHING_NODE", "/dev/dri/renderD129")
+        .env("CRASHING_NODES", "/dev/dri/renderD129 /dev/dri/card0")
         .ok();
     assert_has!(
         output.stderr,

@@ -118,6 +118,7 @@ struct Diagnosis {
 impl Diagnosis {
     fn of(doctor: &Run<'_>) -> Self {
         let output = doctor.output();
+        assert!(!output.stdout.is_empty(), "{output:?}");
         Self {
             object: output.json(),
             code: output.code,

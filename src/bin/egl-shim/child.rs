@@ -58,8 +58,8 @@ pub struct Answer {
     pub error: Option<String>,
     pub is_libglvnd: bool,
     pub name: Option<String>,
-    /// Whether the device has `EGL_MESA_device_software`.
-    pub is_software: Option<bool>,
+    /// The device's.
+    pub extensions: Option<String>,
     pub renderer: Option<String>,
     /// Where the loader found the last library.
     pub path: Option<String>,
@@ -104,7 +104,7 @@ fn render(hash: &str, answer: &mut Answer) -> Result<()> {
     // SAFETY: the device was listed.
     let query = |name: Token| text(unsafe { eglQueryDeviceStringEXT(device, name) });
     answer.name = query(RENDERER_EXT);
-    answer.is_software = query(EXTENSIONS).map(|names| names.contains("EGL_MESA_device_software"));
+    answer.extensions = query(EXTENSIONS);
     draw(device_display(device)?, Drawable::Pbuffer, answer)
 }
 

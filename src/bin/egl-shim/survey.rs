@@ -59,6 +59,10 @@ pub struct Device {
     pub renders: bool,
     pub renderer: Option<String>,
     pub error: Option<String>,
+    /// Whether NVIDIA's driver lists it. Mesa lists NVIDIA's GPUs too, and fails on them. `None` if the
+    /// driver did not live to say.
+    #[serde(skip)]
+    pub has_cuda: Option<bool>,
 }
 
 impl Device {
@@ -180,7 +184,9 @@ impl<'a> Survey<'a> {
         }
         // On WSL, Mesa's software device renders on the GPU.
         let on_cpu = answer.renderer.as_deref().map(is_software_name);
-        device.software = on_cpu.or(answer.is_software);
+        let has = |name: &str| Some(answer.extensions.as_ref()?.contains(name));
+        device.software = on_cpu.or(has("EGL_MESA_device_software"));
+        device.has_cuda = has("EGL_NV_device_cuda");
         device.renders = answer.error.is_none();
         device.renderer = answer.renderer;
         device.error = answer.error;
@@ -231,5 +237,6 @@ fn untried(found: Event) -> Device {
         renders: false,
         renderer: None,
         error: None,
+        has_cuda: None,
     }
 }

@@ -182,6 +182,15 @@ fn mig_is_named() {
 }
 
 #[test]
+fn one_gpu_that_fails_among_others_is_a_problem() {
+    for fault in ["fail", "crash"] {
+        let driver = Driver::nvidia_vendor(&[",,11,0", &format!(",,22,1,{fault}")]);
+        let problem = Setup::new(nodes().nvidia_vendor_file(), driver).problem("device-fails");
+        assert_has!(problem["cause"], "Device 1 ");
+    }
+}
+
+#[test]
 fn a_server_that_nvidia_declines_is_named() {
     let server = Server::xvfb();
     let display = server

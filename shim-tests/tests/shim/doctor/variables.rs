@@ -76,6 +76,6 @@ fn the_shims_own_variables_are_checked() {
     assert_has!(
         setup.diagnose(&[]).exited(1).only("selector-unmet")["cause"],
         "geforce",
-        "matches no device"
+        "matches no device. Devices"
     );
 }

@@ -238,6 +238,13 @@ impl Facts {
             && (!self.has_gpu() || on_gpu(attempts) != on_gpu(&self.attempts))
     }
 
+    /// A device of NVIDIA's own that does not render, or one on which a driver died.
+    pub fn failed_device(&self) -> Option<&Device> {
+        self.devices
+            .iter()
+            .find(|it| !it.renders && it.has_cuda != Some(false))
+    }
+
     /// The GPUs on which no device renders.
     pub fn idle_gpus(&self) -> impl Iterator<Item = &Gpu> {
         self.gpus.iter().filter(|gpu| {
@@ -254,13 +261,8 @@ impl Facts {
     }
 }
 
-/// NVIDIA's renderers have names such as "Tesla T4/PCIe/SSE2".
 pub fn is_nvidias(device: &Device) -> bool {
-    let renderer = device.renderer.as_deref().unwrap_or(&device.name);
-    device.unregistered
-        || device.kernel_driver.as_deref() == Some("nvidia")
-        || renderer.contains("NVIDIA")
-        || renderer.contains("/PCIe")
+    device.has_cuda == Some(true) || device.kernel_driver.as_deref() == Some("nvidia")
 }
 
 impl Libraries {

@@ -126,6 +126,7 @@ rules! {
     General "first-device" choice::first_device,
     General "display-server" choice::display_server,
     General "no-default-display" choice::no_default_display,
+    General "device-fails" general::device_fails,
     General "gpu-not-passed-in" general::not_passed_in,
     General "no-kernel-driver" general::no_kernel_driver,
     General "gpu-not-driven" general::not_driven,

@@ -76,7 +76,7 @@ pub fn command_line(steps: &[Step], launcher: &str, program: &str) -> String {
         }
         seen.push(name);
         let value = shell_value(name, steps);
-        needs_shim |= name.starts_with("EGL_SHIM_") && value.is_some();
+        needs_shim |= name.starts_with("EGL_SHIM_");
         match (name, value) {
             (_, None) if env::var_os(name).is_none() => {}
             (_, None) => unset.push(format!("-u {name}")),

@@ -35,7 +35,7 @@ pub fn gpus(machine: &Machine, nvidia: &Nvidia) -> Vec<Gpu> {
 
     let wsl = ["/dev/dxg".to_string()];
     for (name, driver, paths) in [
-        ("NVIDIA", "nvidia", &*nvidia.nodes),
+        ("NVIDIA's GPU", "nvidia", &*nvidia.nodes),
         ("WSL's GPU", "dxg", &wsl),
     ] {
         let nodes: Vec<Node> = paths

@@ -38,7 +38,10 @@ fn better_than_default(facts: &Facts) -> Option<Step> {
 
 pub fn unmet(facts: &Facts) -> Option<Finding> {
     found(
-        facts.unmet.as_ref()?,
+        facts
+            .unmet
+            .as_ref()?
+            .replace("; `egl-shim doctor` may say why", ""),
         [advice(
             "Name a device that is listed, or unset the variable",
         )],

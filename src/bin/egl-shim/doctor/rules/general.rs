@@ -28,6 +28,22 @@ pub fn crashes(facts: &Facts) -> Option<Finding> {
     )
 }
 
+/// One of several GPUs can fail while every other rule is content.
+pub fn device_fails(facts: &Facts) -> Option<Finding> {
+    let device = facts
+        .failed_device()
+        .filter(|_| facts.program.is_none() || !facts.has_working_gpu())?;
+    found(
+        format!(
+            "Device {} ({}) does not render: {}.",
+            device.index,
+            device.name,
+            device.error.as_ref()?
+        ),
+        [advice(ASK_THE_KERNEL)],
+    )
+}
+
 pub fn not_passed_in(facts: &Facts) -> Option<Finding> {
     let gpu = facts
         .gpus_without_nodes
@@ -95,7 +111,7 @@ pub fn not_driven(facts: &Facts) -> Option<Finding> {
             "Turn on 3D acceleration for this virtual machine"
         }
         "mali" | "galcore" | "kgsl" | "vchiq" | "pvrsrvkm" => {
-            "Mesa cannot use this kernel driver. It takes the libEGL from the board's maker, in a matching version"
+            "Install the libEGL from the board's maker, in this kernel driver's version. Mesa cannot use it"
         }
         "nvidia" => ASK_THE_KERNEL,
         _ => {

@@ -37,7 +37,7 @@ pub fn given_a_libglvnd_vendor(facts: &Facts) -> Option<Finding> {
     let (given, error) = given(facts).filter(|(given, _)| given.is_libglvnd_vendor)?;
     found(
         format!(
-            "{} is a vendor that libglvnd loads, not a libEGL ({error}).",
+            "{} is a vendor that libglvnd loads, not a libEGL: {error}.",
             given.path
         ),
         [

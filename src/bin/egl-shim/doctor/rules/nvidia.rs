@@ -20,7 +20,7 @@ fn has_module(facts: &Facts) -> bool {
 }
 
 /// The driver's parts, if there is an NVIDIA GPU and none renders.
-fn idle(facts: &Facts) -> Option<&Nvidia> {
+pub fn idle(facts: &Facts) -> Option<&Nvidia> {
     let has_gpu = has_module(facts)
         || !facts.nvidia.nodes.is_empty()
         || facts.gpus_without_nodes.iter().any(|gpu| gpu.is_nvidias);
@@ -240,10 +240,11 @@ pub fn incomplete(facts: &Facts) -> Option<Finding> {
 }
 
 pub fn mig(facts: &Facts) -> Option<Finding> {
-    let evidence = idle(facts)?.mig.as_ref()?;
+    let has_failed = idle(facts).is_some() || facts.failed_device().is_some_and(is_nvidias);
+    let evidence = facts.nvidia.mig.as_ref().filter(|_| has_failed)?;
     found(
         format!(
-            "The GPU is in MIG mode ({evidence}), where it runs CUDA but gives no OpenGL context."
+            "A GPU is in MIG mode ({evidence}), where it runs CUDA but gives no OpenGL context."
         ),
         [
             advice("Ask for a whole GPU"),

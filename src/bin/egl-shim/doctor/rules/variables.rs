@@ -1,7 +1,7 @@
 //! Variables that keep a program from the GPU.
 
-use super::{Finding, Fix, advice, found, listed};
-use crate::doctor::facts::Facts;
+use super::{Finding, Fix, advice, found, listed, nvidia};
+use crate::doctor::facts::{Facts, NVIDIA_LIBRARY};
 use crate::survey::change::Step;
 use crate::{settings, vendors};
 
@@ -42,10 +42,19 @@ fn settings_of(facts: &Facts, names: &[&'static str]) -> (Vec<String>, Vec<Step>
 pub fn vendor_list(facts: &Facts) -> Option<Finding> {
     let (set, steps) = settings_of(facts, &[vendors::FILES_VARIABLE, vendors::FOLDERS_VARIABLE]);
     // The first, if it is set, is the one that libglvnd obeys.
-    let setting = set.first().filter(|_| facts.falls_short())?;
+    let setting = set.first()?;
+    let has_nvidia = nvidia::idle(facts).is_some_and(|nvidia| nvidia.library.path.is_some());
+    let text = "Run without it".into();
+    if has_nvidia && facts.libraries.vendor_file(NVIDIA_LIBRARY).is_none() {
+        let cause = format!("{setting} leaves out NVIDIA's library, which is installed.");
+        return found(cause, [Fix::IfHarmless(text, steps)]);
+    }
+    if !facts.falls_short() {
+        return None;
+    }
     found(
         format!("{setting} makes libglvnd leave out the right vendor, or put another first."),
-        [Fix::IfItHelps("Run without it".into(), steps)],
+        [Fix::IfItHelps(text, steps)],
     )
 }
 
