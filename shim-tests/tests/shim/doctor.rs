@@ -12,7 +12,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
-use shim_tests::{Driver, Hardware, Machine, Run, copy, egl_shim, native, systems, text};
+use shim_tests::{Driver, Hardware, Machine, Run, Server, copy, egl_shim, native, systems, text};
 
 const RADEON: &str = "AMD Radeon on device 0";
 
@@ -284,10 +284,34 @@ fn the_default_display_must_work_too() {
 }
 
 #[test]
+fn a_default_display_with_only_windows_counts_as_working() {
+    let (server, setup) = (
+        Server::weston(),
+        Setup::without_gpu().env("EGL_PLATFORM", "wayland"),
+    );
+    let facts = &server.serve(setup.doctor(&["--json"])).ok().json()["facts"];
+    assert_has!(facts["attempts"]["default_display"]["detail"], "llvmpipe");
+}
+
+#[test]
 fn a_driver_that_crashes_on_one_gpu_is_named_with_the_node() {
     let driver = Driver::like_mesa_26(&["card1,renderD128", "card2,renderD129,crash"]);
     let problem = Setup::new(systems::server(2), driver).problem("driver-crashes");
     assert_has!(problem["cause"], "/dev/dri/renderD129", "signal 11");
+}
+
+#[test]
+fn a_program_is_kept_from_the_gpu_that_crashes_it() {
+    let setup = Setup::new(
+        systems::hybrid_laptop(),
+        Driver::gbm().traits("no-default-display"),
+    )
+    .env("LD_PRELOAD", native("doctor/crashing-node.so"))
+    .env("CRASHING_NODES", "/dev/dri/renderD129 /dev/dri/card0");
+    assert_eq!(
+        setup.follow(&setup.problem("driver-crashes")),
+        "Double on 0000:01:00.0"
+    );
 }
 
 #[test]

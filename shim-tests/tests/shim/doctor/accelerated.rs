@@ -15,6 +15,7 @@ fn shell<'a>(script: &str) -> Run<'a> {
 fn the_advice_leads_to_a_gpu() {
     let vm = Vm::accelerated();
     past_a_denied_node(&vm);
+    past_forced_software(&vm);
     past_an_old_libstdcxx_and_a_first_device_with_no_3d(&vm);
 }
 
@@ -47,7 +48,7 @@ fn past_a_denied_node(vm: &Vm) {
         let advice = advised(&Diagnosis::of(&with_node_for(vm, group, &doctor)).only(id));
         assert!(!advice.contains("-aG root"));
         let script = format!(
-            "/lib/systemd/systemd-udevd --daemon; {advice}; udevadm settle; as_user {client}"
+            "/lib/systemd/systemd-udevd --daemon; ({advice}) >&2; udevadm settle; as_user {client}"
         );
         assert_eq!(renderer(with_node_for(vm, group, &script)), "virgl (GPU4)");
     }
@@ -69,4 +70,13 @@ fn past_a_denied_node(vm: &Vm) {
         renderer(with_node_for(vm, "video", &script)),
         "virgl (GPU4)"
     );
+}
+
+fn past_forced_software(vm: &Vm) {
+    let under_x = |script: &str| vm.on_x11(with_node_for(vm, "video", script));
+    let forced = |script: &str| under_x(script).env("LIBGL_ALWAYS_SOFTWARE", "1");
+    let doctor = format!("{} {}", egl_shim(), DOCTOR.join(" "));
+    let problem = Diagnosis::of(&forced(&doctor)).only("software-forced");
+    assert_eq!(renderer(forced(&advised(&problem))), "virgl (GPU4)");
+    Diagnosis::of(&under_x(&doctor)).finds_no_problems();
 }

@@ -77,13 +77,12 @@ pub fn first_device(facts: &Facts) -> Option<Finding> {
 
 /// As under `ssh -X`, VNC or Xvfb, or after the server has gone.
 pub fn display_server(facts: &Facts) -> Option<Finding> {
-    let setting = |name: &str| Some(format!("{name}={}", facts.variable(name)?));
-    let server = setting("DISPLAY").or(setting("WAYLAND_DISPLAY"))?;
+    let server = facts.variable("DISPLAY")?;
     let select = better_than_default(facts)?;
-    let unset = vec![Step::Unset("DISPLAY"), Step::Unset("WAYLAND_DISPLAY")];
+    let unset = vec![Step::Unset("DISPLAY")];
     found(
         format!(
-            "{server} is no server that the device can use. The default display {}.",
+            "DISPLAY={server} is no server that the device can use. The default display {}.",
             facts.attempts.default_display.predicate()
         ),
         [
@@ -103,7 +102,7 @@ pub fn no_default_display(facts: &Facts) -> Option<Finding> {
     let select = better_than_default(facts)?;
     found(
         format!(
-            "With no DISPLAY or WAYLAND_DISPLAY, the default display {}.",
+            "With no DISPLAY, the default display {}.",
             facts.attempts.default_display.predicate()
         ),
         [Fix::IfItHelps(
