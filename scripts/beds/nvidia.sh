@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154 # setup.sh sets $bed
+# shellcheck shell=bash
 # NVIDIA's real EGL vendor, from Debian's non-free. It is unpacked, and never installed.
 
 unpack_nvidia() {
@@ -19,4 +19,4 @@ unpack_nvidia() {
 }
 
 need_packages libglvnd-core-dev debian-archive-keyring
-fetch nvidia
+start_fetching nvidia

@@ -13,7 +13,7 @@ LINK_EGL = $(OUT)/recorder/libEGL.so.1
 portable: $(addprefix $(OUT)/,linked dlopen plugin.so next.so handle.so hook.so recorder/libEGL.so.1 \
 	double/libEGL.so.1 double-1.5/libEGL.so.1 mali/libEGL.so.1 vivante/libEGL.so)
 host: portable $(addprefix $(OUT)/,windowed asan static hider/libEGL.so.1 hider-1.4/libEGL.so.1 empty.so \
-	bench broadcom/libbrcmGLESv2.so nvidia/libEGL_nvidia.so.0)
+	bench courses throw watch broadcom/libbrcmGLESv2.so nvidia/libEGL_nvidia.so.0)
 
 $(OUT)/linked: $(CLIENT) $(HEADERS) $(LINK_EGL)
 	$(CC) $(FLAGS) -DLINKED -o $@ $(CLIENT) $(LINK_EGL) -ldl -pthread
@@ -21,6 +21,12 @@ $(OUT)/dlopen: $(CLIENT) $(HEADERS) $(LINK_EGL)
 	$(CC) $(FLAGS) -o $@ $(CLIENT) -ldl -pthread
 $(OUT)/windowed: $(CLIENT) client/windows.c $(HEADERS) $(LINK_EGL)
 	$(CC) $(FLAGS) -DLINKED -o $@ $(CLIENT) client/windows.c $(LINK_EGL) -lX11 -lxcb -lwayland-client -lwayland-egl -ldl -pthread
+$(OUT)/courses: courses.c client/main.c client/support.c client/windows.c $(HEADERS) $(LINK_EGL)
+	$(CC) $(FLAGS) -o $@ $(filter %.c,$^) -lX11 -lxcb -lwayland-client -lwayland-egl -ldl -pthread
+$(OUT)/throw: throw.cpp $(LINK_EGL)
+	$(CXX) -O1 -g -Wall -Wextra -Werror -o $@ $^ -pthread
+$(OUT)/watch: watch.c $(LINK_EGL)
+	$(CC) $(FLAGS) -static -o $@ $<
 $(OUT)/asan: $(CLIENT) $(HEADERS) $(LINK_EGL)
 	$(CC) $(FLAGS) -fsanitize=address -o $@ $(CLIENT) -ldl -pthread
 $(OUT)/bench: bench.c client/main.c client/support.c $(HEADERS) $(LINK_EGL)

@@ -74,6 +74,9 @@ int occurrences(const char *list, const char *name);
 bool device_has(EGLDeviceEXT device, const char *extension);
 int open_descriptors(void);
 void wait_for(pid_t child);
+/* From the driver's own libgbm if it has one, or else the system's. */
+void *gbm_function(const char *name);
+void *gbm_device(const char *node);
 
 struct scene {
     EGLDisplay display;
@@ -81,6 +84,8 @@ struct scene {
     EGLContext context;
     EGLSurface surface;
 };
+/* A config and a context, with no surface yet. */
+struct scene make_context(EGLDisplay display, EGLint surface_type);
 /* Makes a context current on an initialised display, with a pbuffer, or with a surface on `window`. */
 struct scene begin(EGLDisplay display, void *window);
 /* Clears, and checks the pixel that comes back. */

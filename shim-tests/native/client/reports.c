@@ -66,12 +66,6 @@ static EGLenum platform_of(const char *request)
     return platforms[i].token;
 }
 
-static void *gbm_device(const char *node)
-{
-    void *(*create)(int) = dlsym(library, "gbm_create_device") ?: dlsym(dlopen("libgbm.so.1", RTLD_NOW), "gbm_create_device");
-    return create(open(node, O_RDWR | O_NOCTTY | O_CLOEXEC));
-}
-
 /* The kernel's names for the devices whose DRM nodes are open. The shim has no say in this. */
 static void print_open_hardware(void)
 {

@@ -64,10 +64,18 @@ int open_descriptors(void)
     return count;
 }
 
-struct scene begin(EGLDisplay display, void *window)
+void *gbm_function(const char *name) { return dlsym(library, name) ?: dlsym(dlopen("libgbm.so.1", RTLD_NOW), name); }
+
+void *gbm_device(const char *node)
+{
+    void *(*create)(int) = gbm_function("gbm_create_device");
+    return create(open(node, O_RDWR | O_NOCTTY | O_CLOEXEC));
+}
+
+struct scene make_context(EGLDisplay display, EGLint surface_type)
 {
     struct scene it = {.display = display};
-    EGLint count, wanted[] = {EGL_SURFACE_TYPE, window ? EGL_WINDOW_BIT : EGL_PBUFFER_BIT, EGL_RENDERABLE_TYPE,
+    EGLint count, wanted[] = {EGL_SURFACE_TYPE, surface_type, EGL_RENDERABLE_TYPE,
                               EGL_OPENGL_ES2_BIT, EGL_RED_SIZE, 8, EGL_BUFFER_SIZE, 24, EGL_NONE};
     EGLConfig configs[256];
     WORKS(egl.ChooseConfig(display, wanted, configs, 256, &count));
@@ -75,8 +83,15 @@ struct scene begin(EGLDisplay display, void *window)
     /* Deeper configs come first, but a window has 8 bits. */
     for (EGLint i = 0, red = 0; i < count && red != 8; i++)
         WORKS(egl.GetConfigAttrib(display, it.config = configs[i], EGL_RED_SIZE, &red));
-    EGLint version[] = {EGL_CONTEXT_CLIENT_VERSION, 2, EGL_NONE}, size[] = {EGL_WIDTH, 64, EGL_HEIGHT, 48, EGL_NONE};
+    EGLint version[] = {EGL_CONTEXT_CLIENT_VERSION, 2, EGL_NONE};
     WORKS(it.context = egl.CreateContext(display, it.config, EGL_NO_CONTEXT, version));
+    return it;
+}
+
+struct scene begin(EGLDisplay display, void *window)
+{
+    struct scene it = make_context(display, window ? EGL_WINDOW_BIT : EGL_PBUFFER_BIT);
+    EGLint size[] = {EGL_WIDTH, 64, EGL_HEIGHT, 48, EGL_NONE};
     WORKS(it.surface = window ? egl.CreatePlatformWindowSurface(display, it.config, window, NULL)
                               : egl.CreatePbufferSurface(display, it.config, size));
     WORKS(egl.MakeCurrent(display, it.surface, it.surface, it.context));

@@ -1,10 +1,8 @@
 //! Programs that other people wrote.
 
-use std::collections::BTreeSet;
-
 use shim_tests::{Driver, Run, Server, root, text};
 
-const PIGLIT: &str = "/usr/lib/x86_64-linux-gnu/piglit";
+pub const PIGLIT: &str = "/usr/lib/x86_64-linux-gnu/piglit";
 
 pub fn piglit<'a>(test: &str) -> Run<'a> {
     let line = format!("{PIGLIT}/bin/{test}");
@@ -34,36 +32,6 @@ fn piglits_device_tests_pass_on_every_real_driver() {
             assert!(passes(&run), "{:?}", run.output());
         }
     }
-}
-
-#[test]
-fn no_egl_test_of_piglits_breaks_on_mesa() {
-    let server = Server::xvfb();
-    // The command lines of the tests in piglit's own profile.
-    let script = format!(
-        "import ast, gzip, xml.etree.ElementTree as xml
-for option in xml.parse(gzip.open('{PIGLIT}/tests/opengl.xml.gz')).iter('option'):
-    if option.get('name') == 'command': print(*ast.literal_eval(option.get('value')))"
-    );
-    let profile = Run::new(&["python3", "-c", &script]).ok().stdout;
-    let tests: BTreeSet<_> = profile
-        .lines()
-        .filter(|line| line.split(' ').next().unwrap().contains("egl"))
-        .collect();
-    let run = |test: &str| server.serve(piglit(&format!("{test} -auto")));
-    let passing: Vec<_> = tests
-        .iter()
-        .filter(|test| passes(&run(test).without_shim()))
-        .collect();
-    // This one crashes in about 3 runs of 10, with or without the shim. Every other gets one try.
-    let tries = |test: &str| if test == "egl_khr_fence_sync" { 15 } else { 1 };
-    let broken: Vec<_> = passing
-        .iter()
-        .filter(|test| !(0..tries(test)).any(|_| passes(&run(test))))
-        .collect();
-    println!("{} of {} pass on Mesa alone", passing.len(), tests.len());
-    assert!(passing.len() >= 30, "only {passing:?} pass on Mesa alone");
-    assert!(broken.is_empty(), "{broken:?}");
 }
 
 fn check_python(script: &str, driver: &Driver, pixel: &str) {
