@@ -15,7 +15,7 @@ lint_python() {
     local linters=$bed/python_linters
     "$linters/bin/ruff" check --quiet --no-cache --config src/python/pyproject.toml .
     PYTHONPATH=$linters python3 -m mypy --no-error-summary --cache-dir target/mypy \
-        --config-file src/python/pyproject.toml src/python
+        --config-file src/python/pyproject.toml src/python shim-tests/viewer
 }
 
 need_packages python3-pip

@@ -8,10 +8,11 @@ $(OUT)/reach/linked.so: $(CLIENT) $(HEADERS) $(LINK_EGL)
 $(OUT)/reach/dlopen.so: $(CLIENT) $(HEADERS)
 	$(RECIPE) $(CLIENT) -ldl -pthread
 
-# It links a libEGL beside itself, renamed as auditwheel would. The test puts a real driver there.
-$(OUT)/reach/stub/libEGL-0a1b2c3d.so.1: recorder.c $(HEADERS)
-	$(RECIPE) $<
-$(OUT)/reach/bundling.so: $(CLIENT) $(HEADERS) $(OUT)/reach/stub/libEGL-0a1b2c3d.so.1
+# It links a copy of libglvnd, under the kind of name that auditwheel gives.
+$(OUT)/reach/libEGL-0a1b2c3d.so.1: $(OUT)/several/wheel.so
+	mkdir -p $(@D) && cp $(<D)/libwheelEGL.so.1 $@
+	patchelf --set-soname $(@F) $@ && patchelf --set-rpath '$$ORIGIN/../several' $@
+$(OUT)/reach/bundling.so: $(CLIENT) $(HEADERS) $(OUT)/reach/libEGL-0a1b2c3d.so.1
 	$(RECIPE) -DLINKED $(filter %.c %.so.1,$^) -Wl,-rpath,'$$ORIGIN' -ldl -pthread
 
 # The client with a libEGL of its own, in ../lib as a conda environment has it.

@@ -27,6 +27,11 @@ fn linked_client() -> String {
     native("reach/linked.so")
 }
 
+/// A client that links its own copy of libglvnd, as some wheels do.
+fn bundling_client() -> String {
+    native("reach/bundling.so")
+}
+
 struct Venv(TempDir);
 
 impl Venv {
@@ -68,23 +73,13 @@ impl Venv {
         let run = self.run("egl-shim", &[&["path"], flags].concat());
         run.ok().stdout.trim_end().into()
     }
-
-    /// A client that links its own copy of SwiftShader, as a wheel would.
-    fn bundling_client(&self) -> String {
-        let driver = built("bed/swiftshader");
-        let renamed = self.path("libEGL-0a1b2c3d.so.1");
-        copy(&format!("{driver}/libEGL.so"), &renamed);
-        copy(&format!("{driver}/libGLESv2.so"), &self.path(""));
-        copy(&native("reach/bundling.so"), &self.path(""));
-        self.path("bundling.so")
-    }
 }
 
 /// The case's client renders once, on the device that was selected through the shim.
 #[track_caller]
 fn check_selected(run: Run) {
     let output = run.ok();
-    assert_has!(output.stdout, SWIFTSHADER, "EGL_MESA_device_hash");
+    assert_has!(output.stdout, "renderer=", "EGL_MESA_device_hash");
     assert_eq!(output.events("selected").len(), 1, "{}", output.stderr);
 }
 
@@ -157,12 +152,15 @@ fn pyopengl_and_moderngl_render_on_a_driver_with_no_devices() {
 #[test]
 fn a_library_that_links_libegl_or_its_own_copy_gets_the_selector_and_the_trace() {
     let venv = Venv::new();
-    for (client, file) in [(linked_client(), "one"), (venv.bundling_client(), "two")] {
-        let run = on_mesa(venv.case(&["client", &client, file]));
-        let renderer = if file == "one" { "llvm" } else { SWIFTSHADER };
-        assert_has!(run.field("renderer"), renderer);
-        let trace = fs::read_to_string(venv.path(file)).unwrap();
-        assert_has!(trace, r#""selectors":"0""#, r#""frames":1"#);
+    for (client, libegl) in [
+        (linked_client(), "libEGL.so.1"),
+        (bundling_client(), "libEGL-0a1b2c3d.so.1"),
+    ] {
+        let run = on_mesa(venv.case(&["client", &client, "trace"]));
+        assert_has!(run.field("renderer"), "llvmpipe");
+        let trace = fs::read_to_string(venv.path("trace")).unwrap();
+        assert_has!(trace, libegl, r#""selectors":"0""#, r#""frames":1"#);
+        fs::remove_file(venv.path("trace")).unwrap();
     }
 }
 
@@ -216,7 +214,7 @@ fn it_is_too_late_once_any_libegl_is_loaded() {
     for (library, named) in [
         ("libEGL.so", "libEGL.so"),
         (&linked_client(), "libEGL.so"),
-        (&venv.bundling_client(), "libEGL-0a1b2c3d.so.1"),
+        (&bundling_client(), "libEGL-0a1b2c3d.so.1"),
     ] {
         let refusal = on_mesa(venv.case(&["refused_after_loading", library])).field("refused");
         assert_has!(refusal, "too late", named, "Restart", "egl-shim run");
@@ -234,7 +232,7 @@ fn a_shim_that_is_there_already_takes_the_arguments_until_egl_is_used() {
         check_selected(case("enabled_after_loading"));
         assert_has!(case("refused_after_using").ok().stdout, "too late to");
     }
-    let bundling = venv.case(&["enabled_after_loading", &venv.bundling_client()]);
+    let bundling = venv.case(&["enabled_after_loading", &bundling_client()]);
     check_selected(bundling.env("LD_PRELOAD", &elsewhere));
 }
 

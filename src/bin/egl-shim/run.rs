@@ -58,9 +58,6 @@ pub struct Options {
     /// Also stand in for libEGL, which reaches libraries that are opened with RTLD_DEEPBIND or dlmopen
     #[arg(long)]
     pub drop_in: bool,
-    /// Tell a program that is running what to do to itself
-    #[arg(long, hide = true, requires = "drop_in")]
-    pub running: bool,
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true)]
     pub program: Vec<OsString>,
@@ -77,7 +74,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         let executable = path.as_deref().map(program::executable);
         let drop_in = DropIn::write(options.vendor.as_deref(), executable.as_deref())?;
         variables.push(("LD_LIBRARY_PATH", drop_in.library_path()?));
-        if options.running {
+        if running::is_asking() {
             return running::answer(options, &drop_in, &variables);
         }
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 from importlib import metadata
 from pathlib import Path
@@ -25,10 +26,11 @@ def _locate() -> Path:
     raise Error("the egl-shim command is missing: install the egl-device-shim wheel again")
 
 
-def run(*arguments: str, given: bytes = b"") -> tuple[bytes, str]:
+def run(*arguments: str, given: bytes = b"", **variables: str) -> tuple[bytes, str]:
     """Returns what the command printed and what it complained of. It is an error if it printed nothing."""
+    line, environment = [str(_locate()), *arguments], {**os.environ, **variables}
     try:
-        done = subprocess.run([str(_locate()), *arguments], input=given, capture_output=True, check=False)
+        done = subprocess.run(line, input=given, env=environment, capture_output=True, check=False)
     except OSError as error:
         raise Error(f"cannot run the egl-shim command: {error}") from error
     complaint = done.stderr.decode(errors="replace").partition("\n\nFor more information")[0].strip()

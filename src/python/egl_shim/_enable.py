@@ -51,8 +51,8 @@ def enable(
     if flags == _enabled_with:
         return
 
-    program = os.path.realpath("/proc/self/exe")
-    answer, _ = _command.run("run", "--drop-in", "--running", *flags, "--", program, given=_describe_process())
+    line = ["run", "--drop-in", *flags, "--", os.path.realpath("/proc/self/exe")]
+    answer, _ = _command.run(*line, given=_describe_process(), EGL_SHIM_ALREADY_RUNNING="1")
     stand_ins, variables = (part.split("\0") for part in os.fsdecode(answer).split("\0\0"))
     _apply(stand_ins, dict(variable.split("=", 1) for variable in variables))
     _enabled_with = flags

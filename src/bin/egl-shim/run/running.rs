@@ -1,5 +1,5 @@
-//! `run --drop-in --running`, for Python's `egl_shim.enable()`: the program is running already, so it is told
-//! what to do to itself, or why that would not work.
+//! `run --drop-in` for Python's `egl_shim.enable()`: the program is running already, so it is told what to do
+//! to itself, or why that would not work.
 //!
 //! Standard input has a `Process`, as JSON. The answer is the stand-ins to load, an empty item, and the variables
 //! to set as `NAME=VALUE`. A NUL separates the items.
@@ -33,6 +33,11 @@ struct Shim {
     has_started: bool,
     /// Every library's linked calls have come to it, as when it is preloaded.
     is_global: bool,
+}
+
+/// A variable says so, since shell completions would offer even a hidden flag.
+pub fn is_asking() -> bool {
+    env::var_os("EGL_SHIM_ALREADY_RUNNING").is_some()
 }
 
 pub fn answer(options: &Options, drop_in: &DropIn, variables: &[Variable]) -> Result<ExitCode> {
