@@ -14,8 +14,9 @@ pip_into_here() { PIP_ROOT_USER_ACTION=ignore "$1" -m pip install --quiet --no-c
 lint_python() {
     local linters=$bed/python_linters
     "$linters/bin/ruff" check --quiet --no-cache --config src/python/pyproject.toml .
-    PYTHONPATH=$linters python3 -m mypy --no-error-summary --cache-dir target/mypy \
-        --config-file src/python/pyproject.toml src/python shim-tests/viewer
+    local mypy=(python3 -m mypy --no-error-summary --cache-dir target/mypy --config-file src/python/pyproject.toml)
+    PYTHONPATH=$linters "${mypy[@]}" src/python
+    PYTHONPATH=$linters "${mypy[@]}" --python-version 3.11 shim-tests/viewer
 }
 
 need_packages python3-pip
