@@ -4,21 +4,20 @@ use std::ffi::CStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use super::links::{IDENTITY_SYMBOL, Links};
 use super::quirks::is_libglvnd;
 use crate::os::c_string;
 use crate::os::loader::{Address, Handle, Library};
 use crate::os::object::{Object, is_in_shim};
 
 const SONAME: &CStr = c"libEGL.so.1";
-/// No partial interposer bothers with this function, so whoever defines it is a whole EGL. Its
-/// address tells one libEGL from another under any file name, and through a stub such as
-/// Rockchip's.
-const IDENTITY_SYMBOL: &CStr = c"eglWaitNative";
 
 /// Why the shim came to wrap a library.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reason {
     Variable,
+    /// It came with the program.
+    AtStart,
     Global,
     Opened,
     Linked,
@@ -29,7 +28,7 @@ impl Reason {
     pub fn describe(self) -> &'static str {
         match self {
             Self::Variable => "from EGL_SHIM_VENDOR",
-            Self::Global => "in the global scope",
+            Self::AtStart | Self::Global => "in the global scope",
             Self::Opened => "opened by the program",
             Self::Linked => "loaded by one of its libraries",
             Self::Default => "the system's default",
@@ -50,39 +49,51 @@ impl Found {
         identity.map(|identity| Self { identity, reason })
     }
 
-    /// The libEGL after the shim. For a preload, that is the one in the global scope.
-    fn next() -> Option<Self> {
+    /// The libEGL in the global scope.
+    fn global() -> Option<Self> {
+        // A stand-in that was opened `RTLD_LOCAL` has its libEGL after the shim too.
+        let by_soname = Library::loaded(SONAME).and_then(|it| it.handle().symbol(IDENTITY_SYMBOL));
+        if by_soname.is_some_and(is_in_shim)
+            && !is_libglvnd(|name| Handle::global().symbol(name).is_some())
+        {
+            return None;
+        }
         Self::new(Handle::NEXT.symbol(IDENTITY_SYMBOL), Reason::Global)
     }
 
-    /// Whether `next`, which this is, was in the global scope when `caller` was loaded.
-    fn is_global_to(self, caller: &Object) -> bool {
-        let is_older =
-            Object::containing(self.identity).is_some_and(|it| it.position < caller.position);
-        // A stand-in that was opened `RTLD_LOCAL` has its libEGL after the shim too.
-        let by_soname =
-            Library::loaded(SONAME).and_then(|library| library.handle().symbol(IDENTITY_SYMBOL));
-        let may_be_local = by_soname.is_some_and(is_in_shim)
-            && !is_libglvnd(|name| Handle::global().symbol(name).is_some());
-        is_older && !may_be_local
+    pub fn at_start(links: &Links) -> Option<Self> {
+        Self::new(links.libegl_at_start(), Reason::AtStart)
     }
 
-    /// The libEGL that the loader would have bound `caller`'s calls to: one that was in the global
-    /// scope when the caller was loaded, or else the one that it links.
-    pub fn linked_by(caller: &Object) -> Option<Self> {
-        let next = Self::next();
-        let is_program = caller.path().as_os_str().is_empty();
-        if is_program || next.is_some_and(|next| next.is_global_to(caller)) {
-            return next;
+    /// The libEGL that the loader would have bound an object's calls to: one that was in the global
+    /// scope when the object was loaded, or else the one that it links.
+    pub fn linked_by(object: usize, links: &Links) -> Option<Self> {
+        if let Some(found) = Self::at_start(links) {
+            return Some(found);
         }
-        let own = find_libegl(caller.open()?.handle());
-        // A preload in front of the shim may define all of EGL, as apitrace does.
-        let is_interposer = own.is_some_and(|own| caller.contains(own))
-            && own == Handle::global().symbol(IDENTITY_SYMBOL);
-        if own.is_none() || is_interposer || own == next.map(|next| next.identity) {
-            return next;
+        let (own, older) = links.local_libegl(object)?;
+        // Only the loader knows what was opened `RTLD_GLOBAL`, and it is only asked if that matters.
+        let global = if older.is_empty() {
+            None
+        } else {
+            Self::global()
+        };
+        global
+            .filter(|global| older.contains(&global.identity))
+            .or(Self::new(Some(own), Reason::Linked))
+    }
+
+    /// The libEGLs that a call from an unknown library may be for.
+    pub fn all_linked(links: &Links) -> Vec<Self> {
+        let linked = |identity: Address| Self {
+            identity,
+            reason: Reason::Linked,
+        };
+        match links.libegl_of_drop_in() {
+            // With no `dlsym` hook, lookups on the stand-in give the exports to anyone.
+            Some(identity) => vec![linked(identity)],
+            None => links.linked_libegls().into_iter().map(linked).collect(),
         }
-        Self::new(own, Reason::Linked)
     }
 
     /// The libEGL that lookups on the program's `handle` lead to. Nothing is loaded for this.
@@ -92,15 +103,17 @@ impl Found {
             return None;
         }
         let identity = find_libegl(handle)?;
-        let next = Self::next().filter(|next| next.identity == identity);
-        next.or(Self::new(Some(identity), Reason::Opened))
+        let is_it = |found: &Self| found.identity == identity;
+        (Self::at_start(&Links::current()).filter(is_it))
+            .or_else(|| Self::global().filter(is_it))
+            .or(Self::new(Some(identity), Reason::Opened))
     }
 
     /// Whether it is a program's own business, as Chromium's ANGLE is. The system's libEGL is not,
     /// and nor is a copy of libglvnd, which leads to the system's vendors.
     pub fn is_private(self) -> bool {
         let by_soname = || find_libegl(Library::loaded(SONAME)?.handle());
-        if self.reason == Reason::Global || by_soname() == Some(self.identity) {
+        if self.reason != Reason::Opened || by_soname() == Some(self.identity) {
             return false;
         }
         let Some(object) = Object::containing(self.identity) else {
@@ -138,22 +151,12 @@ impl Found {
 
 /// The identity of the libEGL among a library and those that it links.
 fn find_libegl(handle: Handle) -> Option<Address> {
-    /// How far below the library the drop-in's stand-in for libEGL may be.
-    const DEPTH: u32 = 4;
-
-    // A stand-in needs the shim, and then the real library.
-    fn search(handle: Handle, depth: u32) -> Option<Address> {
-        let first = handle.symbol(IDENTITY_SYMBOL)?;
-        if !is_in_shim(first) {
-            return Some(first);
-        }
-        let depth = depth.checked_sub(1)?;
-        let needed = handle.needed();
-        needed
-            .iter()
-            .find_map(|name| search(Library::loaded(name)?.handle(), depth))
+    let first = handle.symbol(IDENTITY_SYMBOL)?;
+    if !is_in_shim(first) {
+        return Some(first);
     }
-    search(handle, DEPTH)
+    let links = Links::current();
+    links.libegl_below(links.containing(handle.address()?)?)
 }
 
 /// A libEGL that the shim holds.
@@ -188,12 +191,7 @@ impl LibEgl {
                 Reason::Linked,
             )
         };
-        let linked_by_any = || {
-            Object::all().iter().find_map(|user| {
-                Found::linked_by(user).filter(|found| !user.contains(found.identity))
-            })
-        };
-        let libegl = match Found::next().or_else(by_soname).or_else(linked_by_any) {
+        let libegl = match Found::global().or_else(by_soname) {
             Some(found) => found.open(),
             None => Self::load_default(),
         };
@@ -232,9 +230,8 @@ impl LibEgl {
 }
 
 fn is_in_libegl(address: Address) -> bool {
-    Object::containing(address).is_some_and(|object| {
-        object
-            .symbol(IDENTITY_SYMBOL)
-            .is_some_and(|mark| object.contains(mark))
-    })
+    let links = Links::current();
+    links
+        .containing(address)
+        .is_some_and(|index| links.libegl_at(index).is_some())
 }

@@ -8,6 +8,7 @@ pub mod gbm;
 mod glvnd;
 mod initialization;
 pub mod library;
+pub mod links;
 pub mod native;
 pub mod quirks;
 mod renderer;

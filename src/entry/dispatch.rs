@@ -31,6 +31,22 @@ pub fn start_watching(slot: usize) {
     WATCHING[slot].store(true, Relaxed);
 }
 
+/// Under `EGL_SHIM_DISABLE`, not even a function's first call need pass through the shim.
+pub fn open_all_shortcuts(slot: usize, driver: &Driver) {
+    for &function in Function::ALL {
+        if function.scope() == Scope::Core && function != Function::eglGetProcAddress {
+            open_shortcut(slot, driver, function);
+        }
+    }
+}
+
+fn open_shortcut(slot: usize, driver: &Driver, function: Function) {
+    let shortcut = &SHORTCUTS[slot][function as usize];
+    if shortcut.load(Relaxed) == 0 {
+        shortcut.store(driver.address(function).map_or(0, Address::get), Relaxed);
+    }
+}
+
 /// Where a call may jump, unless its thread has an unread error of the shim's, which it must drop.
 #[inline(always)]
 pub fn shortcut(slot: usize, function: Function) -> Option<Address> {
@@ -193,9 +209,8 @@ fn begin(wrapper: &Wrapper, function: Function, is_disabled: bool) -> Option<Unr
         Some(TraceLevel::Devices) => function.is_infallible(),
         Some(TraceLevel::Calls) => false,
     };
-    let shortcut = &SHORTCUTS[slot][function as usize];
-    if may_jump && shortcut.load(Relaxed) == 0 {
-        shortcut.store(driver.address(function).map_or(0, Address::get), Relaxed);
+    if may_jump {
+        open_shortcut(slot, driver, function);
     }
     earlier
 }

@@ -10,9 +10,10 @@ use std::ffi::{CStr, c_char};
 use std::hint::black_box;
 
 use super::wrapper::{self, Wrapper};
-use super::{dispatch, exports, functions, other_apis};
+use super::{dispatch, exports, other_apis};
 use crate::driver::actor::{Actor, actor};
 use crate::driver::library::Found;
+use crate::driver::links::Links;
 use crate::egl::Function;
 use crate::os::loader::{self, Address, Dlsym, Handle};
 use crate::os::object::{Object, is_in_shim};
@@ -143,12 +144,17 @@ fn wrapper_for(handle: Handle, function: Function, caller: Address) -> Option<&'
 
 /// A caller that also links the function gets the same address both ways.
 fn address_for(wrapper: &Wrapper, function: Function, caller: Address) -> usize {
-    let linked = Object::containing(caller).and_then(|caller| Found::linked_by(&caller));
+    let links = Links::current();
+    let linked = links
+        .containing(caller)
+        .and_then(|caller| Found::linked_by(caller, &links));
     let links_it = linked
         .and_then(wrapper::existing)
         .is_some_and(|it| it.slot == wrapper.slot);
-    let export = exports::address(function).filter(|_| links_it && wrapper.slot == 0);
-    export.unwrap_or_else(|| functions::address(wrapper.slot, function))
+    match exports::address(function) {
+        Some(export) if links_it && wrapper.slot == 0 => export,
+        _ => wrapper.function(function),
+    }
 }
 
 /// An interposer that the shim itself calls looks up the function that it wraps. Ours would lead back to it.

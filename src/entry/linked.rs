@@ -1,18 +1,18 @@
 //! Which libEGL a linked call is for: the one that the loader would have bound its caller to.
 //!
 //! The answer is kept for each calling library, and for speed also for each page that calls come
-//! from. A caller that links no libEGL, as after a tail call or from another preload, is judged by
-//! the display that it passes, or else by the libEGL that its thread used last.
+//! from.
 
 use std::cell::Cell;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::*};
+use std::sync::atomic::{AtomicUsize, Ordering::*};
 
 use super::wrapper::{self, SLOTS, Wrapper};
 use super::{dispatch, functions};
-use crate::driver::library::Found;
+use crate::driver::library::{Found, Reason};
+use crate::driver::links::Links;
 use crate::egl::{Display, Function, Handling};
 use crate::os::loader::Address;
-use crate::os::object::{Object, unload_count};
+use crate::os::object::{Changes, Object};
 use crate::os::sync::Shared;
 use crate::os::{errno, set_errno};
 
@@ -23,30 +23,25 @@ pub const PAGE_BITS: u32 = 12;
 pub static PAGES: [AtomicUsize; 256] = [const { AtomicUsize::new(0) }; 256];
 const _: () = assert!(SLOTS * Function::COUNT <= 1 << PAGE_BITS);
 
-static CALLERS: Shared<Vec<(Object, Link)>> = Shared::new(Vec::new());
+/// A calling library, with its libEGL.
+type Caller = (Object, Option<Found>);
+
+/// With the state of the loader in which all of them were loaded.
+static CALLERS: Shared<(Vec<Caller>, Changes)> = Shared::new((Vec::new(), Changes::NONE));
 
 thread_local!(static LAST_USED: Cell<usize> = const { Cell::new(0) });
 
-#[derive(Clone, Copy)]
-enum Link {
-    To(&'static Wrapper),
-    /// A libEGL beyond the last slot.
-    Unwrapped(Found),
-    Nothing,
-}
-
-/// Every user of EGL starts with a function that the shim serves. Those skip `PAGES`, and so notice
-/// when a library has been unloaded, and another may have its addresses.
+/// A user of EGL starts with a function that is never hot. Those skip `PAGES`, and so notice when
+/// a library has come or gone.
 pub const fn is_hot(function: Function) -> bool {
-    !matches!(function.handling(), Handling::Serve)
+    !matches!(function.handling(), Handling::Serve) && !matches!(function, Function::eglBindAPI)
 }
 
 pub fn note_used(wrapper: &Wrapper) {
     LAST_USED.set(wrapper.slot);
 }
 
-pub fn forget_callers() {
-    drop(CALLERS.with(std::mem::take));
+pub fn forget_pages() {
     PAGES.iter().for_each(|entry| entry.store(0, Release));
 }
 
@@ -91,57 +86,76 @@ fn resolve(first: Display, caller: Option<Address>, function: Function) -> usize
 }
 
 fn find_target(first: Display, caller: Option<Address>, function: Function) -> usize {
-    static UNLOADS: AtomicU64 = AtomicU64::new(0);
-    let unloads = unload_count();
-    if UNLOADS.swap(unloads, Relaxed) != unloads {
-        forget_callers();
-    }
-
-    let link = caller.map_or(Link::Nothing, link_of);
-    let wrapper = match link {
-        Link::To(wrapper) => wrapper,
-        Link::Unwrapped(found) => match found.symbol(function.symbol()) {
-            Some(address) => return address.get(),
-            None => wrapper::first(),
-        },
-        Link::Nothing if wrapper::all().count() > 1 => {
-            let by_display = function.takes_display().then_some(first);
-            return functions::address(guess(by_display).slot, function);
-        }
-        Link::Nothing => wrapper::first(),
+    let links = Links::current();
+    let candidates = match libegl_of(caller, &links) {
+        Some(found) => vec![found],
+        None => unknown_callers_libegls(&links),
     };
-    if let Some(caller) = caller.filter(|_| !matches!(link, Link::Unwrapped(_))) {
-        remember(caller, wrapper);
-    }
+    let wrapper = match candidates[..] {
+        [] => wrapper::first(),
+        [found] => match wrapper::of(found) {
+            Some(wrapper) => wrapper,
+            None => {
+                // It is beyond the last slot, and its calls go past the shim.
+                let its_own = found.symbol(function.symbol());
+                return its_own.map_or(functions::address(0, function), Address::get);
+            }
+        },
+        _ => return functions::address(guess(&candidates, first, function).slot, function),
+    };
+    caller.inspect(|&caller| remember(caller, wrapper));
     functions::address(wrapper.slot, function)
 }
 
-fn link_of(caller: Address) -> Link {
-    let known = CALLERS.with(|callers| {
+fn libegl_of(caller: Option<Address>, links: &Links) -> Option<Found> {
+    let known = CALLERS.with(|(callers, changes)| {
+        if std::mem::replace(changes, links.changes) != links.changes {
+            callers.retain(|(object, _)| links.has(object));
+            forget_pages();
+        }
+        let caller = caller?;
         callers
             .iter()
             .find(|(object, _)| object.contains(caller))
-            .map(|(_, link)| *link)
+            .map(|(_, found)| *found)
     });
-    if let Some(link) = known {
-        return link;
+    if let Some(found) = known {
+        return found;
     }
-    let Some(object) = Object::containing(caller) else {
-        return Link::Nothing;
+    let Some(index) = caller.and_then(|caller| links.containing(caller)) else {
+        return Found::at_start(links);
     };
-    let link = match Found::linked_by(&object) {
-        Some(found) => wrapper::of(found).map_or(Link::Unwrapped(found), Link::To),
-        None => Link::Nothing,
-    };
-    CALLERS.with(|callers| callers.push((object, link)));
-    link
+    let found = Found::linked_by(index, links);
+    CALLERS.with(|(callers, _)| callers.push((links.object(index).clone(), found)));
+    found
 }
 
-/// Two copies of libglvnd hand out the same displays, so the thread's last has the first claim.
-fn guess(display: Option<Display>) -> &'static Wrapper {
-    let last = wrapper::in_slot(LAST_USED.get());
-    let mut candidates = [last].into_iter().chain(wrapper::all());
-    display
-        .and_then(|display| candidates.find(|it| it.displays.is_known(display)))
-        .unwrap_or(last)
+/// The caller links no libEGL. Either it relies on the global scope, or the real caller has made a
+/// tail call, and left no trace.
+fn unknown_callers_libegls(links: &Links) -> Vec<Found> {
+    let mut candidates = Found::all_linked(links);
+    let wrapped =
+        wrapper::all().filter_map(|wrapper| Some(wrapper.driver.library.as_ref().ok()?.found));
+    for global in wrapped.filter(|found| matches!(found.reason, Reason::Global | Reason::Default)) {
+        candidates.retain(|linked| linked.identity != global.identity);
+        candidates.insert(0, global);
+    }
+    candidates
+}
+
+/// The libEGL that knows the call's display, or else the one that the thread used last. Two copies
+/// of libglvnd hand out the same displays, so there too the last has the first claim.
+fn guess(candidates: &[Found], first: Display, function: Function) -> &'static Wrapper {
+    let mut wrappers: Vec<&Wrapper> = candidates
+        .iter()
+        .filter_map(|it| wrapper::existing(*it))
+        .collect();
+    wrappers.sort_unstable_by_key(|wrapper| wrapper.slot != LAST_USED.get());
+    let by_display = wrappers
+        .iter()
+        .find(|it| function.takes_display() && it.displays.is_known(first));
+    let known = by_display.or(wrappers.first()).copied();
+    known
+        .or_else(|| wrapper::of(candidates[0]))
+        .unwrap_or_else(wrapper::first)
 }

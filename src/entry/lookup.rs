@@ -1,7 +1,6 @@
 //! `eglGetProcAddress`.
 
 use super::dispatch::Call;
-use super::functions;
 use crate::egl::tokens::BAD_PARAMETER;
 use crate::egl::{Function, Pointer, Result, Text};
 use crate::os::loader::Address;
@@ -25,7 +24,7 @@ pub fn get_proc_address(call: &Call<'_, Pointer>, name: Text<'_>) -> Result<Poin
         }
         Ok(found)
     } else if function.is_exported() || call.driver.has(function) {
-        Ok(Pointer(functions::address(call.wrapper.slot, function)))
+        Ok(Pointer(call.wrapper.function(function)))
     } else {
         call.forward()
     }

@@ -5,13 +5,12 @@ use std::ffi::CString;
 use std::sync::atomic::AtomicUsize;
 
 use super::statistics::Statistics;
-use super::{dispatch, functions, linked};
+use super::{dispatch, exports, functions, linked};
 use crate::device::{DeviceList, local_rank};
 use crate::display::Displays;
-use crate::driver::library::Found;
+use crate::driver::library::{Found, Reason};
 use crate::driver::{Driver, LibEgl};
-use crate::egl::{Context, Display, Extensions};
-use crate::os::fork;
+use crate::egl::{Context, Display, Extensions, Function};
 use crate::os::loader::Address;
 use crate::os::output::warn;
 use crate::os::sync::{HandleMap, Once, Shared};
@@ -113,6 +112,9 @@ impl Wrapper {
         let driver: &Driver = Box::leak(Box::new(driver));
         let devices: &DeviceList = Box::leak(Box::new(DeviceList::new(driver)));
         functions::prepare(slot);
+        if settings().disabled {
+            dispatch::open_all_shortcuts(slot, driver);
+        }
         if trace::is_on() || settings().selectors.is_some() {
             dispatch::start_watching(slot);
         }
@@ -128,11 +130,17 @@ impl Wrapper {
         }))
     }
 
+    /// The address to hand out for a function. Where every linked call comes here anyway, it is
+    /// the export's, so that the two compare equal as they would without the shim.
+    pub fn function(&self, function: Function) -> usize {
+        let library = self.driver.library.as_ref();
+        let takes_all = library.is_ok_and(|it| it.found.reason == Reason::AtStart);
+        let export = exports::address(function).filter(|_| takes_all);
+        export.unwrap_or_else(|| functions::address(self.slot, function))
+    }
+
     fn announce(&self) {
-        match self.slot {
-            0 => fork::register_handlers(),
-            _ => linked::forget_callers(),
-        }
+        linked::forget_pages();
         match &self.driver.library {
             Ok(library) if trace::is_on() => {
                 let reason = library.found.reason.describe();

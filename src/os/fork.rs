@@ -41,9 +41,9 @@ pub fn generation() -> u32 {
 
 /// Makes `fork` wait for the gate.
 ///
-/// It is called at load, so that no fork is ever unguarded, and again at the first use of EGL. The
-/// last handler to be registered runs first, and ours must run before an allocator's, because
-/// threads behind the gate allocate.
+/// The last handler to be registered runs first. Ours must run after the program's, whose locks may
+/// be held around EGL calls, and so this is called at load. But it must run before the allocator's,
+/// because threads behind the gate allocate.
 pub fn register_handlers() {
     extern "C" fn before() {
         if DEPTH.replace(DEPTH.get() + 1) == 0 {
@@ -61,10 +61,8 @@ pub fn register_handlers() {
         super::environ::undo_in_child();
         after();
     }
-    // Within `fork`, an old glibc holds the lock on its list of handlers.
-    if DEPTH.get() > 0 {
-        return;
-    }
+    // An allocator registers its handlers when it is first used.
+    drop(std::hint::black_box(Box::new(0u8)));
     // SAFETY: the handlers are plain functions of a library that is never unloaded.
     unsafe { libc::pthread_atfork(Some(before), Some(after), Some(in_child)) };
 }

@@ -2,7 +2,7 @@
 //!
 //! Nothing here leaves a message for the program's `dlerror`.
 
-use std::ffi::{CStr, CString, OsStr, c_char, c_int, c_uint, c_void};
+use std::ffi::{CStr, OsStr, c_char, c_int, c_uint, c_void};
 use std::mem::transmute;
 use std::num::NonZeroUsize;
 use std::os::unix::ffi::OsStrExt;
@@ -170,49 +170,14 @@ impl Handle {
         !has_failed
     }
 
-    /// The names in the library's `DT_NEEDED` entries.
-    pub fn needed(self) -> Vec<CString> {
-        const DT_NEEDED: isize = 1;
-        const DT_STRTAB: isize = 5;
-        /// The start of `struct link_map`.
-        #[repr(C)]
-        struct LinkMap {
-            base: usize,
-            name: *const c_char,
-            dynamic: *const Dyn,
-        }
-        #[repr(C)]
-        struct Dyn {
-            tag: isize,
-            value: usize,
-        }
-
-        let mut map: *const LinkMap = ptr::null();
-        // SAFETY: the request gives a link map, whose dynamic section ends with a tag of zero. Its
-        // `DT_NEEDED` values are offsets of terminated names in its string table.
+    /// An address within the library: that of its dynamic section.
+    pub fn address(self) -> Option<Address> {
+        // A link map starts with the library's base, its name and its dynamic section.
+        let mut map: *const [usize; 3] = ptr::null();
+        // SAFETY: the request gives a pointer to a link map.
         unsafe {
-            if !self.info(libc::RTLD_DI_LINKMAP, &raw mut map) || (*map).dynamic.is_null() {
-                return Vec::new();
-            }
-            let LinkMap { base, dynamic, .. } = *map;
-            let entries = (0..)
-                .map(|index| &*dynamic.add(index))
-                .take_while(|entry| entry.tag != 0);
-            let Some(table) = entries.clone().find(|entry| entry.tag == DT_STRTAB) else {
-                return Vec::new();
-            };
-            // The loader relocates the entry, except where the section is read-only.
-            let table = if table.value < base {
-                table.value + base
-            } else {
-                table.value
-            };
-            entries
-                .filter(|entry| entry.tag == DT_NEEDED)
-                .map(|entry| {
-                    CStr::from_ptr(ptr::with_exposed_provenance(table + entry.value)).into()
-                })
-                .collect()
+            self.info(libc::RTLD_DI_LINKMAP, &raw mut map)
+                .then(|| Address::new((*map)[2]))?
         }
     }
 

@@ -1,6 +1,7 @@
 //! The process that the shim is a guest in: its loader, environment, descriptors, threads and forks.
 #![allow(unsafe_code)]
 
+pub mod dynamic;
 pub mod environ;
 pub mod fork;
 pub mod line;

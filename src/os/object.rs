@@ -6,15 +6,14 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::{fs, slice};
 
+use super::dynamic::Dynamic;
 use super::fork;
 use super::loader::{Address, Library};
 use super::sync::Once;
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Object {
-    /// Its place in the order of loading. The program is first.
-    pub position: usize,
-    pub addresses: Range<usize>,
+    addresses: Range<usize>,
     name: CString,
 }
 
@@ -34,54 +33,84 @@ fn walk(mut visit: &mut dyn FnMut(&libc::dl_phdr_info) -> bool) {
     fork::excluded(|| unsafe { libc::dl_iterate_phdr(Some(each), (&raw mut visit).cast()) });
 }
 
-fn addresses(info: &libc::dl_phdr_info) -> Range<usize> {
+/// The address ranges of an object's segments of one kind, in order.
+fn segments(info: &libc::dl_phdr_info, kind: u32) -> impl Iterator<Item = Range<usize>> {
     // SAFETY: the loader gives the array and its length.
     let headers = unsafe { slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into()) };
-    let mut segments = headers.iter().filter(|it| it.p_type == libc::PT_LOAD);
-    let start = segments.clone().next().map_or(0, |first| first.p_vaddr);
-    let end = segments
-        .next_back()
-        .map_or(0, |last| last.p_vaddr + last.p_memsz);
-    let base = info.dlpi_addr;
-    base.wrapping_add(start) as usize..base.wrapping_add(end) as usize
+    headers
+        .iter()
+        .filter(move |header| header.p_type == kind)
+        .map(|header| {
+            let start = info.dlpi_addr.wrapping_add(header.p_vaddr) as usize;
+            start..start + header.p_memsz as usize
+        })
 }
 
-/// How many libraries have been unloaded. While it stays the same, so does the owner of an address.
-pub fn unload_count() -> u64 {
-    let mut count = 0;
+fn addresses(info: &libc::dl_phdr_info) -> Range<usize> {
+    let joined = segments(info, libc::PT_LOAD).reduce(|first, last| first.start..last.end);
+    joined.unwrap_or_default()
+}
+
+/// How many libraries have been loaded, and how many unloaded.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Changes(u64, u64);
+
+impl Changes {
+    pub const NONE: Self = Self(0, 0);
+}
+
+pub fn changes() -> Changes {
+    let mut changes = Changes::NONE;
     walk(&mut |info| {
-        count = info.dlpi_subs;
+        changes = Changes(info.dlpi_adds, info.dlpi_subs);
         true
     });
-    count
+    changes
+}
+
+/// Shows `look` each object in the order of loading. None is unloaded meanwhile.
+pub fn inspect_all(mut look: impl FnMut(Object, &Dynamic<'_>)) {
+    walk(&mut |info| {
+        let section = segments(info, libc::PT_DYNAMIC).next().unwrap_or_default();
+        // SAFETY: that is the object's dynamic section, and the loader waits for this callback.
+        let dynamic = unsafe { Dynamic::new(info.dlpi_addr as usize, section.start) };
+        look(Object::new(info), &dynamic);
+        false
+    });
 }
 
 impl Object {
-    fn matching(is_wanted: impl Fn(&Range<usize>) -> bool) -> Vec<Self> {
-        let (mut found, mut position) = (Vec::new(), 0);
+    fn new(info: &libc::dl_phdr_info) -> Self {
+        Self {
+            addresses: addresses(info),
+            // SAFETY: the loader gives a terminated name.
+            name: unsafe { CStr::from_ptr(info.dlpi_name) }.into(),
+        }
+    }
+
+    pub fn containing(address: Address) -> Option<Self> {
+        let mut found = None;
         walk(&mut |info| {
-            let addresses = addresses(info);
-            if is_wanted(&addresses) {
-                found.push(Self {
-                    position,
-                    addresses,
-                    // SAFETY: the loader gives a terminated name.
-                    name: unsafe { CStr::from_ptr(info.dlpi_name) }.into(),
-                });
-            }
-            position += 1;
-            false
+            found = addresses(info)
+                .contains(&address.get())
+                .then(|| Self::new(info));
+            found.is_some()
         });
         found
     }
 
-    pub fn containing(address: Address) -> Option<Self> {
-        Self::matching(|addresses| addresses.contains(&address.get())).pop()
-    }
-
     /// In the order of loading.
     pub fn all() -> Vec<Self> {
-        Self::matching(|_| true)
+        let mut all = Vec::new();
+        inspect_all(|object, _| all.push(object));
+        all
+    }
+
+    /// Its path and its file's name, either of which another object may need it by.
+    pub fn names(&self) -> [&CStr; 2] {
+        let path = self.name.as_c_str();
+        let slash = path.to_bytes().iter().rposition(|&byte| byte == b'/');
+        [path, &path[slash.map_or(0, |slash| slash + 1)..]]
     }
 
     pub fn shim() -> Option<Self> {

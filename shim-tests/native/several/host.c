@@ -4,6 +4,7 @@
  *   global=PATH  opens a library with RTLD_GLOBAL
  *   use=N        goes back to the Nth plugin
  *   unload       closes the plugin
+ *   set=NAME     sets that variable
  *   time=N       prints the nanoseconds for a frame, over N of them
  *   NAME         calls that function of the plugin's */
 #include <assert.h>
@@ -40,6 +41,8 @@ int main(int count, char **steps)
             plugin = plugins[atoi(value)];
         else if (!strcmp(step, "unload"))
             assert(!dlclose(plugin));
+        else if (!strcmp(step, "set"))
+            setenv(value, "1", 1);
         else if (!strcmp(step, "time"))
             time_frames(dlsym(plugin, "frame"), atol(value));
         else

@@ -3,7 +3,9 @@
 #include <EGL/egl.h>
 #include <GLES2/gl2.h>
 #include <dlfcn.h>
+#include <pthread.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #ifdef OPENS
 #define EGL(name) ((__typeof__(egl##name) *)dlsym(dlopen("libEGL.so.1", RTLD_NOW), "egl" #name))
@@ -59,3 +61,30 @@ void current(void) { printf("result=%s\n", EGL(GetCurrentContext)() ? "current" 
 void fail(void) { EGL(GetProcAddress)(NULL); }
 
 void last_error(void) { printf("result=%#x\n", EGL(GetError)()); }
+
+/* It is a jump, so that the return address is the host's. */
+__attribute__((optimize("O2"))) EGLBoolean bind_gl(void) { return EGL(BindAPI)(EGL_OPENGL_API); }
+
+void bind_gl_first(void) { printf("result=%s\n", EGL(BindAPI)(EGL_OPENGL_API) ? "bound" : "refused"); }
+
+void api(void) { printf("result=%s\n", EGL(GetDisplay)(EGL_DEFAULT_DISPLAY) && EGL(QueryAPI)() == EGL_OPENGL_API ? "GL" : "ES"); }
+
+void same_address(void)
+{
+    printf("result=%s\n", (void *)EGL(GetProcAddress)("eglGetDisplay") == (void *)EGL(GetDisplay) ? "same" : "other");
+}
+
+static void *ask(void *unused)
+{
+    EGL(GetDisplay)(EGL_DEFAULT_DISPLAY);
+    current();
+    return NULL;
+}
+
+/* The loader holds its lock while these wait for a thread that calls EGL. */
+__attribute__((constructor, destructor)) static void wait_for_a_thread(void)
+{
+    pthread_t thread;
+    if (getenv("PLUGIN_WAITS") && !pthread_create(&thread, NULL, ask, NULL))
+        pthread_join(thread, NULL);
+}

@@ -1,6 +1,6 @@
 # Processes with several libEGLs, and with several threads.
 SEVERAL = $(OUT)/several
-host: $(addprefix $(SEVERAL)/,host system.so opener.so wheel.so double.so slow.so threads)
+host: $(addprefix $(SEVERAL)/,host system.so opener.so wheel.so double.so slow.so threads linking-host both.so)
 
 $(SEVERAL)/host: several/host.c
 	mkdir -p $(@D) && $(CC) $(FLAGS) -o $@ $< -ldl
@@ -9,9 +9,9 @@ $(SEVERAL)/threads: several/threads.c client/main.c client/support.c $(HEADERS) 
 $(SEVERAL)/slow.so: several/slow.c
 	$(RECIPE) $< -ldl
 $(SEVERAL)/system.so: several/plugin.c
-	$(RECIPE) $< -lEGL -lGLESv2
+	$(RECIPE) $< -lEGL -lGLESv2 -pthread
 $(SEVERAL)/opener.so: several/plugin.c
-	$(RECIPE) $< -DOPENS -ldl
+	$(RECIPE) $< -DOPENS -ldl -pthread
 
 # What auditwheel does: the plugin gets copies of libglvnd under names of their own.
 GLVND = GLdispatch.so.0 EGL.so.1 GLESv2.so.2
@@ -28,4 +28,11 @@ $(SEVERAL)/wheel.so: $(SEVERAL)/system.so several/rules.mk
 $(SEVERAL)/libprivate.so: $(OUT)/double-1.5/libEGL.so.1
 	mkdir -p $(@D) && cp $< $@ && patchelf --set-soname $(@F) $@
 $(SEVERAL)/double.so: several/plugin.c $(SEVERAL)/libprivate.so
-	$(RECIPE) $^ -Wl,-rpath,'$$ORIGIN'
+	$(RECIPE) $^ -Wl,-rpath,'$$ORIGIN' -pthread
+
+# Each needs the plugin with a driver of its own first, and the system's libEGL after it.
+BOTH = -Wl,--no-as-needed,-rpath,'$$ORIGIN' $(SEVERAL)/double.so -lEGL -lGLESv2
+$(SEVERAL)/linking-host: several/host.c $(SEVERAL)/double.so
+	$(CC) $(FLAGS) -o $@ $< $(BOTH) -ldl
+$(SEVERAL)/both.so: $(SEVERAL)/double.so
+	$(RECIPE) $(BOTH) -xc /dev/null

@@ -55,6 +55,34 @@ CASE(steer_two)
     printf("prime=%s\n", getenv("DRI_PRIME") ?: "unset");
 }
 
+static pthread_mutex_t own_lock = PTHREAD_MUTEX_INITIALIZER;
+static void take_own_lock(void) { pthread_mutex_lock(&own_lock); }
+static void drop_own_lock(void) { pthread_mutex_unlock(&own_lock); }
+
+static void *call_or_fork(void *forks)
+{
+    for (int i = 0; i < 200; i++) {
+        if (forks) {
+            pid_t child = fork();
+            if (!child)
+                _exit(0);
+            wait_for(child);
+        } else {
+            take_own_lock(), usleep(500), initialize(0), drop_own_lock(), usleep(100);
+        }
+    }
+    return NULL;
+}
+
+/* The program holds a lock around its EGL calls, and its fork handlers take that lock. */
+BARE_CASE(own_fork_lock)
+{
+    alarm(120);
+    pthread_atfork(take_own_lock, drop_own_lock, drop_own_lock);
+    load_egl();
+    run_threads(2, call_or_fork);
+}
+
 static EGLDisplay shared;
 
 static void *draw_frames(void *unused)

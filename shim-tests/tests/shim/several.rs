@@ -8,7 +8,7 @@ const DOUBLE: &str = "Double";
 /// Runs `native/several/host.c`. A step that is a plugin's name loads it.
 fn host<'a>(steps: &str) -> Run<'a> {
     let step = |step: &str| match step {
-        "system" | "wheel" | "opener" | "double" => {
+        "system" | "wheel" | "opener" | "double" | "both" => {
             format!("load={}", native(&format!("several/{step}.so")))
         }
         _ => step.into(),
@@ -75,7 +75,7 @@ fn a_global_libegl_takes_the_calls_of_later_plugins_only() {
 fn a_plugin_at_the_address_of_one_that_was_unloaded_has_its_own_libegl() {
     // The libraries come first, so that the second plugin can fall where the first was.
     let folder = scratch();
-    let [system, double] = ["system", "double"].map(|name| {
+    let [system, double, wheel] = ["system", "double", "wheel"].map(|name| {
         let path = text(folder.path().join(name));
         copy(&native(&format!("several/{name}.so")), &path);
         path
@@ -84,6 +84,40 @@ fn a_plugin_at_the_address_of_one_that_was_unloaded_has_its_own_libegl() {
         &format!("system double load={system} start draw release unload load={double} start draw"),
         &["started", MESA, "started", DOUBLE],
     );
+    check(
+        &format!("system wheel load={system} bind_gl_first unload load={wheel} bind_gl_first api"),
+        &["bound", "bound", "GL"],
+    );
+}
+
+#[test]
+fn a_librarys_calls_follow_the_scope_of_whatever_loaded_it() {
+    check("both start draw", &["started", MESA]);
+    let double = native("several/double.so");
+    let run = Run::client(
+        "several/linking-host",
+        &format!("load={double} start draw same_address"),
+    );
+    let run = run.env("EGL_PLATFORM", "surfaceless");
+    assert_eq!(results(&run), ["started", MESA, "same"]);
+    assert_eq!(results(&run), results(&run.clone().without_shim()));
+}
+
+#[test]
+fn a_tail_call_goes_to_the_only_libegl_that_is_linked() {
+    check(
+        "opener start wheel bind_gl api use=0 api",
+        &["started", "GL", "ES"],
+    );
+}
+
+#[test]
+fn constructors_and_destructors_may_wait_for_a_thread_that_calls_egl() {
+    let folder = scratch();
+    let second = text(folder.path().join("second"));
+    copy(&native("several/system.so"), &second);
+    let steps = format!("system start set=PLUGIN_WAITS load={second} unload");
+    check(&steps, &["started", "none", "none", "none"]);
 }
 
 #[test]
@@ -175,4 +209,11 @@ fn steering_that_outlasts_another_threads_patience_leaves_no_variable() {
     let machine = systems::server(2);
     let run = slowed("steer_two").with(&driver).on(&machine);
     assert_eq!(run.env("SLOW_MS", "5500").field("prime"), "unset");
+}
+
+#[test]
+fn a_programs_fork_handlers_may_wait_for_its_egl_calls() {
+    Run::client("several/threads", "own_fork_lock")
+        .with(&Driver::powervr())
+        .ok();
 }
