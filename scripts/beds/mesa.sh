@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Mesa from other Debian suites, beside the system's.
+# Mesa from other Debian suites, and the programs that run on the emulated machine's GPUs.
 
 # It runs on the system's libc, so it brings only the libraries that newer systems lack. Its suite's libglvnd
 # uses freed memory in the child of a fork, so it gets the system's.
@@ -10,5 +10,13 @@ unpack_mesa_20() {
 
 unpack_mesa_26() { unpack_mesa amd64/trixie-backports; }
 
-need_packages weston xwayland
-start_fetching mesa_20 mesa_26
+# Stand-ins for kernel drivers, on which Mesa's drivers for real hardware start.
+unpack_drm_shim() { unpack_debs amd64/trixie mesa-drm-shim; }
+
+unpack_mesa_25_aarch64() {
+    unpack_with_libraries arm64/trixie libegl1 libgles2 mesa-drm-shim
+    ln -s usr/lib lib
+}
+
+start_fetching mesa_20 mesa_26 drm_shim mesa_25_aarch64
+need_packages weston xwayland sway kmscube glmark2-es2-{x11,wayland} gstreamer1.0-{tools,gl,plugins-base}

@@ -5,7 +5,6 @@ use std::path::Path;
 use crate::{Arch, built};
 
 pub(crate) const SYSTEM_LIBRARIES: &str = "/usr/lib/x86_64-linux-gnu";
-pub(crate) const LOADER: &str = "ld-linux-x86-64.so.2";
 
 #[derive(Clone, Debug)]
 pub(crate) enum Folder {
@@ -63,7 +62,7 @@ impl Driver {
     /// The folder of the libc that it brings, if the system's is too old for it.
     pub(crate) fn own_libc(&self, arch: Arch) -> Option<String> {
         self.library_path(arch)
-            .find(|folder| Path::new(folder).join(LOADER).exists())
+            .find(|folder| Path::new(folder).join("libc.so.6").exists())
     }
 
     pub(crate) fn environment(&self, arch: Arch) -> impl Iterator<Item = (&str, String)> {
@@ -104,6 +103,10 @@ impl Driver {
 
     pub fn mesa_25() -> Self {
         Self::fetched_mesa("mesa_25", Arch::Host, "GBM_BACKENDS_PATH", "gbm")
+    }
+
+    pub fn mesa_25_aarch64() -> Self {
+        Self::fetched_mesa("mesa_25_aarch64", Arch::Aarch64, "GBM_BACKENDS_PATH", "gbm")
     }
 
     pub fn mesa_26() -> Self {

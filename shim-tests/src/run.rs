@@ -7,8 +7,10 @@ use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
-use crate::drivers::{LOADER, SYSTEM_LIBRARIES};
+use crate::drivers::SYSTEM_LIBRARIES;
 use crate::{Arch, Driver, Machine, Vm, built, egl_shim, systems};
+
+const LOADER: &str = "ld-linux-x86-64.so.2";
 
 #[derive(Clone, Copy)]
 enum Place<'a> {
@@ -156,7 +158,10 @@ impl<'a> Run<'a> {
             Arch::Armhf => Some("/usr/bin/qemu-arm"),
         };
         if let Some(qemu) = qemu {
-            let sysroot = built(&format!("bed/arm_libc/usr/{}", self.arch.triplet()));
+            let sysroot = match &self.libc {
+                Some(libc) => format!("{libc}/../../.."),
+                None => built(&format!("bed/arm_libc/usr/{}", self.arch.triplet())),
+            };
             line.extend([qemu, "-L", &sysroot].map(OsString::from));
         }
         [line, qemu_options, self.line.clone()].concat()
@@ -173,7 +178,7 @@ impl<'a> Run<'a> {
                 ["bwrap", "--dev-bind", "/", "/"].map(String::from).into()
             }
         };
-        if let Some(libc) = &self.libc {
+        if let (Some(libc), Arch::Host) = (&self.libc, self.arch) {
             for file in [LOADER, "libc.so.6", "libm.so.6"] {
                 line.push("--ro-bind".into());
                 line.extend([libc, SYSTEM_LIBRARIES].map(|folder| format!("{folder}/{file}")));

@@ -1,6 +1,6 @@
 //! Emulated machines, which have real DRM nodes. `shim-tests/vm/boot` describes their devices.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 use std::ffi::OsString;
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
@@ -20,8 +20,7 @@ pub struct Vm {
     work: PathBuf,
     qemu: RefCell<Child>,
     console: RefCell<BufReader<ChildStdout>>,
-    /// Set once weston has been started.
-    weston: OnceCell<Output>,
+    servers: RefCell<Vec<&'static str>>,
 }
 
 impl Vm {
@@ -65,7 +64,7 @@ impl Vm {
             work,
             qemu: qemu.into(),
             console,
-            weston: OnceCell::new(),
+            servers: RefCell::default(),
         };
         vm.wait_for("@ready");
         vm
@@ -78,19 +77,27 @@ impl Vm {
 
     /// Runs a program here as a client of weston, which is on the first GPU.
     pub fn on_wayland<'a>(&'a self, run: Run<'a>) -> Run<'a> {
-        self.with_weston(run).env("WAYLAND_DISPLAY", "weston")
+        self.with_server("weston", run)
+            .env("WAYLAND_DISPLAY", "/run/tmp/weston")
     }
 
     /// Runs a program here as a client of that weston's Xwayland.
     pub fn on_x11<'a>(&'a self, run: Run<'a>) -> Run<'a> {
-        self.with_weston(run).env("DISPLAY", ":0")
+        self.with_server("weston", run).env("DISPLAY", ":0")
     }
 
-    fn with_weston<'a>(&'a self, run: Run<'a>) -> Run<'a> {
-        self.weston.get_or_init(|| {
-            self.run(&[root().join("shim-tests/vm/weston").into()])
-                .exited(0)
-        });
+    /// Runs a program here as a client of an X server that no GPU can use.
+    pub fn on_xvfb<'a>(&'a self, run: Run<'a>) -> Run<'a> {
+        self.with_server("xvfb", run).env("DISPLAY", ":9")
+    }
+
+    /// `script` is in `shim-tests/vm`, and is run the first time.
+    fn with_server<'a>(&'a self, script: &'static str, run: Run<'a>) -> Run<'a> {
+        if !self.servers.borrow().contains(&script) {
+            self.run(&[root().join("shim-tests/vm").join(script).into()])
+                .exited(0);
+            self.servers.borrow_mut().push(script);
+        }
         run.in_vm(self).env("XDG_RUNTIME_DIR", "/run/tmp")
     }
 

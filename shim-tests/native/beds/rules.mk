@@ -1,4 +1,5 @@
+portable: $(OUT)/before-drm-shim.so
 host: $(OUT)/surfaceless-virgl.so
 
-$(OUT)/surfaceless-virgl.so: beds/surfaceless-virgl.c
+$(OUT)/before-drm-shim.so $(OUT)/surfaceless-virgl.so: $(OUT)/%.so: beds/%.c
 	$(RECIPE) $< -ldl

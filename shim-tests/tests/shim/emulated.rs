@@ -130,14 +130,7 @@ fn mesa_keeps_its_list_and_each_device_can_be_asked_for() {
         FIRST,
     );
 
-    // An X server of the guest's own, since a socket does not cross to the host.
-    vm.shell("mount -t tmpfs none /var/lib/xkb; Xvfb :9 -nolock -nolisten unix -listen local -noreset -extension GLX \
-              -displayfd 3 3>/run/ready >/run/log 2>&1 & while [ ! -s /run/ready ]; do kill -0 $!; sleep 1; done");
-    let windowed = |case: &str| {
-        Run::client("windowed", case)
-            .env("DISPLAY", ":9")
-            .in_vm(&vm)
-    };
+    let windowed = |case: &str| vm.on_xvfb(Run::client("windowed", case));
     let rows =
         windowed("open x11,window,on=1 xcb,window,on=2,ext x11,window,on=3 x11,window").rows();
     assert_eq!([&rows[0]["error"], &rows[1]["error"]], [BAD_MATCH; 2]);

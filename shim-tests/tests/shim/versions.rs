@@ -1,10 +1,12 @@
 //! Mesa, old and new, and its drivers for real hardware.
 
+mod hardware;
+
 use shim_tests::{Driver, Run, Server};
 
 use crate::specification::check;
 
-/// `version` is how its `GL_VERSION` ends, less the patch level.
+/// `version` is part of its `GL_VERSION`.
 fn check_release(mesa: &Driver, version: &str) {
     for build in ["dlopen", "linked"] {
         check(Run::client(build, "spec").with(mesa));
@@ -21,6 +23,20 @@ fn check_release(mesa: &Driver, version: &str) {
 #[test]
 fn the_specifications_hold_on_mesa_20() {
     check_release(&Driver::mesa_20(), "Mesa 20.3.");
+}
+
+#[test]
+fn mesa_20_gives_an_explicit_device_the_default_x11_display() {
+    let server = Server::xvfb();
+    let run = |case: &str| server.serve(Run::case(case).with(&Driver::mesa_20()));
+    for run in [
+        run("open x11,on=0"),
+        run("open x11,on=0,ext"),
+        run("open x11").select("software"),
+        run("open default").select("software"),
+    ] {
+        assert_has!(run.field("renderer"), "llvmpipe (LLVM 11");
+    }
 }
 
 #[test]
