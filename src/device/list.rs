@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::discovery::discover;
-use super::{Description, Device, Origin, Place, Source, selector};
+use super::{Description, Device, Origin, Place, Source, selector, variables};
 use crate::driver::Driver;
 use crate::drm::{Hardware, Machine, Role, Stamp};
 use crate::egl::tokens::BAD_DEVICE_EXT;
@@ -165,7 +165,7 @@ impl DeviceList {
         snapshot.stamp = Some(Stamp::now());
         let before = std::mem::replace(&mut snapshot.machine, Arc::new(Machine::read()));
 
-        let handles = self.driver.devices();
+        let handles = variables::listed_by(self.driver);
         let passed_over = if handles.is_empty() {
             self.add_discovered(&mut snapshot)
         } else {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::discovery::{self, Probe};
-use super::{Backing, Description, Device, Probing, Source, Uuid};
+use super::{Backing, Description, Device, Probing, Source, Uuid, variables};
 use crate::driver::quirks::{is_nvidia_device, needs_nvidias_driver};
 use crate::driver::{Driver, Renderer, gbm};
 use crate::drm::{self, Hardware, Role};
@@ -138,7 +138,7 @@ impl Device {
         if names_node || (is_nvidias && !needs_nvidias_driver(gpu)) {
             return None;
         }
-        let mut others = self.driver.devices();
+        let mut others = variables::listed_by(self.driver);
         let is_listed = others.contains(&handle);
         others.retain(|&other| other != handle);
         let is_alone = others

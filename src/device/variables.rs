@@ -1,7 +1,10 @@
 //! The variables by which drivers choose a device, set so that they choose this one.
 
 use super::{Device, Kind, Source};
-use crate::os::environ::Override;
+use crate::driver::Driver;
+use crate::egl::DeviceHandle;
+use crate::os::environ::{Override, overriding, with_stable_environment};
+use crate::settings::settings;
 
 const DRI_PRIME: &str = "DRI_PRIME";
 const ALWAYS_SOFTWARE: &str = "LIBGL_ALWAYS_SOFTWARE";
@@ -21,6 +24,15 @@ pub(super) fn for_wsl(kind: Kind) -> Vec<Override> {
         ],
         Kind::Software => vec![(ALWAYS_SOFTWARE, Some("1".into())), (GALLIUM_DRIVER, None)],
         Kind::Unknown => Vec::new(),
+    }
+}
+
+/// The devices that the driver lists. With `LIBGL_ALWAYS_SOFTWARE`, Mesa 26 would hide its GPUs from
+/// a selector.
+pub(super) fn listed_by(driver: &Driver) -> Vec<DeviceHandle> {
+    match settings().selectors {
+        Some(_) => overriding(&[(ALWAYS_SOFTWARE, None)], || driver.devices()),
+        None => with_stable_environment(|| driver.devices()),
     }
 }
 

@@ -54,9 +54,9 @@ impl Displays {
                 "select the server's own GPU, or use a server that runs on this one".into()
             }
             (BAD_DEVICE_EXT | BAD_PARAMETER, ..) if asked.is_none() => {
-                "set EGL_SHIM_SELECT=first if the program needs a device that is not selected"
-                    .into()
+                "if the program takes a device by a fixed index, set EGL_SHIM_SELECT=pin".into()
             }
+            (BAD_ATTRIBUTE | BAD_PARAMETER, ..) => "that is for the program to mend".into(),
             _ => ASK_DOCTOR.into(),
         };
         let place = asked.map_or(String::new(), |device| format!(" on {}", device.mention()));
