@@ -8,7 +8,7 @@ use shim_tests::{Arch, Driver, Run, built, copy, native, scratch, shim, systems,
 const SHIM: &str = "libegl_device_shim.so";
 
 #[test]
-fn it_exports_egl_its_own_functions_and_dlsym() {
+fn every_packaged_library_exports_egl_its_own_functions_and_dlsym() {
     let header = fs::read_to_string("/usr/include/EGL/egl.h").unwrap();
     let core = header.lines().filter(|line| line.starts_with("EGLAPI "));
     let core = core.filter_map(|line| line.split([' ', '*']).find(|word| word.starts_with("egl")));
