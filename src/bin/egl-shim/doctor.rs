@@ -33,7 +33,7 @@ pub struct Options {
     #[command(flatten)]
     driver: Driver,
     /// A program to run once and diagnose, with its arguments
-    #[arg(last = true)]
+    #[arg(trailing_var_arg = true)]
     program: Vec<OsString>,
 }
 

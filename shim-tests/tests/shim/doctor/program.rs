@@ -134,11 +134,10 @@ fn a_program_that_never_uses_egl_is_told_so() {
         setup.diagnose(&["--", "true"]).only("program-not-egl"),
         "never used EGL"
     );
-    assert_has!(
-        with_script(&setup, "echo no module >&2; exit 4").only("program-not-egl"),
-        "status 4",
-        "no module"
-    );
+    // What is wrong with the machine may be why it failed, and is told second.
+    let failed = with_script(&setup, "echo no module >&2; exit 4")
+        .has(&["program-not-egl", "node-needs-udev-rule"]);
+    assert_has!(failed.object["problems"][0], "status 4", "no module");
     assert_has!(
         setup
             .diagnose(&["--", &native("static")])

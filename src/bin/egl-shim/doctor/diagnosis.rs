@@ -39,12 +39,15 @@ pub fn problems(facts: &Facts, survey: &Survey<'_>, driver: &Driver) -> Result<V
         let Some(problem) = trials.first_that_holds(rule)? else {
             continue;
         };
-        if rule.topic == Topic::Aside {
-            asides.push(problem);
-        } else {
-            explained.push(rule.topic);
-            causes.push(problem);
+        match rule.topic {
+            Topic::Aside => {
+                asides.push(problem);
+                continue;
+            }
+            Topic::Program => causes.insert(0, problem),
+            _ => causes.push(problem),
         }
+        explained.push(rule.topic);
     }
     causes.extend(asides);
     Ok(causes)

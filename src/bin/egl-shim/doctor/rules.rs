@@ -50,7 +50,7 @@ pub enum Topic {
     Selector,
     /// What is left to say of the machine if no cause was found.
     General,
-    /// The same, of the user's program.
+    /// The same, of the user's program. That it never got to EGL is told in any case, and first.
     Program,
     /// Worth mending, but the cause of no failure. All of these are told, last.
     Aside,
@@ -59,20 +59,17 @@ pub enum Topic {
 impl Topic {
     /// Whether its rules still apply, once causes have been found in the `explained` topics.
     pub fn is_open(self, facts: &Facts, explained: &[Self]) -> bool {
-        // The machine is beside the point for a program that got a GPU, or never asked for one.
+        // The machine is beside the point for a program that got a GPU, or did well without EGL.
         let is_machine_at_issue = facts.program.as_ref().is_none_or(|program| {
-            let has_asked = !program.libegls.is_empty() || facts.libraries.libegl.is_none();
-            has_asked && !program.is_on_gpu()
+            !program.is_on_gpu() && (program.has_used_egl() || !program.has_succeeded())
         });
+        let is_before_egl = facts.program.as_ref().is_some_and(|it| !it.has_used_egl());
         match self {
             Self::Aside => true,
-            Self::Program => explained.is_empty(),
-            Self::General => is_machine_at_issue && explained.is_empty(),
-            _ => {
-                is_machine_at_issue
-                    && !explained.contains(&self)
-                    && !explained.contains(&Self::LibEgl)
-            }
+            _ if explained.contains(&self) => false,
+            Self::Program => explained.is_empty() || is_before_egl,
+            Self::General => is_machine_at_issue && explained.is_empty() && !is_before_egl,
+            _ => is_machine_at_issue && !explained.contains(&Self::LibEgl),
         }
     }
 }

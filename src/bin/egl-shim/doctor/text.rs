@@ -121,7 +121,7 @@ fn program_lines(program: &Program) -> Vec<(&'static str, String)> {
         };
         lines.push(("Got", format!("{}, on {place}", renderer.detail)));
     }
-    if program.renderers.is_empty() && !program.libegls.is_empty() {
+    if program.renderers.is_empty() && program.has_used_egl() {
         let reason = program
             .failure
             .as_ref()

@@ -48,6 +48,10 @@ impl Program {
         self.status == Some(0)
     }
 
+    pub fn has_used_egl(&self) -> bool {
+        !self.libegls.is_empty()
+    }
+
     pub fn has_rendered_on(&self, result: Rendering) -> bool {
         self.renderers.iter().any(|it| it.result == result)
     }

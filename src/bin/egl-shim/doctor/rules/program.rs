@@ -69,7 +69,7 @@ pub fn not_reached(facts: &Facts) -> Option<Finding> {
     let program = facts
         .program
         .as_ref()
-        .filter(|program| program.libegls.is_empty())?;
+        .filter(|program| !program.has_used_egl())?;
     found(
         format!(
             "The program {}. Nothing could be seen of it.",
@@ -94,7 +94,7 @@ pub fn crashed(facts: &Facts) -> Option<Finding> {
         (Some(target), ..) => format!("The driver was being tried on {}", list::place(target)),
         (None, Some(renderer), _) => format!("It had a context on {}", renderer.detail),
         (None, None, Some(failure)) => format!("Before that, {failure}"),
-        _ if program.libegls.is_empty() => "It had not used EGL".into(),
+        _ if !program.has_used_egl() => "It had not used EGL".into(),
         _ => "It had no context yet".into(),
     };
     found(
@@ -109,7 +109,7 @@ pub fn not_egl(facts: &Facts) -> Option<Finding> {
     let program = facts
         .program
         .as_ref()
-        .filter(|program| program.libegls.is_empty())?;
+        .filter(|program| !program.has_used_egl())?;
     let switch = "Turn on its EGL back end, if it has one: PYOPENGL_PLATFORM=egl, MUJOCO_GL=egl, \
                   QT_XCB_GL_INTEGRATION=xcb_egl or the like";
     match &program.other_api {
