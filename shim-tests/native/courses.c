@@ -190,3 +190,11 @@ BARE_CASE(glx_and_egl)
     load_egl();
     show(begin(initialize(egl.GetDisplay(NULL)), NULL));
 }
+
+/* Training jobs take the device at an index that they are given, and ask only about that one. */
+CASE(by_index)
+{
+    EGLDisplay display = initialize(device_display(device_at(atoi(*arguments))));
+    ask_about_device(display);
+    show(begin(display, NULL));
+}

@@ -116,7 +116,9 @@ fn gbm_works_on_any_device_that_the_program_may_have() {
         let run = Run::client("courses", "kmscube gbm /dev/dri/card3");
         let run = run.with(&driver).on(&machine);
         assert_renders(&run.clone().select("1,2"), renderer);
-        assert_renders(&run.select("1").env("EGL_SHIM_SELECT", "first"), renderer);
+        let second_best = run.select("1").env("EGL_SHIM_SELECT", "first").ok();
+        assert_has!(second_best.stdout, renderer);
+        assert_has!(the_line(&second_best), "renderD129", "renderD130");
     }
 }
 

@@ -3,7 +3,8 @@
 use shim_tests::systems::*;
 use shim_tests::{Driver, Hardware, Machine, Run, Server, native};
 
-use crate::differential::comparison::{Client, opened_nodes};
+use crate::differential::comparison::{Client, Comparison, opened_nodes};
+use crate::differential::programs::course;
 use crate::logged;
 
 fn watched<'a>(case: &str) -> Run<'a> {
@@ -74,14 +75,9 @@ fn drivers_that_crash_on_the_first_gpu() -> [Driver; 3] {
 fn a_gpu_that_crashes_the_driver_does_not_stop_a_program_on_another() {
     let machine = one_denied_gpu();
     for driver in drivers_that_crash_on_the_first_gpu() {
-        let run = |case| Run::case(case).with(&driver).on(&machine);
-        run("devices").without_shim().output().exited(128 + 11);
-        for run in [
-            run("open device,on=1").without_shim(),
-            run("open device,on=1"),
-        ] {
-            assert_has!(run.field("renderer"), "on device 1");
-        }
+        let on_the_first = course("by_index 0").run().with(&driver).on(&machine);
+        on_the_first.without_shim().output().exited(128 + 11);
+        Comparison::new(&driver, |run| run.on(&machine)).assert_same(&course("by_index 1"));
     }
 }
 

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use shim_tests::systems::*;
-use shim_tests::{Driver, Output, Run, egl_shim, native, root, scratch, shim, text};
+use shim_tests::{Driver, Hardware, Machine, Output, Run, egl_shim, native, root, scratch, shim, text};
 use tempfile::TempDir;
 
 use crate::differential::programs::GSTREAMER_REGISTRY;
@@ -115,7 +115,8 @@ fn a_compositor_that_is_not_shown_the_device_platform_takes_gbm() {
 
 #[test]
 fn a_container_renders_on_its_gpu_or_fails() {
-    let (home, machine) = (Home::new(), workstation());
+    let gpu = Hardware::pci("0000:01:00.0", "10DE:2204", "nvidia", "card0? renderD128");
+    let (home, machine) = (Home::new(), Machine::new(&[gpu]).read_only());
     let run = home.shell(&recipe(CONTAINER)).on(&machine);
     let nvidia = Driver::nvidia_vendor(&[",/dev/dri/renderD128,11,0"]);
     let output = run.clone().with(&nvidia).ok();
@@ -148,9 +149,8 @@ fn each_slurm_task_gets_its_own_gpu_whichever_index_it_asks_for() {
     let output = run.env("RENDER_ON", "2").ok();
     let gpus = [1, 3, 0, 2].map(|index| format!("NVIDIA GeForce RTX 3090 on device {index}"));
     assert_eq!(renderers(&output), gpus);
-    // The report names each of them once more.
-    for gpu in gpus {
-        assert!(output.stdout.matches(&gpu).count() > 1, "{output:?}");
+    for (rank, index) in [1, 3, 0, 2].iter().enumerate() {
+        assert_has!(output.stdout, format!("rank {rank}  #{index} "));
     }
 }
 

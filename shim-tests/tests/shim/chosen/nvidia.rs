@@ -154,7 +154,7 @@ fn the_default_display_is_headless_if_the_server_is_dead_or_of_no_use() {
     for driver in [nvidia(), nvidia().server_runs_on("0")] {
         let run = screen.serve(run(driver));
         assert_eq!(run.field("renderer"), SECOND);
-        assert_has!(the_line(&run.ok()), "DISPLAY");
+        assert_has!(the_line(&run.ok()), "X11", "headless");
         assert_eq!(notices(&run), ["server-passed-over"]);
     }
 }
