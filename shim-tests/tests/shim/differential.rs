@@ -31,12 +31,19 @@ const REAL: &[Bed] = &[
     ("ANGLE", || (Driver::angle(), bare())),
 ];
 
+#[rustfmt::skip]
+const OTHER_MESAS: &[Bed] = &[
+    ("Mesa 20", || (Driver::mesa_20(), bare())),
+    ("Mesa 25", || (Driver::mesa_25(), bare())),
+    ("Mesa 26", || (Driver::mesa_26(), bare())),
+];
+
 /// Their GL is only enough for the project's own client.
 #[rustfmt::skip]
 const DOUBLES: &[Bed] = &[
     ("NVIDIA beside Mesa", || (Driver::nvidia_vendor(&GEFORCES).server_runs_on("1"), workstation().nvidia_vendor_file())),
     ("NVIDIA with no vendor file", || (Driver::nvidia_vendor(&GEFORCES), workstation())),
-    ("Mesa 26", || (Driver::like_mesa_26(&RADEONS), hybrid_laptop())),
+    ("Mesa 26 with two GPUs", || (Driver::like_mesa_26(&RADEONS), hybrid_laptop())),
     ("WSL", || (Driver::wsl(), wsl())),
     ("two GPUs through GBM", || (Driver::gbm(), hybrid_laptop())),
     ("Mali", || (Driver::mali(), rk3588())),
@@ -51,7 +58,7 @@ const DOUBLES: &[Bed] = &[
     ("Adreno", || (Driver::adreno(), only("kgsl-3d0"))),
 ];
 
-const ALL: &[&[Bed]] = &[REAL, DOUBLES];
+const ALL: &[&[Bed]] = &[REAL, OTHER_MESAS, DOUBLES];
 
 #[derive(Clone, Copy)]
 enum Screen {
@@ -91,17 +98,25 @@ fn check(client: &Client, screen: Screen, beds: &[&[Bed]], works_on: &[&str]) {
 }
 
 macro_rules! clients {
-    ($($name:ident: $client:expr, $screen:ident, $beds:expr, $works_on:expr;)*) => {$(
-        #[test]
+    ($($name:ident: $client:expr, $screen:ident, $beds:expr, $works_on:expr;)*) => {
+        $(#[test]
         fn $name() {
             check(&$client, Screen::$screen, $beds, &$works_on);
+        })*
+
+        #[test]
+        fn every_driver_must_run_some_client() {
+            let named = [$(&$works_on[..]),*].concat();
+            for (driver, _) in ALL.concat() {
+                assert!(named.contains(&driver), "no client has to work on {driver}");
+            }
         }
-    )*};
+    };
 }
 
 clients! {
     weston_headless: weston(&["--backend=headless-backend.so", "--use-gl"]), None, &[REAL], [MESA];
-    weston_on_x11: weston(&["--backend=x11-backend.so"]), X11, &[REAL], [MESA, OLD];
+    weston_on_x11: weston(&["--backend=x11-backend.so"]), X11, &[REAL], [MESA, OLD, "Mesa with no devices", "Mesa beside NVIDIA's library"];
     glmark2_on_x11: glmark2(""), X11, &[REAL], [MESA, OLD];
     glmark2_on_wayland: glmark2("-wayland"), Wayland, &[REAL], [MESA, OLD];
     gstreamer_on_x11: gstreamer("x11"), X11, &[REAL], [MESA, OLD];
@@ -112,9 +127,9 @@ clients! {
     mediapipe_and_then_qt: wheels(&["mediapipe", "qt"]), Wayland, &[&REAL[..1]], [MESA];
 
     course_of_weston_on_x11: course("weston x11"), X11, ALL, [OLD, "NVIDIA beside Mesa", "Vivante 4"];
-    course_of_weston_on_wayland: course("weston wayland"), Wayland, ALL, [OLD, "WSL", "Mali Utgard", "Mesa 26"];
+    course_of_weston_on_wayland: course("weston wayland"), Wayland, ALL, [OLD, "WSL", "Mali Utgard", "Mesa 26 with two GPUs"];
     course_of_weston_on_gbm: course("weston gbm"), None, ALL, ["PowerVR", "Mali", "Vivante 6", "two GPUs through GBM"];
-    course_of_kwin_on_x11: course("kwin x11"), X11, ALL, [OLD];
+    course_of_kwin_on_x11: course("kwin x11"), X11, ALL, [OLD, "Mesa 20", "Mesa 25", "Mesa 26"];
     course_of_kwin_on_wayland: course("kwin wayland"), Wayland, ALL, [OLD];
     course_of_kmscube: course("kmscube gbm"), None, ALL, ["PowerVR"];
     course_of_gtk_on_x11: course("gtk x11"), X11, ALL, [OLD, "NVIDIA with no vendor file"];

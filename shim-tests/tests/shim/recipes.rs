@@ -4,10 +4,10 @@ use std::fs;
 use std::path::Path;
 
 use shim_tests::systems::*;
-use shim_tests::{Driver, Hardware, Machine, Output, Run, egl_shim, native, root, scratch, shim, text};
+use shim_tests::{
+    Driver, Hardware, Machine, Output, Run, Vm, egl_shim, native, root, scratch, shim, text,
+};
 use tempfile::TempDir;
-
-use crate::differential::programs::GSTREAMER_REGISTRY;
 
 // Each recipe is known by a word in it.
 const BOARD: &str = "--device 0";
@@ -168,14 +168,21 @@ fn wsl_renders_through_d3d12() {
 
 #[test]
 fn gstreamer_renders_with_no_screen_on_an_accelerated_gpu() {
-    let vm = shim_tests::Vm::accelerated();
+    let vm = Vm::accelerated();
     let home = Home(vm.scratch());
-    let run = |script: &str| {
-        let run = home.shell(script).in_vm(&vm);
-        run.env("GST_REGISTRY", GSTREAMER_REGISTRY)
-            .env("GST_DEBUG", "glcontext:4")
-    };
+    let run = home.shell(&recipe(GSTREAMER)).in_vm(&vm);
     // GStreamer's own log has the renderer.
-    let output = run(&recipe(GSTREAMER)).ok();
+    let output = run.env("GST_DEBUG", "glcontext:4").ok();
     assert_has!(output.stderr, "GL_RENDERER: virgl");
+    let frames = fs::read(home.0.path().join("frames.rgba")).unwrap();
+    assert_eq!(frames.len(), 10 * 320 * 240 * 4);
+    // The second bar of the test pattern is yellow.
+    assert_eq!(frames[4 * (320 * 10 + 60)..][..4], [255, 255, 0, 255]);
+}
+
+#[test]
+fn gstreamer_with_no_gpu_fails_and_says_why() {
+    let output = Home::new().shell(&recipe(GSTREAMER)).output();
+    assert_ne!(output.code, 0);
+    assert_has!(output.warnings().join("\n"), "hardware");
 }

@@ -41,7 +41,6 @@ pub fn course(case: &str) -> Client {
                     .into(),
             )
         },
-        ways: &[Way::Preload, Way::DropIn, Way::Disabled],
         ..Client::new(&line.split(' ').collect::<Vec<_>>())
     }
 }
@@ -74,7 +73,7 @@ pub fn glmark2(flavour: &str) -> Client {
     }
 }
 
-pub const GSTREAMER_REGISTRY: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/gstreamer.bin");
+const GSTREAMER_REGISTRY: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/gstreamer.bin");
 
 /// One frame of a test pattern. `window` is a value of `GST_GL_WINDOW`.
 pub fn gstreamer(window: &str) -> Client {
