@@ -134,17 +134,20 @@ impl Displays {
     }
 
     fn open_anywhere(&self, request: &Request, forward: Forward<'_>) -> Result<Display> {
-        let display = match forward {
+        let mut display = match forward {
             Some(forward) => with_stable_environment(forward)?,
             None => self.driver.get_display(request, &[])?,
         };
         if display == Display::NONE {
             return Ok(display);
         }
-        let display = match self.record(display).binding {
-            Binding::Steered(_) => self.least_steered(request).unwrap_or(display),
-            _ => display,
-        };
+        // `{EGL_NONE}` may have been taken for an explicit device: see `steer`.
+        let is_steered = matches!(self.record(display).binding, Binding::Steered(_));
+        if is_steered && request.attribs.is_empty() {
+            display = self
+                .driver
+                .get_display(&Request::new(request.platform, request.native), &[])?;
+        }
         self.note_request(display, request);
         self.widen_surfaces(display, Surfaces::of(request));
         Ok(display)

@@ -65,12 +65,17 @@ fn attempts(
     }
 
     let [empty, null] = empty_and_null(&plain);
-    // With only two to give, the compositor's own GPU shares the one that names no device.
-    let is_wayland = request.platform == Some(PLATFORM_WAYLAND_KHR);
-    if is_wayland && settings().selectors.is_none() && !device.is_software() {
-        attempts.push((null.clone(), Binding::Shared(device)));
+    // With no selector, the program may yet ask for the compositor's own GPU, by naming no device.
+    // NULL is kept for that, and is shared if it is the device wanted here.
+    if request.platform == Some(PLATFORM_WAYLAND_KHR) && settings().selectors.is_none() {
+        let mut both = [(null, Binding::Shared(device)), steered(empty)];
+        if device.is_software() {
+            both.reverse();
+        }
+        attempts.extend(both);
+    } else {
+        attempts.extend([empty, null].map(steered));
     }
-    attempts.extend([empty, null].map(steered));
     attempts
 }
 
@@ -127,24 +132,5 @@ impl Displays {
             }
             Err(error) => Err(error),
         }
-    }
-
-    /// For a request that names no device, and whose own spelling is that of a steered display. It
-    /// gets the other spelling's, unless that is steered to the CPU.
-    pub(super) fn least_steered(&self, request: &Request) -> Option<Display> {
-        if request.platform.is_none() || !request.attribs.is_empty() {
-            return None;
-        }
-        let get = |attribs: Attribs| {
-            self.driver
-                .get_display(&request.with_attribs(attribs), &[])
-                .ok()
-        };
-        let displays = empty_and_null(&request.attribs).into_iter().filter_map(get);
-        displays.min_by_key(|&display| match self.record(display).binding {
-            Binding::Steered(device) if device.is_software() => 2,
-            Binding::Steered(_) => 1,
-            _ => 0,
-        })
     }
 }

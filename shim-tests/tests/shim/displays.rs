@@ -196,7 +196,7 @@ fn steering_gives_each_device_its_own_display_and_leaves_the_plain_one() {
     );
     assert_eq!(
         outcomes("open wayland,on=1 wayland,on=3 wayland,on=0"),
-        [second, software, BAD_MATCH]
+        [second, BAD_MATCH, first]
     );
 }
 
