@@ -103,9 +103,14 @@ impl Capabilities {
     }
 
     /// The driver's client extensions, and then the shim's.
-    pub fn advertised(&self) -> Extensions {
+    /// `looks_up_core` is whether its `eglGetProcAddress` knows GL's core functions.
+    pub fn advertised(&self, looks_up_core: impl FnOnce() -> bool) -> Extensions {
         let mut names = self.client.clone().unwrap_or_default();
         PROVIDED.iter().for_each(|name| names.add(name));
+        // Whoever has client extensions and `EGL_KHR_get_all_proc_addresses` must name this too.
+        if self.family == Family::BeforeClientExtensions && looks_up_core() {
+            names.add("EGL_KHR_client_get_all_proc_addresses");
+        }
         for (platform, both) in WINDOW_PLATFORMS {
             // Mali has only one of GBM's names, and some programs know only the other.
             let is_gbm = platform == PLATFORM_GBM_KHR && self.has_platform(platform);

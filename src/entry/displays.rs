@@ -30,6 +30,8 @@ pub fn query_string(
 
 fn client_string(wrapper: &'static Wrapper) -> Text<'static> {
     let capabilities = wrapper.driver.capabilities();
+    let advertised =
+        || capabilities.advertised(|| wrapper.driver.proc_address(c"glClear").is_some());
     let make = || {
         // With no vendor behind libglvnd, no extension could work.
         let has_no_vendor = capabilities.has_empty_client_string()
@@ -40,16 +42,13 @@ fn client_string(wrapper: &'static Wrapper) -> Text<'static> {
         let names = if has_no_vendor {
             Extensions::default()
         } else {
-            capabilities.advertised().hiding(&settings().hide)
+            advertised().hiding(&settings().hide)
         };
         (c_string(names.to_string().as_bytes()), names)
     };
     let announce = |(_, names): &(CString, Extensions)| {
         let drivers = capabilities.client.clone().unwrap_or_default();
-        events::extensions(
-            &names.except(&drivers),
-            &capabilities.advertised().except(names),
-        );
+        events::extensions(&names.except(&drivers), &advertised().except(names));
     };
     wrapper
         .client_string
