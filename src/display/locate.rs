@@ -162,7 +162,7 @@ impl Displays {
             let machine = Arc::new(Machine::read());
             if machine.with_role(Role::Gpu).next().is_some() {
                 let description = self.describe_device(display, record, &machine, renderer()?);
-                if description.hardware.is_some() {
+                if description.hardware.is_some() || is_on_no_drm_gpu(&description, &machine) {
                     return Ok(self.devices.insert_early(&machine, description));
                 }
             }
@@ -269,4 +269,10 @@ impl Displays {
         };
         Description::of_programs_display(backing, gpu, renderer)
     }
+}
+
+/// Whether a GPU renders, and no GPU's node is open. Then no probe of those could find it.
+fn is_on_no_drm_gpu(description: &Description, machine: &Machine) -> bool {
+    let mut open = drm::open_device_numbers().into_iter();
+    description.kind == Kind::Gpu && open.all(|number| machine.node(number).is_none())
 }
