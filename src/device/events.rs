@@ -12,7 +12,7 @@ pub fn found(device: &Device) {
         is_drivers: device.drivers_handle().is_some(),
         is_unregistered: description.is_nvidias() && device.driver.has_unregistered_nvidia(),
         reason: &description.reason(),
-        uuid: device.uuid().map(|uuid| uuid.to_string()),
+        uuid: device.uuid().to_string(),
         bus: hardware.map(|hardware| hardware.bus.to_string()),
         kernel_driver: hardware.map(|hardware| hardware.driver.as_str()),
         card: hardware.and_then(|it| it.card.as_ref()).map(path),

@@ -97,15 +97,9 @@ impl Device {
         self.hash_and_uuid().0
     }
 
-    /// The driver's own if it has one. That is `None` where it is not safe to ask for.
-    pub fn uuid(&self) -> Option<Uuid> {
-        if self
-            .description()
-            .has_drivers_extension("EGL_EXT_device_persistent_id")
-        {
-            self.drivers_uuid()
-        } else {
-            Some(self.hash_and_uuid().1)
-        }
+    /// The driver's own, if it has one and can give it.
+    pub fn uuid(&self) -> Uuid {
+        self.drivers_uuid()
+            .unwrap_or_else(|| self.hash_and_uuid().1)
     }
 }

@@ -83,7 +83,7 @@ impl Device {
 
     pub fn binary(&self, name: Token) -> Option<Uuid> {
         match name {
-            DEVICE_UUID_EXT => self.uuid(),
+            DEVICE_UUID_EXT => Some(self.uuid()),
             DRIVER_UUID_EXT => Some(self.driver_uuid()),
             _ => None,
         }

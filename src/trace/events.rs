@@ -67,7 +67,7 @@ pub struct Details<'a> {
     pub is_drivers: bool,
     pub is_unregistered: bool,
     pub reason: &'a str,
-    pub uuid: Option<String>,
+    pub uuid: String,
     pub bus: Option<String>,
     pub kernel_driver: Option<&'a str>,
     pub card: Option<String>,

@@ -51,7 +51,7 @@ pub struct Device {
     pub bus: Option<String>,
     pub kernel_driver: Option<String>,
     pub hash: String,
-    pub uuid: Option<String>,
+    pub uuid: String,
     pub origin: String,
     /// No vendor file names its library, so only a program with a selector gets it.
     pub unregistered: bool,
@@ -230,7 +230,7 @@ fn untried(found: Event) -> Device {
         bus: found.bus,
         kernel_driver: found.driver,
         hash: label.hash,
-        uuid: Some(found.uuid).filter(|uuid| !uuid.is_empty()),
+        uuid: found.uuid,
         origin: found.origin,
         unregistered: found.unregistered,
         software: None,

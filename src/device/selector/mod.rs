@@ -96,7 +96,7 @@ fn candidate<'a>(device: &'a Device, selector: &Selector) -> Candidate<'a> {
     candidate.is_foreign = description.is_foreign();
     match selector {
         Selector::Hash(_) => candidate.hash = Some(device.hash()),
-        Selector::Uuid(_) => candidate.uuid = device.uuid(),
+        Selector::Uuid(_) => candidate.uuid = Some(device.uuid()),
         Selector::Name(_) => {
             candidate.names.push(device.probed_name());
             if let Some(hardware) = candidate.hardware {

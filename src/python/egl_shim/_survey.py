@@ -23,7 +23,7 @@ class Device:
     bus: str | None
     kernel_driver: str | None
     hash: str
-    uuid: str | None
+    uuid: str
     origin: str
     unregistered: bool
     software: bool | None
