@@ -65,7 +65,9 @@ impl Displays {
         }
         let mut displays = self.driver.initialized_displays();
         let last = self.last_asked.with(|last| *last);
-        displays.sort_unstable_by_key(|&display| display != last);
+        if let Some(place) = displays.iter().position(|&display| display == last) {
+            displays.swap(0, place);
+        }
         displays.into_iter().find_map(|display| {
             let handle = self.driver.display_device(display)?;
             (self.device_of(display).ok()? == device).then_some(handle)

@@ -146,15 +146,13 @@ fn unknown_callers_libegls(links: &Links) -> Vec<Found> {
 /// The libEGL that knows the call's display, or else the one that the thread used last. Two copies
 /// of libglvnd hand out the same displays, so there too the last has the first claim.
 fn guess(candidates: &[Found], first: Display, function: Function) -> &'static Wrapper {
-    let mut wrappers: Vec<&Wrapper> = candidates
+    let wrappers = candidates
         .iter()
-        .filter_map(|it| wrapper::existing(*it))
-        .collect();
-    wrappers.sort_unstable_by_key(|wrapper| wrapper.slot != LAST_USED.get());
-    let by_display = wrappers
-        .iter()
-        .find(|it| function.takes_display() && it.displays.is_known(first));
-    let known = by_display.or(wrappers.first()).copied();
+        .filter_map(|found| wrapper::existing(*found));
+    let known = wrappers.max_by_key(|wrapper| {
+        let knows_display = function.takes_display() && wrapper.displays.is_known(first);
+        (knows_display, wrapper.slot == LAST_USED.get())
+    });
     known
         .or_else(|| wrapper::of(candidates[0]))
         .unwrap_or_else(wrapper::first)

@@ -38,7 +38,7 @@ fn at_load() {
 extern "C" fn at_exit() {
     if wrapper::all().next().is_some() || other_apis::were_used() {
         dispatch::contained(&mut || {
-            wrapper::all().for_each(|wrapper| wrapper.statistics.summarize());
+            wrapper::all().for_each(|wrapper| wrapper.statistics.summarize(wrapper.devices));
             other_apis::report();
         });
     }

@@ -1,6 +1,6 @@
 //! What the trace keeps count of.
 
-use crate::device::Device;
+use crate::device::{Device, DeviceList};
 use crate::egl::Display;
 use crate::os::fork;
 use crate::os::sync::HandleMap;
@@ -8,7 +8,6 @@ use crate::trace::events;
 
 #[derive(Clone, Default)]
 struct Counts {
-    device: Option<&'static Device>,
     displays: Vec<Display>,
     contexts: u64,
     frames: u64,
@@ -21,15 +20,12 @@ pub struct Statistics {
 }
 
 impl Statistics {
-    fn count(&self, device: &'static Device, change: impl FnOnce(&mut Counts)) {
+    fn count(&self, device: &Device, change: impl FnOnce(&mut Counts)) {
         self.counts
-            .update((fork::generation(), device.index()), |counts| {
-                counts.device = Some(device);
-                change(counts);
-            });
+            .update((fork::generation(), device.index()), change);
     }
 
-    pub fn count_display(&self, device: &'static Device, display: Display) {
+    pub fn count_display(&self, device: &Device, display: Display) {
         self.count(device, |counts| {
             if !counts.displays.contains(&display) {
                 counts.displays.push(display);
@@ -37,25 +33,20 @@ impl Statistics {
         });
     }
 
-    pub fn count_context(&self, device: &'static Device) {
+    pub fn count_context(&self, device: &Device) {
         self.count(device, |counts| counts.contexts += 1);
     }
 
-    pub fn count_frame(&self, device: &'static Device) {
+    pub fn count_frame(&self, device: &Device) {
         self.count(device, |counts| counts.frames += 1);
     }
 
-    pub fn summarize(&self) {
-        for counts in self.counts.extract(|key| key.0 == fork::generation()) {
-            let Some(label) = counts.device.map(Device::label) else {
-                continue;
-            };
-            events::summary(
-                &label,
-                counts.displays.len() as u64,
-                counts.contexts,
-                counts.frames,
-            );
+    pub fn summarize(&self, devices: &DeviceList) {
+        for device in &devices.so_far().unwrap_or_default().all {
+            if let Some(counts) = self.counts.remove((fork::generation(), device.index())) {
+                let displays = counts.displays.len() as u64;
+                events::summary(&device.label(), displays, counts.contexts, counts.frames);
+            }
         }
     }
 }

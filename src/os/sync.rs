@@ -80,7 +80,7 @@ impl<K: Eq + Hash, V> Default for HandleMap<K, V> {
     }
 }
 
-impl<K: Copy + Ord + Hash, V: Clone> HandleMap<K, V> {
+impl<K: Copy + Eq + Hash, V: Clone> HandleMap<K, V> {
     pub fn get(&self, key: K) -> Option<V> {
         fork::excluded(|| self.0.get(&key).map(|value| value.clone()))
     }
@@ -102,16 +102,13 @@ impl<K: Copy + Ord + Hash, V: Clone> HandleMap<K, V> {
         fork::excluded(|| change(&mut self.0.entry(key).or_default()))
     }
 
-    /// Takes out the values whose keys pass `test`, in order.
+    /// Takes out the values whose keys pass `test`.
     pub fn extract(&self, test: impl Fn(K) -> bool) -> Vec<V> {
         let keys = self.keys().into_iter().filter(|&key| test(key));
         keys.filter_map(|key| self.remove(key)).collect()
     }
 
-    /// In order.
     pub fn keys(&self) -> Vec<K> {
-        let mut keys: Vec<K> = fork::excluded(|| self.0.iter().map(|entry| *entry.key()).collect());
-        keys.sort_unstable();
-        keys
+        fork::excluded(|| self.0.iter().map(|entry| *entry.key()).collect())
     }
 }
