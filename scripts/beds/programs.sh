@@ -21,7 +21,7 @@ unpack_wheels() {
     need_packages unzip
     need_pip
     python3 -m pip download --quiet --no-deps --python-version 3.11 --only-binary :all: --require-hashes \
-        -r "$bed/../../shim-tests/programs/wheels.txt"
+        -r "${bed%/target/bed}/shim-tests/programs/wheels.txt"
     for wheel in ./*.whl; do
         case $wheel in
         ./PySide6*)
