@@ -148,6 +148,20 @@ CASE(wlroots)
     is_on_gbm ? show_window(display, system, false) : show(begin(display, NULL));
 }
 
+/* GStreamer, given no native display, asks each window platform that it sees for its default one. */
+CASE(gstreamer)
+{
+    static const struct { const char *name; EGLenum token; } platforms[] = {
+        {"x11", EGL_PLATFORM_X11_KHR}, {"wayland", EGL_PLATFORM_WAYLAND_KHR}, {"gbm", EGL_PLATFORM_GBM_KHR},
+    };
+    EGLDisplay display = NULL;
+    bool can_choose = sees("EGL_EXT_platform_base") && sees("EGL_KHR_client_get_all_proc_addresses");
+    for (int i = 0; i < 3 && can_choose && !display; i++)
+        if (sees_platform("KHR", platforms[i].name))
+            display = egl.GetPlatformDisplayEXT(platforms[i].token, NULL, NULL);
+    show(begin(initialize(display ?: egl.GetDisplay(NULL)), NULL));
+}
+
 /* Programs with no window take the default display only if they see nothing better. */
 CASE(prefers_surfaceless)
 {

@@ -135,6 +135,7 @@ clients! {
     course_of_gtk_on_x11: course("gtk x11"), X11, ALL, [OLD, "NVIDIA with no vendor file"];
     course_of_gtk_on_wayland: course("gtk wayland"), Wayland, ALL, [OLD];
     course_of_firefox: course("firefox"), X11, ALL, [OLD, "Broadcom", "Mali fbdev", "libhybris", "SwiftShader"];
+    course_of_gstreamer: course("gstreamer"), X11, ALL, [OLD, "Broadcom", "Vivante 4", "PowerVR"];
     course_of_wlroots: searching_course("wlroots"), None, ALL, ["Mali", "two GPUs through GBM"];
     course_that_prefers_surfaceless: searching_course("prefers_surfaceless"), X11, ALL, [OLD, "PowerVR on Mesa", "Adreno"];
     course_that_prefers_a_device: searching_course("prefers_a_device"), X11, ALL, [OLD, "ANGLE"];

@@ -115,7 +115,10 @@ fn loading_the_vendor_leaves_children_their_environment() {
     let script = "env | sort | sed 's/^/child /'";
     let expected = of_a_child(Run::new(&["sh", "-c", script]));
     assert!(expected.contains(&"EGL_SHIM_DEVICE=hardware".into()));
-    assert_eq!(of_a_child(Run::case("hotplug").arg(script)), expected);
+    let listing = Run::case("hotplug").arg(script);
+    assert_eq!(of_a_child(listing.clone()), expected);
+    let output = listing.with(&nvidia()).on(&machine).select("hardware").ok();
+    assert_has!(output.stdout, "count=2");
 }
 
 #[test]
