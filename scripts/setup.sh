@@ -69,6 +69,8 @@ fetch() {
 fetches=()
 start_fetching() {
     local name
+    # A fetch that outlived a failed script would race with the next run's.
+    trap wait EXIT
     for name; do
         fetch "$name" &
         fetches+=($!)
