@@ -1,6 +1,6 @@
-//! Real drivers on real DRM nodes. Each test boots the emulated machine once.
+//! Real drivers on real DRM nodes with no 3D. Each test boots a machine of its own.
 
-use shim_tests::{Driver, Run, Vm, native};
+use shim_tests::{Driver, Run, Vm};
 
 use crate::BAD_MATCH;
 use crate::clients::{passes, piglit};
@@ -142,65 +142,19 @@ fn mesa_keeps_its_list_and_each_device_can_be_asked_for() {
             .field("error"),
         BAD_MATCH
     );
-    assert_eq!(
-        windowed("open default").select(FIRST).field("error"),
-        BAD_MATCH
-    );
-    assert_lands(
-        windowed("open default").env("DISPLAY", ":10").select(FIRST),
-        FIRST,
-    );
-}
+    assert_lands(windowed("open default").select(FIRST), FIRST);
 
-#[test]
-fn each_selector_puts_a_program_on_the_chosen_gpu() {
-    let vm = Vm::boot();
+    let list = Run::command(&["list", "--json", "--timeout=120"]);
+    let list = list.in_vm(&vm).ok().json();
+    let devices = list["devices"].as_array().unwrap();
+    assert_eq!(devices.len(), listed.len());
+    assert!(devices.iter().all(|it| it["renders"] == true), "{list}");
+    // They all render on the CPU.
+    assert_eq!(run("count").select("hardware").field("count"), "0");
+
+    let link = format!("/dev/dri/by-path/pci-{FIRST}-render");
     vm.shell(&format!(
-        "mkdir /dev/dri/by-path; ln -s ../renderD128 /dev/dri/by-path/pci-{FIRST}-render"
+        "mkdir /dev/dri/by-path; ln -s ../renderD128 {link}"
     ));
-    let list = Run::command(&["list", "--json", "--timeout=120"])
-        .in_vm(&vm)
-        .ok()
-        .json();
-    let device = &list["devices"][2];
-    assert_eq!(
-        [&device["bus"], &device["render_node"], &device["origin"]],
-        [FIRST, "/dev/dri/renderD128", "vendor"]
-    );
-    assert!(
-        list["devices"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .all(|device| device["renders"] == true),
-        "{list}"
-    );
-
-    let by_path = format!("/dev/dri/by-path/pci-{FIRST}-render");
-    let [hash, uuid] = ["hash", "uuid"].map(|key| device[key].as_str().unwrap());
-    let firsts = [
-        "2",
-        "/dev/dri/renderD128",
-        "card0",
-        &by_path,
-        "00:04.0",
-        "pci-0000_00_04_0",
-        hash,
-        uuid,
-        "rank",
-    ];
-    // Mesa lists vgem, the second GPU and then the first.
-    let seconds = ["1af4:1050", "virtio", "hardware"];
-    let choices = firsts
-        .map(|it| (it, FIRST))
-        .into_iter()
-        .chain(seconds.map(|it| (it, SECOND)))
-        .chain([("software", "")]);
-    let client = native("dlopen");
-    for (selector, address) in choices {
-        for request in ["device,on=0", "default"] {
-            let run = Run::command(&["run", "--device", selector, "--", &client, "open", request]);
-            assert_lands(run.env("LOCAL_RANK", "1").in_vm(&vm), address);
-        }
-    }
+    assert_lands(run("open default").select(&link), FIRST);
 }

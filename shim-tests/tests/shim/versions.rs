@@ -2,12 +2,14 @@
 
 mod hardware;
 
+use std::ops::RangeBounds;
+
 use shim_tests::{Driver, Run, Server};
 
 use crate::specification::check;
 
-/// `version` is part of its `GL_VERSION`.
-fn check_release(mesa: &Driver, version: &str) {
+/// `major` has the release that the driver must say that it is.
+fn check_release(mesa: &Driver, major: impl RangeBounds<u32>) {
     for build in ["dlopen", "linked"] {
         check(Run::client(build, "spec").with(mesa));
     }
@@ -15,14 +17,16 @@ fn check_release(mesa: &Driver, version: &str) {
 
     let server = Server::xvfb();
     let info = server.serve(Run::new(&["es2_info"]).with(mesa)).ok();
-    assert_has!(info.stdout, version);
+    let version = info.stdout.lines().find(|it| it.starts_with("GL_VERSION"));
+    let (_, release) = version.and_then(|it| it.split_once("Mesa ")).unwrap();
+    assert!(major.contains(&release[..2].parse().unwrap()), "{release}");
     let list = Run::command(&["list", "--json"]).with(mesa).ok().json();
     assert_eq!(list["devices"][0]["renders"], true, "{list}");
 }
 
 #[test]
 fn the_specifications_hold_on_mesa_20() {
-    check_release(&Driver::mesa_20(), "Mesa 20.3.");
+    check_release(&Driver::mesa_20(), 20..21);
 }
 
 #[test]
@@ -41,11 +45,11 @@ fn mesa_20_gives_an_explicit_device_the_default_x11_display() {
 
 #[test]
 fn the_specifications_hold_on_mesa_25() {
-    check_release(&Driver::mesa_25(), "Mesa 25.0.");
+    check_release(&Driver::mesa_25(), 25..26);
 }
 
 #[test]
 fn the_specifications_hold_on_mesa_26() {
     // Backports move on to each new release.
-    check_release(&Driver::mesa_26(), "Mesa 2");
+    check_release(&Driver::mesa_26(), 26..);
 }

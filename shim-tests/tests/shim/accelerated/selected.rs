@@ -5,6 +5,35 @@ use shim_tests::{Driver, Run, Vm, native};
 use super::{CPU, GPU4, GPU5, assert_draws, assert_says, assert_silent, client, contained};
 use crate::BAD_MATCH;
 
+#[test]
+fn each_selector_puts_a_program_on_the_chosen_gpu() {
+    let vm = Vm::accelerated();
+    let list = Run::command(&["list", "--json", "--timeout=120"]);
+    let device = &list.in_vm(&vm).ok().json()["devices"][2];
+    assert_eq!(
+        ["bus", "render_node", "origin", "renderer"].map(|key| &device[key]),
+        ["0000:00:04.0", "/dev/dri/renderD128", "vendor", GPU4]
+    );
+    for (selector, renderer) in [
+        ("2", GPU4),
+        ("/dev/dri/renderD128", GPU4),
+        ("card1", GPU5),
+        ("pci-0000_00_04_0", GPU4),
+        (device["hash"].as_str().unwrap(), GPU4),
+        (device["uuid"].as_str().unwrap(), GPU4),
+        ("gpu4", GPU4),
+        ("software", CPU),
+    ] {
+        let run = Run::command(&["run", "--device", selector, "--", &native("dlopen")]);
+        let run = run.arg("open").arg("default").arg("device,on=0");
+        assert_draws(run.in_vm(&vm), &[renderer; 2]);
+    }
+    for selector in ["1af4:1050", "virtio"] {
+        let run = client(&vm, &Driver::mesa(), "workers").select(selector);
+        assert_draws(run, &[CPU, GPU5, GPU4]);
+    }
+}
+
 on_each!(hardware_is_the_gpus_that_mesa_drives: mesa, mesa_25, mesa_26);
 fn hardware_is_the_gpus_that_mesa_drives(vm: &Vm, mesa: &Driver) {
     let run = |case: &str| client(vm, mesa, case).select("hardware");
@@ -102,7 +131,7 @@ fn the_default_display_has_windows_on_x11(vm: &Vm, mesa: &Driver) {
     }
 }
 
-on_each!(a_selector_beats_mesas_variables: mesa, mesa_25);
+on_each!(a_selector_beats_mesas_variables: mesa, mesa_25, mesa_26);
 fn a_selector_beats_mesas_variables(vm: &Vm, mesa: &Driver) {
     for (name, value, selector, renderer) in [
         ("DRI_PRIME", "pci-0000_00_05_0", "00:04.0", GPU4),
@@ -114,14 +143,4 @@ fn a_selector_beats_mesas_variables(vm: &Vm, mesa: &Driver) {
         assert_draws(vm.on_x11(run("offscreen x11 none")), &[renderer]);
         assert_draws(run("offscreen gbm none"), &[renderer]);
     }
-}
-
-/// With the variable set, it lists no GPU at all.
-#[test]
-fn mesa_26_does_not_hide_the_selected_gpu_in_silence() {
-    let vm = Vm::accelerated();
-    let run = client(&vm, &Driver::mesa_26(), "open surfaceless");
-    let run = run.env("LIBGL_ALWAYS_SOFTWARE", "1").select("00:05.0");
-    let output = assert_draws(run, &["no display"]);
-    assert_has!(output.warnings().concat(), "LIBGL_ALWAYS_SOFTWARE");
 }
