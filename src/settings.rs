@@ -17,6 +17,18 @@ pub const TRACE: &str = "EGL_SHIM_TRACE";
 pub const TRACE_FILE: &str = "EGL_SHIM_TRACE_FILE";
 pub const TRACE_FORMAT: &str = "EGL_SHIM_TRACE_FORMAT";
 pub const VENDOR: &str = "EGL_SHIM_VENDOR";
+#[allow(dead_code, reason = "only the command looks for misspelt names")]
+pub const ALL: [&str; 9] = [
+    DEVICE,
+    DISABLE,
+    HIDE,
+    SELECT,
+    SKIP,
+    TRACE,
+    TRACE_FILE,
+    TRACE_FORMAT,
+    VENDOR,
+];
 
 /// The value of a variable that takes one of a few words.
 pub trait Choice: Copy + 'static {

@@ -58,7 +58,7 @@ pub fn plan(request: &Request, target: &Target<'_>, capabilities: &Capabilities)
     if request.is_headless() {
         headless(request, target, capabilities)
     } else if request.platform == Some(PLATFORM_GBM_KHR) && can_check_gbm {
-        gbm(request, target)
+        gbm(request, target, capabilities)
     } else {
         Ok(driver_picks(request.clone(), target, capabilities))
     }
@@ -134,10 +134,16 @@ fn take_master(attribs: &mut Attribs, target: &Target<'_>) -> Result<Option<Attr
     }
 }
 
-fn gbm(request: &Request, target: &Target<'_>) -> Result<Plan> {
+fn gbm(request: &Request, target: &Target<'_>, capabilities: &Capabilities) -> Result<Plan> {
     let hardware = target.description.hardware.as_ref();
     let has_nodes = hardware.is_some_and(|hardware| hardware.nodes().next().is_some());
     match (request.native, target.given_node) {
+        // SwiftShader needs no node for this. Mesa looks for one, and may find none.
+        (Native::NONE, _)
+            if !has_nodes && target.is_only_device && capabilities.family.falls_back_silently() =>
+        {
+            Ok(Plan::Steer(request.clone()))
+        }
         _ if !has_nodes && target.is_only_device => Ok(Plan::Direct(request.clone())),
         _ if !has_nodes => Err(BAD_MATCH.because("the device has no DRM node, which GBM needs")),
         (Native::NONE, _) => Ok(Plan::OwnGbm {

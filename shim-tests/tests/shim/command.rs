@@ -93,6 +93,12 @@ fn run_replaces_itself_with_the_program() {
 }
 
 #[test]
+fn run_warns_of_an_empty_selector() {
+    let output = Run::command(&["run", "--device", " ", "true"]).ok();
+    assert_has!(output.stderr, "--device is empty");
+}
+
+#[test]
 fn run_leaves_sigpipe_as_it_was() {
     for start in ["trap '' PIPE;", ""] {
         let script = format!(

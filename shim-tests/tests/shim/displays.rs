@@ -126,6 +126,11 @@ fn gbm_that_another_vendor_answers_is_a_bad_match() {
 }
 
 #[test]
+fn mesas_software_device_has_no_gbm_on_a_machine_with_no_node() {
+    assert_eq!(Run::case("open gbm,on=0").field("error"), BAD_MATCH);
+}
+
+#[test]
 fn with_one_device_the_attribute_is_dropped() {
     assert_eq!(
         Run::case("open wayland,on=0")

@@ -23,9 +23,10 @@ Selectors:
   0000:01:00.0, 10de:2204  a PCI address, or vendor and device ids
   0x1a2b3c4d, GPU-...      a hash, or a UUID
   radeon                   part of a name
-  software, hardware       the CPU, or the GPUs that you can open
+  software, hardware       the CPU, or the GPUs that really render as GPUs
   cuda, cuda:1             the GPUs that CUDA sees, in its order
   rank, cuda:rank          one GPU for each local rank of a launcher
+  all                      every device
 
 Examples:
   egl-shim run --device 0000:01:00.0 -- ./viewer
@@ -46,7 +47,7 @@ pub struct Options {
     #[arg(long, value_name = "LEVEL", value_parser = TraceLevel::words(), ignore_case = true)]
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "devices")]
     pub trace: Option<String>,
-    /// Append the trace to a file; %p stands for the process id, and - for standard error
+    /// Append the trace to a file; %p stands for the process id, %h for the host, and - for standard error
     #[arg(long, value_name = "FILE")]
     pub trace_file: Option<PathBuf>,
     /// The default is json for a file named *.json or *.jsonl, and else text
@@ -88,6 +89,12 @@ pub fn run(options: &Options) -> Result<ExitCode> {
     } else if options.select.is_some() && options.device.is_none() && inherited.selectors.is_none()
     {
         complain("warning: --select does nothing without --device");
+    } else if options
+        .device
+        .as_ref()
+        .is_some_and(|it| it.as_encoded_bytes().trim_ascii().is_empty())
+    {
+        complain("warning: --device is empty, so no device is selected");
     }
 
     if let Some(path) = path {

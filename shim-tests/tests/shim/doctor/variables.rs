@@ -71,6 +71,11 @@ fn the_shims_own_variables_are_checked() {
         .exited(0)
         .has(&["shim-disabled", "shim-variable-ignored"]);
     assert_has!(diagnosis.object["problems"][1], "frist", "only, first, pin");
+    let setup = Setup::without_gpu().env("EGL_SHIM_DEVICES", "0");
+    assert_has!(
+        setup.diagnose(&[]).only("shim-variable-ignored")["cause"],
+        "EGL_SHIM_DEVICES is not"
+    );
 
     let setup = Setup::radeon("card0 renderD128").env("EGL_SHIM_DEVICE", "geforce");
     assert_has!(

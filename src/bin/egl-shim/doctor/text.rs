@@ -110,6 +110,8 @@ fn program_lines(program: &Program) -> Vec<(&'static str, String)> {
         }
         if let Some(refusal) = &request.refusal {
             line += &format!(", and was refused: {refusal}");
+        } else if request.is_initialized {
+            line += ", which initialised";
         }
         lines.push(("Asked", line));
     }

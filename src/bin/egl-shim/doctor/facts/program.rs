@@ -41,6 +41,7 @@ pub struct Request {
     pub display: String,
     pub device: Option<usize>,
     pub refusal: Option<String>,
+    pub is_initialized: bool,
 }
 
 impl Program {

@@ -158,12 +158,18 @@ fn note(facts: &mut Program, event: Event) {
                 display: event.display,
                 device: event.device.map(|device| device.index),
                 refusal: Some(event.reason).filter(|reason| !reason.is_empty()),
+                is_initialized: false,
             };
             // Each process has handles of its own, but one line will do for them all.
             facts
                 .requests
                 .retain(|it| (&it.platform, it.device) != (&request.platform, request.device));
             keep(&mut facts.requests, request);
+        }
+        "initialized" => {
+            for request in &mut facts.requests {
+                request.is_initialized |= request.display == event.display;
+            }
         }
         "renderer" => keep(&mut facts.renderers, rendered(event.renderer)),
         "failure" if facts.failure.is_none() || !is_consequence(&event) => {

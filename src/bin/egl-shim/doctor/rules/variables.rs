@@ -130,6 +130,12 @@ pub fn misspelt(facts: &Facts) -> Option<Finding> {
         causes.push(format!("{name} has a value that is ignored: {value}."));
         fixes.push(format!("Set {name} to one of {}", valid.join(", ")));
     }
+    let is_unknown =
+        |name: &&String| name.starts_with("EGL_SHIM_") && !settings::ALL.contains(&name.as_str());
+    for name in facts.variables.keys().filter(is_unknown) {
+        causes.push(format!("{name} is not a variable of the shim's."));
+        fixes.push(format!("Use one of {}", listed(&settings::ALL)));
+    }
     causes.first()?;
     found(causes.join(" "), [advice(fixes.join(". "))])
 }
