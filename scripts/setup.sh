@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sourced by the other scripts: installs and fetches what is missing, on Debian or Ubuntu.
+# Sourced by the other scripts: installs and fetches what is missing, on Debian.
 # Packages go to the system. Everything else goes to target/bed.
 
 set -euo pipefail

@@ -121,12 +121,6 @@ fn run_warns_where_preloading_cannot_work() {
         "statically linked"
     );
     assert_has!(
-        Run::command(&["run", &Arch::Armhf.native("dlopen")])
-            .output()
-            .stderr,
-        "another architecture"
-    );
-    assert_has!(
         Run::command(&["run", "true"])
             .env("EGL_SHIM_DISABLE", "1")
             .ok()
@@ -134,6 +128,16 @@ fn run_warns_where_preloading_cannot_work() {
         "EGL_SHIM_DISABLE"
     );
     assert_eq!(Run::command(&["run", "true"]).ok().stderr, "");
+}
+
+#[test]
+fn run_warns_that_an_armhf_program_is_of_another_architecture() {
+    assert_has!(
+        Run::command(&["run", &Arch::Armhf.native("dlopen")])
+            .output()
+            .stderr,
+        "another architecture"
+    );
 }
 
 #[test]

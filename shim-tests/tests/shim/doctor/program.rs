@@ -25,7 +25,7 @@ fn it_says_what_a_program_asked_for_and_got() {
         output.stdout,
         "\trenderer=Mali-G610",
         "The program rendered on a GPU.\n",
-        "Asked   EGL_PLATFORM_DEVICE_EXT on device 0\n",
+        "Asked   EGL_PLATFORM_DEVICE_EXT on device 0, which initialised\n",
         "Got     Mali-G610",
     );
     assert!(!output.stdout.contains("Problem"));
