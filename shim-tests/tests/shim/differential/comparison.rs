@@ -35,8 +35,6 @@ pub struct Client {
     pub errors: fn(&str) -> String,
     pub asks: Asks,
     pub ways: &'static [Way],
-    /// More than one is for a program that sometimes fails by itself.
-    pub tries: usize,
 }
 
 impl Client {
@@ -48,7 +46,6 @@ impl Client {
             errors: |stderr| stderr.into(),
             asks: Asks::ForItsOwnDisplay,
             ways: &[Way::Preload, Way::DropIn],
-            tries: 1,
         }
     }
 
@@ -85,30 +82,22 @@ pub fn opened_nodes(output: &Output) -> BTreeSet<String> {
 }
 
 fn attempt(client: &Client, run: &Run) -> Result<Success, String> {
-    let mut failure = String::new();
-    for _ in 0..client.tries {
-        let output = run.output();
-        let nodes = opened_nodes(&output);
-        let (stdout, _) = output.stdout.rsplit_once("\nopened=").unwrap();
-        let rows = output.rows().into_iter();
-        let asked_about = rows
+    let output = run.output();
+    let nodes = opened_nodes(&output);
+    let (stdout, _) = output.stdout.rsplit_once("\nopened=").unwrap();
+    let (0, Some(pixels)) = (output.code, (client.pixels)(stdout)) else {
+        let (code, stderr) = (output.code, &output.stderr);
+        return Err(format!("exit {code}\n{stdout:.1500}\n{stderr:.1500}"));
+    };
+    let rows = output.rows().into_iter();
+    Ok(Success {
+        pixels,
+        errors: (client.errors)(&output.stderr),
+        nodes,
+        asked_about: rows
             .filter_map(|mut row| row.remove("asked_about"))
-            .collect();
-        if let (0, Some(pixels)) = (output.code, (client.pixels)(stdout)) {
-            let errors = (client.errors)(&output.stderr);
-            return Ok(Success {
-                pixels,
-                errors,
-                nodes,
-                asked_about,
-            });
-        }
-        failure = format!(
-            "exit {}\n{:.1500}\n{:.1500}",
-            output.code, stdout, output.stderr
-        );
-    }
-    Err(failure)
+            .collect(),
+    })
 }
 
 fn difference(client: &Client, alone: &Success, with: &Success) -> Option<String> {

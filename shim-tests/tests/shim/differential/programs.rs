@@ -130,8 +130,15 @@ for option in xml.parse(gzip.open('{PIGLIT}/tests/opengl.xml.gz')).iter('option'
     );
     let profile = Run::new(&["python3", "-c", &script]).ok().stdout;
     let is_egl = |line: &&str| line.split(' ').next().unwrap().contains("egl");
-    let tests: BTreeSet<_> = profile.lines().filter(is_egl).collect();
-    tests.into_iter().map(piglit_test).collect()
+    let mut tests: BTreeSet<_> = profile.lines().filter(is_egl).map(String::from).collect();
+
+    // With or without the shim, it often crashes between its subtests. So each gets a process.
+    let fences = tests.take("egl_khr_fence_sync").unwrap();
+    let listing = Run::new(&[&format!("{PIGLIT}/bin/{fences}"), "-list-subtests"]).ok();
+    for (subtest, _) in listing.stdout.lines().filter_map(|it| it.split_once(':')) {
+        tests.insert(format!("{fences} -subtest {subtest}"));
+    }
+    tests.iter().map(|test| piglit_test(test)).collect()
 }
 
 fn piglit_test(test: &str) -> Client {
@@ -139,8 +146,6 @@ fn piglit_test(test: &str) -> Client {
     let client = Client {
         pixels: |stdout| lines_with(stdout, r#"PIGLIT: {"result": "pass" }"#, &[]),
         ways: &[Way::Preload],
-        // It crashes in about 3 runs of 10, with or without the shim.
-        tries: if test == "egl_khr_fence_sync" { 15 } else { 1 },
         ..Client::new(&line.split(' ').collect::<Vec<_>>())
     };
     client
