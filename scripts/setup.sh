@@ -243,7 +243,7 @@ start_test_bed() {
     start_fetching swiftshader kernel qemu mesa_25
     need_rust
     need_packages make binutils bubblewrap apitrace libegl-dev libgles-dev libegl-mesa0 libgl1-mesa-dri \
-        libgl1 libopengl0 libgbm1 libx11-dev libxcb1-dev libwayland-dev
+        libgl1 libopengl0 libgbm1 libx11-dev libxcb1-dev libwayland-dev g++ libglvnd-core-dev patchelf
 }
 
 need_test_bed() {

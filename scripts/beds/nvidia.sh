@@ -18,5 +18,4 @@ unpack_nvidia() {
     rm -r apt tree ./*.deb
 }
 
-need_packages libglvnd-core-dev debian-archive-keyring
 start_fetching nvidia

@@ -5,7 +5,7 @@ need_packages git strace valgrind time man-db qemu-user xvfb weston piglit mesa-
     python3-opengl python3-moderngl openmpi-bin mangohud
 command -v java >/dev/null || need_packages default-jre-headless
 command -v chromium >/dev/null || need_packages chromium
-need_packages g++ kmscube glmark2-es2-wayland gstreamer1.0-tools gstreamer1.0-gl vulkan-tools python3.11
+need_packages kmscube glmark2-es2-wayland gstreamer1.0-tools gstreamer1.0-gl vulkan-tools python3.11
 
 # Mesa's Vulkan driver for the CPU. If it were installed, Chromium and ANGLE would find it too.
 unpack_lavapipe() {
