@@ -88,6 +88,8 @@ fn a_hundred_thousand_cycles_leave_memory_and_descriptors_flat() {
         Run::case("cycles 100000 31d8").with(&steered),
     ];
     for run in runs {
+        // glibc counts the freed blocks in a thread's cache as in use.
+        let run = run.env("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0");
         let row = run.rows().remove(0);
         assert!(
             row["heap"].parse::<i64>().unwrap() < 4096 && row["descriptors"] == "0",
