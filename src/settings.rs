@@ -198,6 +198,6 @@ fn list(name: &str) -> Vec<String> {
     items.map(String::from).collect()
 }
 
-fn is_separator(character: char) -> bool {
+pub fn is_separator(character: char) -> bool {
     character == ',' || character.is_whitespace()
 }

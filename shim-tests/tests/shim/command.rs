@@ -80,6 +80,19 @@ fn run_turns_flags_into_variables_and_keeps_other_preloads() {
 }
 
 #[test]
+fn flags_forgive_what_their_variables_do() {
+    let flags = ["--select= Pin", "--trace=calls,", "--trace-format=JSON, "];
+    assert_has!(
+        Run::command(&[&["run"], &flags[..], &["env"]].concat())
+            .ok()
+            .stdout,
+        "EGL_SHIM_SELECT=Pin\n",
+        "EGL_SHIM_TRACE=calls\n",
+        "EGL_SHIM_TRACE_FORMAT=JSON\n",
+    );
+}
+
+#[test]
 fn run_replaces_itself_with_the_program() {
     let output = Run::new(&[
         "sh",

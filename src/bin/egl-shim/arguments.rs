@@ -1,7 +1,11 @@
 //! The command line. Each subcommand's options are beside its code.
 
+use std::ffi::OsStr;
+
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand};
 
+use crate::settings::{Choice, is_separator};
 use crate::{child, doctor, list, path, report, run};
 
 /// Give an unmodified program EGL devices, choose its GPU, and see which one it used
@@ -48,4 +52,33 @@ pub enum Command {
         #[command(subcommand)]
         task: child::Task,
     },
+}
+
+/// Parses a flag that stands for a variable, and like that allows spaces and commas around its word.
+#[derive(Clone)]
+pub struct Word(PossibleValuesParser);
+
+impl Word {
+    pub fn of<T: Choice>() -> Self {
+        Self(T::words().into())
+    }
+}
+
+impl TypedValueParser for Word {
+    type Value = String;
+
+    fn parse_ref(
+        &self,
+        command: &clap::Command,
+        argument: Option<&clap::Arg>,
+        value: &OsStr,
+    ) -> Result<String, clap::Error> {
+        let value = value.to_string_lossy();
+        let word = value.trim_matches(is_separator);
+        self.0.parse_ref(command, argument, word.as_ref())
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        self.0.possible_values()
+    }
 }

@@ -10,6 +10,7 @@ use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
 
+use crate::arguments::Word;
 use crate::library::drop_in::DropIn;
 use crate::output::complain;
 use crate::settings::{self, Choice, Select, Settings, TraceFormat, TraceLevel};
@@ -41,17 +42,17 @@ pub struct Options {
     #[arg(long, value_name = "SELECTORS")]
     pub device: Option<OsString>,
     /// What becomes of the others: hidden, listed afterwards, or replaced by the chosen one
-    #[arg(long, value_name = "MODE", value_parser = Select::words(), ignore_case = true)]
+    #[arg(long, value_name = "MODE", value_parser = Word::of::<Select>(), ignore_case = true)]
     pub select: Option<String>,
     /// Trace the use of devices, or every call
-    #[arg(long, value_name = "LEVEL", value_parser = TraceLevel::words(), ignore_case = true)]
+    #[arg(long, value_name = "LEVEL", value_parser = Word::of::<TraceLevel>(), ignore_case = true)]
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "devices")]
     pub trace: Option<String>,
     /// Append the trace to a file; %p stands for the process id, %h for the host, and - for standard error
     #[arg(long, value_name = "FILE")]
     pub trace_file: Option<PathBuf>,
     /// The default is json for a file named *.json or *.jsonl, and else text
-    #[arg(long, value_name = "FORMAT", value_parser = TraceFormat::words(), ignore_case = true)]
+    #[arg(long, value_name = "FORMAT", value_parser = Word::of::<TraceFormat>(), ignore_case = true)]
     pub trace_format: Option<String>,
     /// The libEGL to wrap
     #[arg(long, value_name = "LIB")]
