@@ -38,7 +38,7 @@ pub enum Command {
     /// Show what loads, what the shim adds, and each problem with its fix
     Doctor(doctor::Options),
 
-    /// Sum up JSON traces in one table of processes and devices
+    /// Sum up JSON traces, as tables or as a timeline
     Report(report::Options),
 
     /// Print the library's path, for LD_PRELOAD
