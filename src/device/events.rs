@@ -14,7 +14,7 @@ pub fn found(device: &Device) {
         reason: &description.reason(),
         uuid: device.uuid().to_string(),
         bus: hardware.map(|hardware| hardware.bus.to_string()),
-        kernel_driver: hardware.map(|hardware| hardware.driver.as_str()),
+        kernel_driver: hardware.map(|hardware| hardware.kernel_driver.as_str()),
         card: hardware.and_then(|it| it.card.as_ref()).map(path),
         render_node: hardware.and_then(|it| it.render.as_ref()).map(path),
     };
@@ -34,7 +34,7 @@ pub fn passed_over(devices: &Snapshot, mut tried: Vec<(String, String)>, before:
         .iter()
         .filter(|hardware| !before.hardware.contains(hardware))
     {
-        let (node, driver) = (hardware.to_string(), &hardware.driver);
+        let (node, driver) = (hardware.to_string(), &hardware.kernel_driver);
         let mut in_use = devices
             .all
             .iter()

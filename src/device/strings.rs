@@ -149,7 +149,7 @@ impl Device {
 
     fn driver_name(&self) -> &str {
         match self.hardware() {
-            Some(hardware) if !hardware.driver.is_empty() => &hardware.driver,
+            Some(hardware) if !hardware.kernel_driver.is_empty() => &hardware.kernel_driver,
             _ if self.is_software() => "software",
             _ => "unknown",
         }

@@ -98,5 +98,5 @@ pub fn is_nvidia_device(extensions: &Extensions) -> bool {
 
 /// Whether this GPU's kernel driver is NVIDIA's own, which Mesa cannot use.
 pub fn needs_nvidias_driver(gpu: &Hardware) -> bool {
-    gpu.driver == "nvidia"
+    gpu.kernel_driver == "nvidia"
 }

@@ -32,8 +32,7 @@ pub enum Role {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hardware {
     pub bus: Bus,
-    /// The kernel's driver.
-    pub driver: String,
+    pub kernel_driver: String,
     pub role: Role,
     pub card: Option<Node>,
     pub render: Option<Node>,
@@ -43,10 +42,10 @@ pub struct Hardware {
 
 impl Hardware {
     /// With no nodes yet.
-    pub fn new(bus: Bus, driver: String, role: Role) -> Self {
+    pub fn new(bus: Bus, kernel_driver: String, role: Role) -> Self {
         Self {
             bus,
-            driver,
+            kernel_driver,
             role,
             card: None,
             render: None,

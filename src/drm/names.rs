@@ -9,7 +9,7 @@ const PCI_DATABASES: [&str; 2] = ["/usr/share/misc/pci.ids", "/usr/share/hwdata/
 
 /// The maker as people say it, or else the kernel's driver.
 pub fn maker(hardware: &Hardware) -> &str {
-    match (&hardware.bus, hardware.driver.as_str()) {
+    match (&hardware.bus, hardware.kernel_driver.as_str()) {
         (Bus::Pci { vendor: 0x1002, .. }, _) => "AMD",
         (Bus::Pci { vendor: 0x10de, .. }, _) => "NVIDIA",
         (Bus::Pci { vendor: 0x1af4, .. }, _) => "Red Hat",

@@ -46,14 +46,17 @@ pub fn join_board(hardware: &mut Vec<Hardware>, non_drm: Option<(Node, &str)>) {
         unit.role == Role::Gpu
             && BOARD_GPUS
                 .iter()
-                .any(|start| unit.driver.starts_with(start))
+                .any(|start| unit.kernel_driver.starts_with(start))
     };
     // Beside another GPU, what etnaviv drives is an NPU or a 2D core, as on the Amlogic A311D.
     if hardware
         .iter()
-        .any(|unit| is_on_board(unit) && is_gpu(unit) && unit.driver != "etnaviv")
+        .any(|unit| is_on_board(unit) && is_gpu(unit) && unit.kernel_driver != "etnaviv")
     {
-        for unit in hardware.iter_mut().filter(|unit| unit.driver == "etnaviv") {
+        for unit in hardware
+            .iter_mut()
+            .filter(|unit| unit.kernel_driver == "etnaviv")
+        {
             unit.role = Role::Other;
         }
     }
@@ -102,7 +105,7 @@ fn non_drm_gpu(node: Node, driver: &str, displays: &[Hardware]) -> Hardware {
     let others = displays.iter().filter(|display| Some(*display) != front);
     Hardware {
         bus: Bus::NonDrm(node),
-        driver: driver.into(),
+        kernel_driver: driver.into(),
         role: Role::Gpu,
         card: front.and_then(|display| display.card.clone()),
         render: front.and_then(|display| display.render.clone()),

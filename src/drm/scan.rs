@@ -156,7 +156,7 @@ impl Machine {
             if slot.as_ref().is_none_or(|other| rank(&node) < rank(other)) {
                 *slot = Some(node);
             }
-            unit.role = roles::role(&unit.bus, &unit.driver, unit.render.is_some());
+            unit.role = roles::role(&unit.bus, &unit.kernel_driver, unit.render.is_some());
         }
         let mut hardware = found.into_values().collect();
         let non_drm = NON_DRM_GPUS

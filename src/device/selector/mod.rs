@@ -100,9 +100,10 @@ fn candidate<'a>(device: &'a Device, selector: &Selector) -> Candidate<'a> {
         Selector::Name(_) => {
             candidate.names.push(device.probed_name());
             if let Some(hardware) = candidate.hardware {
-                candidate
-                    .names
-                    .extend([names::maker(hardware).into(), hardware.driver.clone()]);
+                candidate.names.extend([
+                    names::maker(hardware).into(),
+                    hardware.kernel_driver.clone(),
+                ]);
             }
         }
         Selector::Software => candidate.kind = renders_on_cpu(device).then_some(Kind::Software),

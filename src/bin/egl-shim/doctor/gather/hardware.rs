@@ -17,7 +17,7 @@ const GPU_MAKERS: [u16; 3] = [0x1002, 0x8086, NVIDIA];
 pub fn gpus(machine: &Machine, nvidia: &Nvidia) -> Vec<Gpu> {
     let mut gpus = Vec::new();
     // NVIDIA's driver renders through nodes of its own.
-    let is_nvidias = |gpu: &Hardware| gpu.driver == "nvidia" && !nvidia.nodes.is_empty();
+    let is_nvidias = |gpu: &Hardware| gpu.kernel_driver == "nvidia" && !nvidia.nodes.is_empty();
     for gpu in machine.with_role(Role::Gpu).filter(|gpu| !is_nvidias(gpu)) {
         // A GPU outside DRM is reached through a display's node too.
         let needed = gpu
@@ -28,7 +28,7 @@ pub fn gpus(machine: &Machine, nvidia: &Nvidia) -> Vec<Gpu> {
         gpus.push(Gpu {
             name: names::model(gpu),
             bus: Some(gpu.bus.to_string()),
-            driver: gpu.driver.clone(),
+            driver: gpu.kernel_driver.clone(),
             nodes: needed.filter_map(|it| node(&it.path)).collect(),
         });
     }
