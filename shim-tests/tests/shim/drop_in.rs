@@ -55,8 +55,8 @@ impl DropIn {
 
 /// The client as a plugin that is opened by `way`.
 fn plugin<'a>(way: &str, build: &str, case: &str) -> Run<'a> {
-    let library = native(&format!("reach/{build}.so"));
-    Run::client("reach/host", &format!("{way} {library} {case}"))
+    let library = native(&format!("hosted/{build}.so"));
+    Run::client("hosted/host", &format!("{way} {library} {case}"))
 }
 
 /// The program renders one frame, and one shim wraps `driver` itself and sees that frame.
@@ -184,7 +184,7 @@ fn run_reaches_plugins_only_with_the_flag() {
     let home = scratch();
     for way in ["deepbind", "dlmopen"] {
         let run = |flags: &[&str]| {
-            let (host, plugin) = (native("reach/host"), native("reach/linked.so"));
+            let (host, plugin) = (native("hosted/host"), native("hosted/linked.so"));
             let program = ["--", &host, way, &plugin, "client_string"];
             let run = Run::command(&[&["run"], flags, &program].concat());
             run.with(&Driver::swiftshader()).env("HOME", home.path())

@@ -24,12 +24,12 @@ fn script(name: &str) -> String {
 }
 
 fn linked_client() -> String {
-    native("reach/linked.so")
+    native("hosted/linked.so")
 }
 
 /// A client that links its own copy of libglvnd, as some wheels do.
 fn bundling_client() -> String {
-    native("reach/bundling.so")
+    native("hosted/bundling.so")
 }
 
 struct Venv(TempDir);

@@ -247,7 +247,7 @@ fn a_libegl_that_shadows_the_systems_does_not_cost_the_folder_with_the_driver() 
 #[test]
 fn a_libegl_that_the_program_brings_is_named() {
     let setup = Setup::new(nodes().nvidia_vendor_file(), Driver::nvidia_vendor(ONE_GPU))
-        .install(&native("reach/with-rpath"), "env/bin/viewer")
+        .install(&native("hosted/with-rpath"), "env/bin/viewer")
         .install(&native("double/libgbm.so.2"), "env/lib/libgbm.so.2")
         .install(&native("double/libEGL.so.1"), "env/lib/libEGL.so.1")
         .env("DOUBLE_TRAITS", "glvnd-vendor default-display-fails");

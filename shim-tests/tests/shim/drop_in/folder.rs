@@ -75,7 +75,7 @@ fn run_stands_in_for_the_programs_own_libegl() {
     install(&home.path().join("lib"), "1.0");
     fs::create_dir(home.path().join("bin")).unwrap();
     let program = text(home.path().join("bin/viewer"));
-    copy(&native("reach/with-rpath"), &program);
+    copy(&native("hosted/with-rpath"), &program);
     let run = Run::command(&["run", "--drop-in", &program, "open", "device,on=0"]);
     let run = run.env("HOME", home.path());
     assert_eq!(run.field("renderer"), SWIFTSHADER);

@@ -111,12 +111,12 @@ fn sibling(driver: &Linked, name: &OsStr) -> Option<Linked> {
     Linked::read(&driver.folder().join(name)).ok()
 }
 
-fn stand_in(soname: &str, twin: &str, driver: &Linked) -> Result<Vec<u8>> {
+fn stand_in(soname: &str, other_soname: &str, driver: &Linked) -> Result<Vec<u8>> {
     // The shim goes by its soname, so that a copy that is preloaded from elsewhere is the only one.
     let mut names = vec![(DT_SONAME, soname.as_ref()), (DT_NEEDED, NAME.as_ref())];
     // The first library that is loaded with a soname answers to it for good. That must not be the driver.
-    if driver.soname.as_deref() == Some(twin.as_ref()) {
-        names.push((DT_NEEDED, twin.as_ref()));
+    if driver.soname.as_deref() == Some(other_soname.as_ref()) {
+        names.push((DT_NEEDED, other_soname.as_ref()));
     }
     // Not a link of ours, nor the file behind the driver's own link: drivers look for their parts beside the
     // path that they were loaded by.

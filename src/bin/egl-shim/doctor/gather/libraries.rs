@@ -209,13 +209,13 @@ fn candidate(path: &Path) -> Candidate {
         .next()
         .unwrap_or_default()
         .replace("EGL", "GLESv2");
-    let twins = [".so.2", ".so"].map(|ending| path.with_file_name(format!("{stem}{ending}")));
+    let candidates = [".so.2", ".so"].map(|ending| path.with_file_name(format!("{stem}{ending}")));
     Candidate {
         path: text(path),
         is_libglvnd_vendor: program::has_dynamic_name(path, "__egl_Main"),
-        gles: twins
+        gles: candidates
             .iter()
-            .find(|twin| *twin != path && twin.exists())
+            .find(|gles| *gles != path && gles.exists())
             .map(text),
     }
 }

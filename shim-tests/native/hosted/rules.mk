@@ -1,21 +1,21 @@
 # The client as a library, for plugin hosts and for Python.
-host: $(addprefix $(OUT)/reach/,host linked.so dlopen.so bundling.so)
+host: $(addprefix $(OUT)/hosted/,host linked.so dlopen.so bundling.so)
 
-$(OUT)/reach/host: reach/host.c
+$(OUT)/hosted/host: hosted/host.c
 	mkdir -p $(@D) && $(CC) $(FLAGS) -o $@ $< -ldl
-$(OUT)/reach/linked.so: $(CLIENT) $(HEADERS) $(LINK_EGL)
+$(OUT)/hosted/linked.so: $(CLIENT) $(HEADERS) $(LINK_EGL)
 	$(RECIPE) -DLINKED $(CLIENT) $(LINK_EGL) -ldl -pthread
-$(OUT)/reach/dlopen.so: $(CLIENT) $(HEADERS)
+$(OUT)/hosted/dlopen.so: $(CLIENT) $(HEADERS)
 	$(RECIPE) $(CLIENT) -ldl -pthread
 
 # It links a copy of libglvnd, under the kind of name that auditwheel gives.
-$(OUT)/reach/libEGL-0a1b2c3d.so.1: $(OUT)/several/wheel.so
+$(OUT)/hosted/libEGL-0a1b2c3d.so.1: $(OUT)/several/wheel.so
 	mkdir -p $(@D) && cp $(<D)/libwheelEGL.so.1 $@
 	patchelf --set-soname $(@F) $@ && patchelf --set-rpath '$$ORIGIN/../several' $@
-$(OUT)/reach/bundling.so: $(CLIENT) $(HEADERS) $(OUT)/reach/libEGL-0a1b2c3d.so.1
+$(OUT)/hosted/bundling.so: $(CLIENT) $(HEADERS) $(OUT)/hosted/libEGL-0a1b2c3d.so.1
 	$(RECIPE) -DLINKED $(filter %.c %.so.1,$^) -Wl,-rpath,'$$ORIGIN' -ldl -pthread
 
 # The client with a libEGL of its own, in ../lib as a conda environment has it.
-host: $(OUT)/reach/with-rpath
-$(OUT)/reach/with-rpath: $(CLIENT) $(HEADERS)
+host: $(OUT)/hosted/with-rpath
+$(OUT)/hosted/with-rpath: $(CLIENT) $(HEADERS)
 	mkdir -p $(@D) && $(CC) $(FLAGS) -o $@ $(CLIENT) -Wl,--disable-new-dtags,-rpath,'$$ORIGIN/../lib' -ldl -pthread

@@ -1,5 +1,5 @@
 portable: $(OUT)/before-drm-shim.so
 host: $(OUT)/surfaceless-virgl.so
 
-$(OUT)/before-drm-shim.so $(OUT)/surfaceless-virgl.so: $(OUT)/%.so: beds/%.c
+$(OUT)/before-drm-shim.so $(OUT)/surfaceless-virgl.so: $(OUT)/%.so: mesa/%.c
 	$(RECIPE) $< -ldl
