@@ -86,6 +86,10 @@ fn resolve(first: Display, caller: Option<Address>, function: Function) -> usize
 }
 
 fn find_target(first: Display, caller: Option<Address>, function: Function) -> usize {
+    if let Some(wrapper) = wrapper::all().find(|it| it.takes_all_linked_calls()) {
+        caller.inspect(|&caller| remember(caller, wrapper));
+        return functions::address(wrapper.slot, function);
+    }
     let links = Links::current();
     let candidates = match libegl_of(caller, &links) {
         Some(found) => vec![found],

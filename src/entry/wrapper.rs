@@ -133,10 +133,14 @@ impl Wrapper {
     /// The address to hand out for a function. Where every linked call comes here anyway, it is
     /// the export's, so that the two compare equal as they would without the shim.
     pub fn function(&self, function: Function) -> usize {
-        let library = self.driver.library.as_ref();
-        let takes_all = library.is_ok_and(|it| it.found.reason == Reason::AtStart);
-        let export = exports::address(function).filter(|_| takes_all);
+        let export = exports::address(function).filter(|_| self.takes_all_linked_calls());
         export.unwrap_or_else(|| functions::address(self.slot, function))
+    }
+
+    /// A libEGL that came with the program does, whatever is loaded later.
+    pub fn takes_all_linked_calls(&self) -> bool {
+        let library = self.driver.library.as_ref();
+        library.is_ok_and(|it| it.found.reason == Reason::AtStart)
     }
 
     fn announce(&self) {
