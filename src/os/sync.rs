@@ -5,10 +5,11 @@
 //!
 //! No thread-local in the shim has a destructor, since EGL may be called from other destructors.
 
-use std::hash::{BuildHasherDefault, DefaultHasher, Hash};
+use std::hash::Hash;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use dashmap::DashMap;
+use rustc_hash::FxBuildHasher;
 
 use super::fork;
 
@@ -55,9 +56,12 @@ impl<T> Once<T> {
 
     /// As `get_or_init`. The thread that wins also calls `announce`.
     pub fn get_or_announce(&self, compute: impl FnOnce() -> T, announce: impl FnOnce(&T)) -> &T {
-        if let Some(value) = self.0.get() {
-            return value;
-        }
+        self.get()
+            .unwrap_or_else(|| self.race_to_set(compute, announce))
+    }
+
+    #[cold]
+    fn race_to_set(&self, compute: impl FnOnce() -> T, announce: impl FnOnce(&T)) -> &T {
         let mut ours = Some(compute());
         let value = fork::excluded(|| self.0.get_or_init(|| ours.take().expect("taken only here")));
         if ours.is_none() {
@@ -68,15 +72,12 @@ impl<T> Once<T> {
 }
 
 /// State by EGL handle. Values are copied out, so that no guard is held across a driver call.
-pub struct HandleMap<K, V>(DashMap<K, V, BuildHasherDefault<DefaultHasher>>);
+pub struct HandleMap<K, V>(DashMap<K, V, FxBuildHasher>);
 
 impl<K: Eq + Hash, V> Default for HandleMap<K, V> {
     fn default() -> Self {
         // Left to choose the number of shards, `DashMap` would read the files of the cgroup.
-        Self(DashMap::with_hasher_and_shard_amount(
-            BuildHasherDefault::new(),
-            16,
-        ))
+        Self(DashMap::with_hasher_and_shard_amount(FxBuildHasher, 16))
     }
 }
 
