@@ -1,0 +1,158 @@
+//! `egl-shim list`
+
+use shim_tests::{Driver, Run, egl_shim, native, systems};
+
+#[test]
+fn list_shows_real_drivers() {
+    let list = Run::command(&[
+        "list",
+        "--json",
+        "--vendor",
+        &Driver::swiftshader().library(),
+    ])
+    .ok()
+    .json();
+    let expected = serde_json::json!({ "devices": [{
+        "index": 0, "name": "Google SwiftShader", "card": null, "render_node": null, "bus": null, "kernel_driver": null,
+        "hash": "0x4f0bb744", "uuid": Run::case("devices").with(&Driver::swiftshader()).field("uuid"),
+        "origin": "synthesized", "unregistered": false, "software": true, "renders": true, "renderer": "Google SwiftShader", "error": null,
+    }]});
+    assert_eq!(list, expected);
+    assert_has!(
+        Run::command(&["list"]).ok().stdout,
+        "RENDERS\n0  ",
+        "vendor  yes: llvmpipe"
+    );
+}
+
+#[test]
+fn list_has_every_device_whatever_is_selected() {
+    let machine = systems::hybrid_laptop();
+    let run = Run::command(&["list"])
+        .with(&Driver::gbm())
+        .on(&machine)
+        .select("1");
+    let table = run.env("DOUBLE_RENDERER", "\x1b[2J").ok().stdout;
+    assert_has!(
+        table.lines().nth(1).unwrap(),
+        "card0 renderD129  0000:00:02.0  0x",
+        r"synthesized  yes: \u{1b}[2J on"
+    );
+    assert_eq!(table.lines().count(), 3);
+}
+
+#[test]
+fn a_driver_that_misbehaves_costs_only_its_row() {
+    let devices = ["crash", "hang", "exit", "print", "fail", ""]
+        .map(|fault| format!("EGL_EXT_device_drm,,,,,{fault};"));
+    let list = Run::command(&["list", "--json", "--timeout=3"])
+        .with(&Driver::listing(&devices.concat()))
+        .ok();
+    assert_eq!(list.stderr, "");
+    let errors = [
+        "crashed with signal 11",
+        "hung for 3 s",
+        "exited the process with status 0, after saying \\\"no node",
+        "null",
+        "(EGL_NOT_INITIALIZED)",
+        "null",
+    ];
+    for (index, error) in errors.into_iter().enumerate() {
+        let device = &list.json()["devices"][index];
+        assert_has!(device["error"], error);
+        assert_eq!(device["renders"], error == "null");
+    }
+}
+
+#[test]
+fn list_fails_with_the_cause_when_there_is_no_driver() {
+    let output = Run::command(&["list", "--json", "--vendor", "/no/such.so"])
+        .output()
+        .exited(1);
+    assert_eq!(output.json()["devices"], serde_json::json!([]));
+    assert_has!(output.stderr, "/no/such.so", "No such file");
+}
+
+#[test]
+fn colour_is_for_terminals() {
+    let on_terminal = Run::new(&[
+        "script",
+        "-qec",
+        &format!("'{}' list", egl_shim()),
+        "/dev/null",
+    ])
+    .without_shim();
+    assert_has!(on_terminal.ok().stdout, "\x1b[1m");
+    assert!(
+        !on_terminal
+            .env("NO_COLOR", "1")
+            .ok()
+            .stdout
+            .contains('\x1b')
+    );
+    assert!(!Run::command(&["list"]).ok().stdout.contains('\x1b'));
+}
+
+#[test]
+fn list_marks_the_devices_that_no_vendor_file_names() {
+    let list = Run::command(&["list"]).with(&Driver::nvidia_vendor(&[",,11,0"]));
+    let table = list.ok().stdout;
+    assert_has!(
+        table,
+        "\n0   Software",
+        "\n1*  NVIDIA",
+        "yes: NVIDIA GeForce",
+        "\n* No vendor file"
+    );
+
+    let json = list.arg("--json").ok().json();
+    let alone = Run::command(&["list", "--json"]).ok().json();
+    assert_eq!(json["devices"][0], alone["devices"][0]);
+    assert_eq!(json["devices"][1]["unregistered"], true);
+}
+
+#[test]
+fn a_driver_that_misbehaves_while_the_list_is_made_costs_only_that_row() {
+    let machine = systems::server(5);
+    let driver = Driver::like_mesa_26(&[
+        "card1,renderD128,crash",
+        "card2,renderD129,exit",
+        "card3,renderD130,hang",
+        "card4,renderD131,crash-when-asked",
+        "card5,renderD132",
+    ]);
+    let list = Run::command(&["list", "--json", "--timeout=3"]);
+    let output = list.with(&driver).on(&machine).ok();
+    assert_eq!(output.stderr, "");
+    let devices = &output.json()["devices"];
+    for (index, error) in ["signal 11", "status 0", "hung for 3 s", "signal 11"]
+        .into_iter()
+        .enumerate()
+    {
+        assert_has!(devices[index]["error"], error);
+    }
+    assert_eq!(devices[4]["renderer"], "AMD Radeon on device 4");
+    assert_eq!(devices[5]["renders"], true);
+}
+
+#[test]
+fn list_says_which_node_it_left_out() {
+    let machine = systems::hybrid_laptop();
+    let crasher = native("doctor/crashing-node.so");
+    let list = Run::command(&["list"]).with(&Driver::gbm()).on(&machine);
+    let output = list
+        .env("LD_PRELOAD", crasher)
+        .env("CRASHING_NODES", "/dev/dri/renderD129 /dev/dri/card0")
+        .ok();
+    assert_has!(
+        output.stderr,
+        "/dev/dri/renderD129 is left out: the driver crashed with signal 11"
+    );
+    assert_has!(
+        output.stdout,
+        "\n0  ",
+        "0000:01:00.0",
+        "yes: Double on 0000:01:00.0"
+    );
+    assert_eq!(output.stdout.lines().count(), 2);
+}
