@@ -19,7 +19,7 @@ apt_update() {
 
 need_packages() {
     local package missing=()
-    command -v apt-get >/dev/null || die "this needs Debian or Ubuntu, to install: $*"
+    command -v apt-get >/dev/null || die "this needs Debian, to install: $*"
     for package; do
         dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -x installed >/dev/null ||
             missing+=("$package")
