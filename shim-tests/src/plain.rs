@@ -1,7 +1,10 @@
 //! What plain `cargo test` runs: the library and the command as cargo has just built them, and the client and the
 //! double from the C compiler. There is no sandbox, so a program sees this machine's own GPUs.
 
+mod recipes;
+
 use std::env;
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{self, Command};
@@ -9,20 +12,12 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use crate::{root, text};
 
-const DOUBLE: [&str; 5] = [
-    "double/device.c",
-    "double/display.c",
-    "double/error.c",
-    "double/start.c",
-    "double/surface.c",
-];
-
 static CHOSEN: OnceLock<PlainBuild> = OnceLock::new();
 /// The files that this process has made.
 static MADE: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
 pub struct PlainBuild {
-    pub library: &'static str,
+    pub library: String,
     pub command: &'static str,
     /// Where to put what is made.
     pub folder: &'static str,
@@ -39,7 +34,7 @@ impl PlainBuild {
     }
 
     pub(crate) fn shim(&self) -> String {
-        self.link(self.library, "libegl_device_shim.so")
+        self.link(&self.library, "libegl_device_shim.so")
     }
 
     /// The command takes the library that lies beside it, and cargo's folder may hold an old one.
@@ -48,60 +43,8 @@ impl PlainBuild {
         self.link(self.command, "egl-shim")
     }
 
-    /// A few of the Makefile's products, under the same names.
-    pub(crate) fn native(&self, name: &str) -> String {
-        match name {
-            "dlopen" => self.compile(name, &client(), &[]),
-            "linked" => {
-                let libegl = self.library("recorder/libEGL.so.1", &["recorder.c"]);
-                self.compile(name, &client(), &["-DLINKED", &libegl])
-            }
-            "double" => {
-                let libgbm = self.library("double/libgbm.so.2", &["double/gbm.c"]);
-                self.driver(name, &[&DOUBLE[..], &[&libgbm]].concat())
-            }
-            "double-1.5" => self.driver(
-                name,
-                &[&DOUBLE[..], &["double/gbm.c", "-DVERSION_1_5"]].concat(),
-            ),
-            "mali" => {
-                let sources = [&DOUBLE[..], &["double/gbm.c"]].concat();
-                let libmali = self.library("mali/libmali.so.1", &sources);
-                self.driver(name, &[&libmali, "-xc", "/dev/null"])
-            }
-            _ => panic!("only the Makefile builds {name}, so this test belongs in tests/shim"),
-        }
-    }
-
-    /// A folder with a libEGL in it.
-    fn driver(&self, name: &str, inputs: &[&str]) -> String {
-        self.library(&format!("{name}/libEGL.so.1"), inputs);
-        text(self.path(name))
-    }
-
-    fn library(&self, name: &str, inputs: &[&str]) -> String {
-        let (_, file) = name.rsplit_once('/').expect("it is in a folder");
-        let soname = format!("-Wl,-soname,{file}");
-        self.compile(name, &[], &[&["-shared", &soname], inputs].concat())
-    }
-
-    fn compile(&self, name: &str, sources: &[PathBuf], arguments: &[&str]) -> String {
-        self.make(name, |draft| {
-            let compiler = env::var("CC").unwrap_or("cc".into());
-            let mut words = compiler.split_whitespace();
-            let output = Command::new(words.next().unwrap_or("cc"))
-                .args(words)
-                .args(["-std=gnu11", "-D_GNU_SOURCE", "-fPIC", "-Wl,--no-as-needed"])
-                .args(sources)
-                .args(arguments)
-                .args(["-ldl", "-pthread", "-o"])
-                .arg(draft)
-                .current_dir(root().join("shim-tests/native"))
-                .output()
-                .unwrap_or_else(|error| panic!("cannot run the C compiler {compiler}: {error}"));
-            let messages = String::from_utf8_lossy(&output.stderr);
-            assert!(output.status.success(), "cannot build {name}:\n{messages}");
-        })
+    fn compile(&self, name: &str, arguments: &[&str]) -> String {
+        self.make(name, |draft| compile(&c_compiler(), arguments, draft))
     }
 
     fn link(&self, original: &str, name: &str) -> String {
@@ -135,12 +78,27 @@ impl PlainBuild {
     }
 }
 
-/// The client's sources, less the one that needs the window systems' headers.
-fn client() -> Vec<PathBuf> {
-    let files = fs::read_dir(root().join("shim-tests/native/client")).expect("it is in the clone");
-    files
-        .flatten()
-        .map(|file| file.path())
-        .filter(|path| path.extension() == Some("c".as_ref()) && !path.ends_with("windows.c"))
-        .collect()
+/// The words of `$CC`, or `cc`.
+pub fn c_compiler() -> Vec<String> {
+    let compiler = env::var("CC").ok().filter(|it| !it.trim().is_empty());
+    let words = compiler.as_deref().unwrap_or("cc").split_whitespace();
+    words.map(String::from).collect()
+}
+
+/// Compiles and links. The paths of sources are from `shim-tests/native`.
+pub(crate) fn compile(compiler: &[String], arguments: &[impl AsRef<OsStr>], product: &Path) {
+    let output = Command::new(&compiler[0])
+        .args(&compiler[1..])
+        .args(["-std=gnu11", "-D_GNU_SOURCE", "-fPIC", "-Wl,--no-as-needed"])
+        .args(arguments)
+        .args(["-ldl", "-pthread", "-o"])
+        .arg(product)
+        .current_dir(root().join("shim-tests/native"))
+        .output()
+        .unwrap_or_else(|error| panic!("cannot run the C compiler {compiler:?}: {error}"));
+    let messages = String::from_utf8_lossy(&output.stderr);
+    assert!(
+        output.status.success(),
+        "cannot build {product:?}:\n{messages}"
+    );
 }

@@ -313,6 +313,12 @@ impl Output {
         events.filter(|event| event["event"] == name).collect()
     }
 
+    /// How many calls of this function a JSON trace of `calls` has.
+    pub fn calls(&self, function: &str) -> usize {
+        let calls = self.events("call");
+        calls.iter().filter(|it| it["function"] == function).count()
+    }
+
     #[track_caller]
     pub fn json(&self) -> Value {
         serde_json::from_str(&self.stdout)

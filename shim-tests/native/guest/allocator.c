@@ -1,8 +1,9 @@
 /* A heap profiler. Its malloc works only once its constructor has run, and then takes a backtrace each time. */
-#include <EGL/egl.h>
 #include <dlfcn.h>
 #include <execinfo.h>
 #include <stdio.h>
+
+#include "../egl.h"
 
 static void *(*next_malloc)(size_t);
 static void *caller_of_main;

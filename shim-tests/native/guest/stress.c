@@ -94,6 +94,7 @@ BARE_CASE(stress)
 {
     load_core();
     course();
+    printf("devices=%d\n", occurrences(egl.QueryString(EGL_NO_DISPLAY, EGL_EXTENSIONS), "EGL_EXT_device_query"));
     /* glibc loads its unwinder at the first cancellation, which must not be under a lock of ours. */
     cancel();
     in_constructor = touch_first;

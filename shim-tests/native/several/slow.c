@@ -1,9 +1,10 @@
 /* A preload that makes the driver's eglInitialize slow. It takes $SLOW_MS milliseconds, or with $SLOW_UNTIL, waits
  * until that many threads are in it together, and fails if they never are. */
-#include <EGL/egl.h>
 #include <dlfcn.h>
 #include <stdlib.h>
 #include <unistd.h>
+
+#include "../egl.h"
 
 EGLBoolean eglInitialize(EGLDisplay display, EGLint *major, EGLint *minor)
 {

@@ -88,8 +88,8 @@ static EGLDisplay shared;
 static void *draw_frames(void *unused)
 {
     struct scene it = begin(shared, NULL);
-    PFNGLCLEARPROC clear = LOOK_UP(glClear);
-    PFNGLREADPIXELSPROC read = LOOK_UP(glReadPixels);
+    __typeof__(glClear) *clear = LOOK_UP(glClear);
+    __typeof__(glReadPixels) *read = LOOK_UP(glReadPixels);
     char pixels[64 * 48 * 4];
     for (long i = 0; i < repetitions; i++) {
         clear(GL_COLOR_BUFFER_BIT);

@@ -1,6 +1,6 @@
 //! The command line, and the way from a flag to the device that draws, and from its trace to a report.
 
-use shim_tests::{Device, Driver, Run, assert_has, egl_shim, native, scratch, shim, text};
+use shim_tests::{Device, Driver, Run, egl_shim, native, scratch, shim, text};
 
 fn two_gpus() -> Driver {
     Driver::nvidia([Device::nvidia(0x11).cuda(1), Device::nvidia(0x22).cuda(0)])

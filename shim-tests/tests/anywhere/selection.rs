@@ -1,6 +1,6 @@
 //! `EGL_SHIM_DEVICE` and `EGL_SHIM_SELECT`, on GPUs that need no node.
 
-use shim_tests::{Device, Driver, Run, assert_has, chosen, logged};
+use shim_tests::{Device, Driver, Run, chosen, logged};
 
 fn cluster() -> Driver {
     Driver::nvidia([

@@ -1,133 +1,24 @@
-//! The shim is a guest: it stands in only for a libEGL, waits for nothing that the driver would not, keeps
-//! nothing that the program has let go, and does little at load. Each program here must also work alone.
+//! The shim as a guest, on real drivers and among other programs. `tests/anywhere` has what needs only the double.
 
 use shim_tests::{
-    Arch, Driver, Output, Run, built, copy, egl_shim, native, scratch, shim, systems, text,
+    Arch, Driver, Run, built, check_unchanged, copy, egl_shim, guest, guest_on, native, scratch,
+    shim, systems, text,
 };
 
-fn guest<'a>(build: &str, case: &str) -> Run<'a> {
-    Run::client(&format!("guest/{build}"), case).env("EGL_PLATFORM", "surfaceless")
-}
-
-/// A driver that never calls the loader, so that any wait for its locks is the shim's.
-fn self_contained() -> Driver {
-    Driver::mali_fbdev()
-}
-
-/// It succeeds alone, and prints the same with the shim however that is set. Returns the traced run's output.
-#[track_caller]
-fn check(run: Run) -> Output {
-    let alone = run.clone().without_shim().ok().stdout;
-    let with = [
-        run.clone(),
-        run.clone().env("EGL_SHIM_DISABLE", "1"),
-        run.select("0").traced("calls"),
-    ];
-    let [.., traced] = with.map(|run| {
-        let output = run.ok();
-        assert_eq!(output.stdout, alone, "{}", output.line);
-        output
-    });
-    traced
-}
-
-fn was_called(output: &Output, function: &str) -> bool {
-    output
-        .events("call")
-        .iter()
-        .any(|call| call["function"] == function)
-}
-
 #[test]
-fn a_variable_with_a_functions_name_is_its_librarys() {
-    let runs = [
-        guest("with-pointers", ""),
-        guest("with-pointers", "").env("LOADS_EARLY", "1"),
-        guest(
-            "dlopen",
-            "plugin pointers.so run finds_its_variable calls_a_core_pointer",
-        ),
-        guest("dlopen", "plugin user.so run"),
-        guest("linked", "plugin pointers.so run finds_its_variable"),
-    ];
-    for run in runs {
-        let traced = check(run);
-        assert!(was_called(&traced, "eglQueryDevicesEXT"), "{}", traced.line);
-        assert_eq!(traced.events("selected").len(), 1);
-    }
-}
-
-#[test]
-fn a_librarys_own_function_is_called() {
-    for function in ["by_tail_call", "by_name", "by_handle"] {
-        let traced = check(guest(
-            "dlopen",
-            &format!("plugin own.so {function} {function}"),
-        ));
-        assert!(!was_called(&traced, "eglWaitClient"), "{function}");
-    }
-    // What it goes on to call is still served.
-    let traced = check(guest("dlopen", "plugin own.so by_wrapping by_next"));
-    assert!(was_called(&traced, "eglQueryDevicesEXT") && was_called(&traced, "eglGetDisplay"));
-    check(guest("linked", "plugin own.so by_wrapping"));
-    check(guest("with-own", ""));
-}
-
-#[test]
-fn no_call_waits_for_the_loader_or_for_a_fork() {
-    for lock in ["dlopen", "callback", "fork"] {
-        for (build, options) in [
-            ("linked", ""),
-            ("dlopen", ""),
-            ("dlopen", "plugin"),
-            ("linked", "plugin"),
-        ] {
-            check(guest(build, &format!("locked {lock} {options}")).with(&self_contained()));
-        }
-    }
-}
-
-/// For the recorder, whose numbers mean nothing to a selector.
-#[track_caller]
-fn check_unset(case: &str) {
-    let run = guest("dlopen", case);
-    assert_eq!(run.ok().stdout, run.clone().without_shim().ok().stdout);
-}
-
-#[test]
-fn nor_does_a_plugin_that_is_bound_to_a_global_libegl() {
-    check_unset("locked dlopen global");
-}
-
-#[test]
-fn what_was_known_of_a_closed_library_is_forgotten() {
-    check_unset("closed_unused");
-    check_unset("successors bare.so own.so transient.so");
-}
-
-#[test]
-fn a_program_may_write_to_a_standard_stream_that_it_has_closed() {
-    check_unset("closed_streams");
-}
-
-#[test]
-fn nor_does_a_child_that_was_forked_with_the_loader_locked() {
-    for (build, options) in [
-        ("linked", "child"),
-        ("dlopen", "plugin child"),
-        ("dlopen", "warm plugin child"),
-    ] {
-        check(guest(build, &format!("locked dlopen {options}")).with(&self_contained()));
-    }
-}
-
-#[test]
-fn nor_does_a_new_plugin_on_a_real_driver_that_has_started() {
+fn a_new_plugin_does_not_wait_for_the_loader_on_a_real_driver_that_has_started() {
     for driver in [Driver::mesa(), Driver::mesa_without_devices()] {
-        let run = guest("dlopen", "locked dlopen warm plugin").with(&driver);
+        let run = guest_on(&driver, "dlopen", "locked dlopen warm plugin");
         // llvmpipe's compiler registers its code with the unwinder, and needs the loader for that.
-        check(run.env("GALLIUM_DRIVER", "softpipe"));
+        check_unchanged(run.env("GALLIUM_DRIVER", "softpipe"), "eglSwapBuffers");
     }
+}
+
+/// The double cannot run this: it is not linked `-Bsymbolic`, so it would hand out the plug-in's variable.
+#[test]
+fn a_variable_may_have_a_core_functions_name() {
+    let case = "plugin pointers.so run calls_a_core_pointer";
+    check_unchanged(guest_on(&Driver::mesa(), "dlopen", case), "eglQueryAPI");
 }
 
 /// As threadpoolctl does, one thread runs Python inside `dl_iterate_phdr`. The other calls EGL with the GIL held.
@@ -145,18 +36,17 @@ inside.wait()
 print(course())
 done.set()";
     let run = Run::new(&["/usr/bin/python3", "-c", script, &native("guest/course.so")]);
-    assert_has!(check(run.with(&self_contained())).stdout, "Mali");
+    let traced = check_unchanged(run.with(&Driver::mali_fbdev()), "eglSwapBuffers");
+    assert_has!(traced.stdout, "Mali");
 }
 
 #[test]
-fn a_libegl_that_is_closed_is_unloaded() {
-    let traced = check(guest("dlopen", "rounds 100 libEGL.so.1").with(&self_contained()));
-    assert_eq!(traced.rows()[0]["loaded"], "0");
-    assert_eq!(traced.events("summary").len(), 100);
-    check(guest("dlopen", "plugin_rounds 100").with(&self_contained()));
-    check(guest("dlopen", "bound_to_global"));
+fn a_real_libegl_that_is_closed_is_unloaded() {
     for driver in [Driver::mesa(), Driver::swiftshader()] {
-        check(guest("dlopen", "rounds 3 libEGL.so.1").with(&driver));
+        check_unchanged(
+            guest_on(&driver, "dlopen", "rounds 3 libEGL.so.1"),
+            "eglSwapBuffers",
+        );
     }
 }
 
@@ -165,7 +55,7 @@ fn the_drop_in_lets_its_libegl_go_too() {
     let home = scratch();
     let path = Run::command(&["path", "--drop-in"]).env("HOME", home.path());
     let folder = path.ok().stdout.trim_end().to_string();
-    let run = guest("dlopen", "rounds 3 libEGL.so.1").without_shim();
+    let run = guest_on(&Driver::mesa(), "dlopen", "rounds 3 libEGL.so.1").without_shim();
     let output = run.env("LD_LIBRARY_PATH", folder).traced("devices").ok();
     assert_eq!(output.events("library").len(), 3);
 }
@@ -176,7 +66,8 @@ fn another_libegl_may_follow_one_that_was_closed() {
         "rounds 2 libEGL.so.1 {}",
         native("several/libwheelEGL.so.1")
     );
-    let traced = check(guest("dlopen", &both).with(&self_contained()));
+    let traced = check_unchanged(guest("dlopen", &both), "eglSwapBuffers");
+    assert_eq!(traced.calls("eglSwapBuffers"), 4);
     let renderers: Vec<_> = traced
         .rows()
         .iter()
@@ -188,39 +79,27 @@ fn another_libegl_may_follow_one_that_was_closed() {
 #[test]
 fn the_shims_own_descriptors_go_with_the_libegl() {
     let machine = systems::hybrid_laptop();
-    guest("dlopen", "device_rounds 20")
-        .with(&Driver::gbm())
-        .on(&machine)
-        .ok();
+    let run = guest_on(&Driver::gbm(), "dlopen", "device_rounds 20").on(&machine);
+    run.ok();
+    assert_eq!(run.traced("devices").ok().events("summary").len(), 20);
 }
 
 #[test]
 fn a_thread_that_waits_in_the_driver_can_be_cancelled() {
     for build in ["linked", "dlopen"] {
-        check(guest(build, "cancel"));
-        guest(build, "cancel").select("0").ok();
+        let run = guest_on(&Driver::mesa(), build, "cancel");
+        check_unchanged(run.clone(), "eglInitialize");
+        run.select("0").ok();
     }
-}
-
-#[test]
-fn a_traced_daemon_lets_its_standard_error_go() {
-    let run = guest("dlopen", "daemon").with(&self_contained());
-    assert_eq!(run.clone().without_shim().field("lines"), "0");
-    assert_ne!(run.traced("devices").field("lines"), "0");
-}
-
-#[test]
-fn a_heap_profiler_starts_and_its_backtraces_reach_main() {
-    let row = guest("allocator", "")
-        .with(&self_contained())
-        .rows()
-        .remove(0);
-    assert!(row["whole"] != "0" && row["cut"] == "0", "{row:?}");
 }
 
 fn check_musl(library: &str) {
     let run = Run::new(&["sh", "-c", &native("guest/musl")]).env("LD_PRELOAD", library);
-    assert_eq!(check(run).stderr, "");
+    let disabled = run.clone().env("EGL_SHIM_DISABLE", "1");
+    for run in [run.clone(), disabled, run.select("0").traced("calls")] {
+        let output = run.ok();
+        assert_eq!([output.stdout, output.stderr], ["libc=musl\n", ""]);
+    }
 }
 
 #[test]
@@ -279,46 +158,11 @@ fn addresssanitizer_starts_behind_a_launcher() {
         &native("guest/asan"),
         "draw_on_each_device",
     ];
-    let run = Run::new(&line).without_shim().with(&self_contained());
-    assert_has!(
-        run.env("ASAN_OPTIONS", "detect_leaks=0").field("renderer"),
-        "Mali"
-    );
-}
-
-#[test]
-fn a_process_with_no_descriptor_to_spare_works() {
-    let line = [
-        "sh",
-        "-c",
-        "ulimit -n 4; exec \"$0\" draw",
-        &native("guest/linked"),
-    ];
-    assert_has!(
-        Run::new(&line).with(&self_contained()).field("renderer"),
-        "Mali"
-    );
-}
-
-/// `STRESS_SECONDS` and `STRESS_SEED` give a longer run, or another.
-#[test]
-fn threads_load_fork_cancel_and_call_at_once() {
-    let setting = |name: &str, usual: &str| std::env::var(name).unwrap_or(usual.into());
-    let case = format!(
-        "stress {} {}",
-        setting("STRESS_SEED", "1"),
-        setting("STRESS_SECONDS", "2")
-    );
-    let run = guest("dlopen", &case).with(&self_contained());
+    let run = Run::new(&line).without_shim().with(&Driver::mali_fbdev());
     let traced = run
-        .clone()
-        .select("0")
+        .env("ASAN_OPTIONS", "detect_leaks=0")
         .traced("calls")
-        .env("EGL_SHIM_TRACE_FILE", "/dev/null");
-    for run in [run.clone().without_shim(), run, traced] {
-        // A long run outlasts the limit that `Run` sets. The program has one of its own.
-        let output = run.plain_command().output().unwrap();
-        println!("{}", String::from_utf8_lossy(&output.stdout));
-        assert!(output.status.success(), "{output:?}");
-    }
+        .ok();
+    assert_has!(traced.stdout, "Mali");
+    assert_eq!(traced.calls("eglSwapBuffers"), 1);
 }

@@ -50,15 +50,6 @@ fn it_needs_only_glibc() {
 }
 
 #[test]
-fn every_core_function_reaches_the_driver_unchanged() {
-    for build in ["linked", "dlopen"] {
-        Run::client(build, "forwarding")
-            .with(&Driver::double("recorder", None))
-            .ok();
-    }
-}
-
-#[test]
 fn dlopen_leads_to_the_shim_by_any_name_and_in_any_scope() {
     for driver in [Driver::swiftshader(), Driver::mesa()] {
         let path = driver.library();

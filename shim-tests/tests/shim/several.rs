@@ -23,7 +23,7 @@ fn results(run: &Run) -> Vec<String> {
     run.column("result").iter().map(first_word).collect()
 }
 
-/// The steps give these results without the shim, and with it however it is set.
+/// The steps give these results without the shim, and with it however it is set. The trace sees each of them.
 #[track_caller]
 fn check(steps: &str, expected: &[&str]) {
     let run = host(steps);
@@ -35,7 +35,21 @@ fn check(steps: &str, expected: &[&str]) {
         "{steps}"
     );
     assert_eq!(results(&run.clone().traced("calls")), expected, "{steps}");
-    assert_eq!(results(&run.select("0")), expected, "{steps}");
+    assert_eq!(results(&run.clone().select("0")), expected, "{steps}");
+
+    let traced = run.traced("calls").ok();
+    for (function, its_results) in [
+        ("eglCreateContext", &["started"][..]),
+        ("eglSwapBuffers", &[MESA, DOUBLE]),
+        ("eglGetCurrentContext", &["current", "none"]),
+        ("eglQueryAPI", &["GL", "ES"]),
+    ] {
+        let count = expected
+            .iter()
+            .filter(|it| its_results.contains(it))
+            .count();
+        assert_eq!(traced.calls(function), count, "{function}: {steps}");
+    }
 }
 
 #[test]
@@ -101,6 +115,7 @@ fn a_librarys_calls_follow_the_scope_of_whatever_loaded_it() {
     let run = run.env("EGL_PLATFORM", "surfaceless");
     assert_eq!(results(&run), ["started", MESA, "same"]);
     assert_eq!(results(&run), results(&run.clone().without_shim()));
+    assert_eq!(run.traced("calls").ok().calls("eglSwapBuffers"), 1);
 }
 
 #[test]
@@ -124,6 +139,7 @@ fn constructors_and_destructors_may_wait_for_a_thread_that_calls_egl() {
 fn each_libegl_has_its_own_error() {
     let run = host("system fail double last_error use=0 last_error last_error");
     assert_eq!(run.column("result"), ["0x3000", "0x300c", "0x3000"]);
+    assert_eq!(run.traced("calls").ok().calls("eglGetError"), 3);
 }
 
 #[test]
@@ -149,6 +165,7 @@ fn a_probe_through_one_libglvnd_spares_the_others_display() {
     // Each trial of the device's display ends with eglTerminate, and both copies share that display.
     let run = host("wheel start draw opener start use=0 draw").select("llvmpipe");
     assert_eq!(results(&run), ["started", MESA, "started", MESA]);
+    assert_eq!(run.traced("devices").ok().events("selected").len(), 2);
 }
 
 #[test]
@@ -168,6 +185,7 @@ fn libegls_beyond_the_last_slot_work_unwrapped() {
         .collect();
     let run = host(&steps.join(" "));
     assert_eq!(results(&run), ["none", "started", DOUBLE].repeat(10));
+    assert_eq!(run.clone().traced("calls").ok().calls("eglSwapBuffers"), 8);
     assert_has!(
         run.select("0").ok().warnings().concat(),
         "more than 8 libEGLs"
@@ -179,14 +197,6 @@ fn slowed<'a>(case: &str) -> Run<'a> {
         "LD_PRELOAD",
         format!("{}:{}", shim(), native("several/slow.so")),
     )
-}
-
-#[test]
-fn eight_threads_are_in_egl_initialize_together() {
-    let driver = Driver::listing(vec![Device::naming("EGL_EXT_device_drm"); 8]);
-    let run = slowed("initialize 8").with(&driver).env("SLOW_UNTIL", "8");
-    run.ok();
-    run.select("all").traced("devices").ok();
 }
 
 #[test]
@@ -209,11 +219,4 @@ fn steering_that_outlasts_another_threads_patience_leaves_no_variable() {
     let machine = systems::server(2);
     let run = slowed("steer_two").with(&driver).on(&machine);
     assert_eq!(run.env("SLOW_MS", "5500").field("prime"), "unset");
-}
-
-#[test]
-fn a_programs_fork_handlers_may_wait_for_its_egl_calls() {
-    Run::client("several/threads", "own_fork_lock")
-        .with(&Driver::powervr())
-        .ok();
 }

@@ -33,6 +33,10 @@ fn check(shell: &str, builds: &[&str], drivers: &[Driver]) {
         assert_eq!(output.stdout.matches("renderer=").count(), 1, "{output:?}");
         assert_eq!(output.events("selected").len(), 1, "{output:?}");
         assert_eq!(output.events("summary")[0]["frames"], 1);
+        for driver in drivers {
+            let run = place(client(build, "draw").run().with(driver));
+            assert_eq!(run.traced("calls").ok().calls("eglSwapBuffers"), 1);
+        }
     }
 }
 

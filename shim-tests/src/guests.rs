@@ -1,0 +1,34 @@
+//! Runs the programs of `native/guest`. Each works alone, and a careless preload would break it.
+
+use crate::{Driver, Output, Run};
+
+/// One of their builds. It runs on a driver that never calls the loader, so that any wait for the loader's locks is
+/// the shim's.
+pub fn guest<'a>(build: &str, case: &str) -> Run<'a> {
+    guest_on(&Driver::mali_fbdev(), build, case)
+}
+
+pub fn guest_on<'a>(driver: &Driver, build: &str, case: &str) -> Run<'a> {
+    Run::client(&format!("guest/{build}"), case)
+        .with(driver)
+        .env("EGL_PLATFORM", "surfaceless")
+}
+
+/// The program succeeds alone, and prints the same with the shim however that is set. A shim that did nothing would
+/// pass that, so the trace must also have seen a call of `function`. Returns the traced run's output.
+#[track_caller]
+pub fn check_unchanged(run: Run, function: &str) -> Output {
+    let alone = run.clone().without_shim().ok().stdout;
+    let with = [
+        run.clone(),
+        run.clone().env("EGL_SHIM_DISABLE", "1"),
+        run.select("0").traced("calls"),
+    ];
+    let [.., traced] = with.map(|run| {
+        let output = run.ok();
+        assert_eq!(output.stdout, alone, "{}", output.line);
+        output
+    });
+    assert_ne!(traced.calls(function), 0, "{function}: {}", traced.line);
+    traced
+}
