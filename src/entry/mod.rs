@@ -11,6 +11,7 @@ mod arrival;
 mod call;
 mod call_trace;
 mod dispatch;
+mod functions;
 mod handlers;
 mod other_apis;
 mod statistics;

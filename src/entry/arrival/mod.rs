@@ -7,7 +7,6 @@ mod callers;
 mod dlclose;
 mod dlsym;
 mod exports;
-mod functions;
 mod linked;
 mod pages;
 mod wrapping;

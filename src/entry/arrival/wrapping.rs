@@ -1,10 +1,11 @@
 //! Gives a libEGL its wrapper, and takes that away when the libEGL is unloaded.
 
-use super::{functions, pages};
+use super::pages;
 use crate::device::local_rank;
 use crate::driver::library::{Found, Reason};
 use crate::driver::links::Links;
 use crate::driver::{Driver, LibEgl};
+use crate::entry::functions;
 use crate::entry::wrapper::{self, SLOTS, Wrapper};
 use crate::os::loader::Handle;
 use crate::os::object::Object;
