@@ -3,26 +3,28 @@
 //! # How a call travels
 //!
 //! ```text
-//!  linked symbol         dlsym(libEGL, name)     eglGetProcAddress
-//!        |                      |                       |
-//!        +--- entry::arrival: which libEGL is it for? --+
-//!                               |
-//!                     that wrapper's functions -- most calls jump --+
-//!                               |                                   |
-//!                        entry::dispatch     errors, errno, panics, |
-//!                               |            and the call's trace   |
-//!                        entry::handlers     check the arguments    |
-//!                          |         |                              |
-//!                      display --> device --> /dev, /sys            |
-//!                          |         |                              |
-//!                          +- driver +                              |
-//!                               |                                   |
-//!                        libEGL, libgbm <---------------------------+
+//!  GOT slot        dlsym(libEGL, name)        export        eglGetProcAddress
+//!      |                    |                   |                   |
+//!      +-- bind: which libEGL does it mean? ----+                   |
+//!                           |                                       |
+//!              entry::functions, that libEGL's set <----------------+
+//!                           |    |
+//!                           |    +------- most calls jump ----------+
+//!                           |                                       |
+//!                    entry::dispatch     errors, errno, panics,     |
+//!                           |            and the call's trace       |
+//!                    entry::handlers     check the arguments        |
+//!                      |         |                                  |
+//!                  display --> device --> /dev, /sys                |
+//!                      |         |                                  |
+//!                      +- driver +                                  |
+//!                           |                                       |
+//!                    libEGL, libgbm <-------------------------------+
 //! ```
 //!
-//! Imports run down this list and never up: `entry`, `display`, `device`, `driver`, `trace`, `os`,
-//! and the crate `common`, which the command shares. Start with `common::egl::functions`, the table
-//! that every function comes from.
+//! Imports run down this list and never up: `bind`, `entry`, `display`, `device`, `driver`, `trace`,
+//! `os`, and the crate `common`, which the command shares. Start with `common::egl::functions`, the
+//! table that every function comes from.
 //!
 //! # One request, from export to driver
 //!
@@ -42,31 +44,30 @@
 //!
 //! # A guest in the process
 //!
-//! The shim stands in only for a libEGL (`driver::links`, `driver::namesakes`), and keeps nothing that
-//! the program has let go (`os::unloading`). It waits for nothing that the driver would not have
-//! waited for: it reads the loader's list without a lock (`os::object`), and `fork` never waits for
-//! it (`os::sync`). This is all that is left:
+//! The shim stands in only for a libEGL (`bind::scope`), and keeps nothing that the program has let go
+//! (`bind::unloading`). It asks the loader where the program or a driver is in it already, and `fork`
+//! never waits for it (`os::sync`). These are its waits:
 //!
-//! | When | What it takes | Why that is no new wait |
+//! | When | What it takes | Why |
 //! |---|---|---|
-//! | At load | The loader's two locks, and the list of fork handlers; no allocator | The loader is at work already |
-//! | `dlsym`, `dlclose`, and a watched library's destructors | The loader's lock | The program's own call takes it |
-//! | The first call of a caller that has no libEGL, or any first call with `EGL_SHIM_VENDOR` | `dlopen` of libEGL | There is no driver without it |
+//! | A library starts or is unloaded, or the program calls `dlsym` | The loader's locks | The program's own call has the loader's lock |
+//! | The first call from a library that has no `_init` or links no libEGL, or any first call with `EGL_SHIM_VENDOR` | The loader's locks | There was no earlier moment to bind it |
 //! | With a selector, the first call at which libglvnd loads its vendors | `dlopen` of NVIDIA's library | libglvnd is about to load the others |
-//! | A probe, or a display on the shim's own `gbm_device` | `dlopen` of libgbm, libGLESv2 or libxcb; perhaps a thread | It starts a device, for which a driver loads its own parts |
-//! | The first call to a libEGL that was opened later and has no `__cxa_finalize` slot | `dlopen`, to hold it | It is a new wait, but its unloading could not be heard |
-//! | Getting, initialising or terminating a display | `os::lock` | It gives up after five seconds |
+//! | Making the device list, a probe, or work on a native display | `dlopen` or `dlsym` of libgbm, libGLESv2 or a window system's library; perhaps a thread | A driver loads its own parts there too |
+//! | Getting, initialising or terminating a display | `os::lock` | It gives up after five seconds, unless a probe is in `eglTerminate` |
 //!
-//! A call that jumps takes nothing. Any other may allocate, and so may a page of code's first call.
+//! A call that jumps takes nothing. Any other may allocate. In a program that has no EGL name, the
+//! shim needs neither the allocator nor another library's constructor.
 //!
 //! # Words
 //!
 //! - A *driver* is a libEGL that is wrapped. A *vendor* is what libglvnd loads behind one.
-//! - A *wrapper* is all that the shim keeps for one driver. Its *slot* is its number.
+//! - A *wrapper* is all that the shim keeps for one driver.
+//! - A *set* is one copy of the shim's C functions. It leads to one driver.
+//! - A *slot* is where the loader puts a symbol's address: a GOT entry, or a pointer in data.
+//! - An *overlay* is a library that came with the program and wraps some of a libEGL's functions.
 //! - The *drop-in* is a folder for `LD_LIBRARY_PATH`. Its `libEGL.so.1` is a *stand-in*: an empty
 //!   library that needs first the shim, and then the real libEGL.
-//! - A *namesake* is a variable or a function that has one of EGL's names, and is no libEGL's.
-//! - A *hot* function is one that a program may call for each frame.
 //! - A *selector* is an item of `EGL_SHIM_DEVICE`.
 //! - A device is *synthesized* if the shim made it, and its *backing* is the display of the
 //!   driver's that serves as its headless display.
@@ -77,6 +78,7 @@
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
 compile_error!("the shim needs Linux and glibc's loader");
 
+mod bind;
 mod device;
 mod display;
 mod driver;

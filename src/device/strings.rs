@@ -4,7 +4,6 @@ use std::ffi::{CStr, CString};
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
 
 use common::drm::{Node, names};
 use common::egl::tokens::*;
@@ -13,9 +12,9 @@ use common::identity::Uuid;
 use common::system::c_string;
 
 use super::{Device, Kind, Source, device_type};
-use crate::driver::Renderer;
-use crate::driver::links::Links;
-use crate::os::object::Reader;
+use crate::driver::quirks::is_libglvnd;
+use crate::driver::{LibEgl, Renderer};
+use crate::os;
 use crate::os::settings::settings;
 use crate::os::sync::Once;
 
@@ -161,14 +160,29 @@ impl Device {
         }
     }
 
-    /// Changes with the driver's build. Behind libglvnd, that is in the `libEGL_*` libraries.
+    /// Changes with the driver's build. Behind libglvnd, that is in the device's vendor, which is the
+    /// library that its strings come from.
     fn driver_uuid(&self) -> Uuid {
-        let reader = Reader::new();
-        let vendors = Links::read().with_prefix("libEGL_").into_iter();
-        let vendors = vendors.map(|vendor| reader.path(vendor));
-        let libegl = self.driver.library.iter().map(|it| PathBuf::from(&it.path));
+        let libegl = self.driver.library.as_ref().ok();
+        let vendors_string = || match self.driver_handle() {
+            Some(handle) => Some(
+                self.driver
+                    .device_string(handle, EXTENSIONS)
+                    .ok()?
+                    .get()?
+                    .as_ptr() as usize,
+            ),
+            None => Some(self.renderer()?.maker_address),
+        };
+        let vendor = libegl
+            .filter(|it| is_libglvnd(it))
+            .and_then(|_| os::mapped_file(vendors_string()?));
         let mut build = format!("driver/{}", self.driver_name());
-        for file in vendors.chain(libegl).filter_map(|it| fs::metadata(it).ok()) {
+        for file in [vendor.as_deref(), libegl.map(LibEgl::path)]
+            .into_iter()
+            .flatten()
+            .filter_map(|it| fs::metadata(it).ok())
+        {
             build += &format!("/{}-{}", file.size(), file.mtime());
         }
         Uuid::named(&build)

@@ -48,11 +48,6 @@ impl Displays {
         }
     }
 
-    /// Whether this driver has ever handed out this display.
-    pub fn is_known(&self, display: Display) -> bool {
-        self.records.get(display).is_some()
-    }
-
     pub fn record(&self, display: Display) -> Record {
         self.records.get(display).unwrap_or_default()
     }

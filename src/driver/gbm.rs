@@ -11,10 +11,8 @@ use common::egl::{self, *};
 
 use super::Driver;
 use super::calls::call;
-use super::links::Links;
 use crate::os;
-use crate::os::loader::Address;
-use crate::os::object::Reader;
+use crate::os::loader::{self, Address};
 
 const SONAME: &CStr = c"libgbm.so.1";
 const CREATE_DEVICE: &CStr = c"gbm_create_device";
@@ -58,7 +56,7 @@ impl Driver {
     /// would crash the driver. Mali has one built in, and Vivante and PowerVR link their own.
     fn gbm_symbol(&self, name: &CStr) -> Option<Address> {
         self.symbol(name)
-            .or_else(|| Links::current().symbol(SONAME, name))
+            .or_else(|| loader::loaded_symbol(SONAME, name))
     }
 
     pub fn has_loaded_gbm(&self) -> bool {
@@ -70,12 +68,7 @@ impl Driver {
             if self.symbol(CREATE_DEVICE).is_some() {
                 return Gbm::new(|name| self.symbol(name), true);
             }
-            let links = Links::current();
-            let loaded = links
-                .symbol(SONAME, CREATE_DEVICE)
-                .and_then(|it| links.containing(it));
-            let name = loaded.map_or(SONAME.into(), |it| Reader::new().name(links.object(it)));
-            let library = self.open_beside(&name)?;
+            let library = self.open_beside(SONAME, CREATE_DEVICE)?;
             // SAFETY: an `Address` is only a number.
             Gbm::new(|name| unsafe { library.function(name) }, false)
         };
@@ -84,7 +77,7 @@ impl Driver {
 
     /// The `st_rdev` of the node under the program's `gbm_device`.
     pub fn gbm_node(&self, device: Native) -> Option<u64> {
-        os::memory::peek(device.0)?;
+        os::peek(device.0)?;
         let get_fd = self.gbm_symbol(c"gbm_device_get_fd")?;
         // SAFETY: the program gave it as a `gbm_device`, and the driver would follow it just the same.
         os::device_number(unsafe { transmute::<Address, GetFd>(get_fd)(device) })

@@ -42,10 +42,10 @@ impl Driver {
                 .into_iter()
                 .any(|name| common::system::raw_variable(name).is_some())
         });
-        if has_users_list || !is_libglvnd(|name| self.symbol(name).is_some()) {
+        if has_users_list || !is_libglvnd(libegl) {
             return None;
         }
-        let mut files = glvnd::files_in(&glvnd::default_folders(Path::new(&libegl.path)));
+        let mut files = glvnd::files_in(&glvnd::default_folders(libegl.path()));
         let is_registered = files.iter().any(|file| leads_to_nvidia(file));
         if rules_out_nvidia() {
             files.retain(|file| !leads_to_nvidia(file));

@@ -8,8 +8,6 @@ pub mod gbm;
 mod glvnd;
 mod initialization;
 pub mod library;
-pub mod links;
-pub mod namesakes;
 pub mod native;
 pub mod quirks;
 mod renderer;
@@ -27,15 +25,16 @@ pub use renderer::Renderer;
 use common::egl::*;
 use common::function_table;
 
-use crate::os::loader::{Address, Library};
+use crate::os::loader::{self, Address, Handle, Library};
 use crate::os::sync::{HandleMap, Once, Shared};
+use library::Addresses;
 
 /// In place of an address: `eglGetProcAddress` has not been asked yet.
 const UNASKED: usize = usize::MAX;
 
 pub struct Driver {
     /// The error says why no libEGL could be loaded. Then the driver has no functions.
-    pub library: std::result::Result<LibEgl, String>,
+    pub library: &'static std::result::Result<LibEgl, String>,
     addresses: [AtomicUsize; Function::COUNT],
     capabilities: Once<Capabilities>,
     /// Whether the program has each display initialised.
@@ -49,15 +48,13 @@ pub struct Driver {
 }
 
 impl Driver {
-    /// Looks up what the library exports. No EGL call is made until the program makes one.
-    pub fn new(library: std::result::Result<LibEgl, String>) -> Self {
-        let address = |function: Function| {
-            let export = library.as_ref().ok().and_then(|it| it.export(function));
-            match (export, function.scope()) {
-                (Some(address), _) => address.get(),
-                (None, Scope::Core) => 0,
-                (None, _) => UNASKED,
-            }
+    /// `exports` are the library's own functions, or an overlay's. No EGL call is made until the
+    /// program makes one.
+    pub fn new(library: &'static std::result::Result<LibEgl, String>, exports: &Addresses) -> Self {
+        let address = |function: Function| match (exports.get(function), function.scope()) {
+            (Some(address), _) => address.get(),
+            (None, Scope::Core) => 0,
+            (None, _) => UNASKED,
         };
         Self {
             addresses: std::array::from_fn(|index| AtomicUsize::new(address(Function::ALL[index]))),
@@ -109,9 +106,11 @@ impl Driver {
         self.opened.with(std::mem::take);
     }
 
-    /// Opens a library that the driver needs beside it, for as long as the driver is loaded.
-    fn open_beside(&self, name: &CStr) -> Option<Arc<Library>> {
-        let library = Arc::new(Library::open(name, 0).ok()?);
+    /// Opens a library that the driver needs beside it, for as long as the driver is loaded: the one
+    /// that has `symbol` in the global scope, or else `soname`.
+    fn open_beside(&self, soname: &CStr, symbol: &CStr) -> Option<Arc<Library>> {
+        let global = Handle::program().symbol(symbol).and_then(loader::file_of);
+        let library = Arc::new(Library::open(global.as_deref().unwrap_or(soname), 0).ok()?);
         self.opened.with(|opened| opened.push(library.clone()));
         Some(library)
     }
@@ -131,7 +130,7 @@ macro_rules! raw_calls {
         /// # Safety
         ///
         /// The arguments must be what the EGL specification requires of a caller.
-        #[allow(non_snake_case)]
+        #[allow(non_snake_case, dead_code)]
         impl Driver {$(
             pub unsafe fn $name(&self, $($argument: $type),*) -> Option<$returns> {
                 let address = self.address(Function::$name)?;

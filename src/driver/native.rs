@@ -8,13 +8,8 @@ use common::egl::tokens::*;
 use common::egl::{Attrib, Native, Pointer, Token};
 use common::system::text;
 
-use super::links::Links;
-use crate::os::loader::{Address, Library};
-use crate::os::memory::peek;
-
-fn symbol(library: &CStr, name: &CStr) -> Option<Address> {
-    Links::current().symbol(library, name)
-}
+use crate::os::loader::{Address, Library, loaded_symbol};
+use crate::os::peek;
 
 /// The platform that `eglGetDisplay(native)` means, by the rules that Mesa and libglvnd follow.
 ///
@@ -34,14 +29,15 @@ pub fn platform(native: Native) -> Option<Token> {
     }
     // A `gbm_device` and a `wl_display` each start with a pointer to a known symbol.
     let first_word = Address::new(peek(native.0)?);
-    let starts_with =
-        |library: &CStr, name: &CStr| first_word.is_some() && first_word == symbol(library, name);
+    let starts_with = |library: &CStr, name: &CStr| {
+        first_word.is_some() && first_word == loaded_symbol(library, name)
+    };
     if starts_with(c"libgbm.so.1", c"gbm_create_device") {
         Some(PLATFORM_GBM_KHR)
     } else if starts_with(c"libwayland-client.so.0", c"wl_display_interface") {
         Some(PLATFORM_WAYLAND_KHR)
     } else {
-        symbol(c"libX11.so.6", c"XOpenDisplay").map(|_| PLATFORM_X11_KHR)
+        loaded_symbol(c"libX11.so.6", c"XOpenDisplay").map(|_| PLATFORM_X11_KHR)
     }
 }
 
@@ -87,7 +83,7 @@ fn screen_in_display_name() -> Option<Attrib> {
 fn xlib_default_screen(native: Native) -> Option<Attrib> {
     type DefaultScreen = unsafe extern "C" fn(Native) -> c_int;
     peek(native.0)?;
-    let address = symbol(c"libX11.so.6", c"XDefaultScreen")?;
+    let address = loaded_symbol(c"libX11.so.6", c"XDefaultScreen")?;
     // SAFETY: this is `XDefaultScreen`'s signature, and the program gave `native` as a `Display *`.
     Some(unsafe { transmute::<Address, DefaultScreen>(address)(native) } as Attrib)
 }

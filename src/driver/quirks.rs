@@ -1,12 +1,10 @@
 //! Tells drivers apart, and says how each differs. No other file recognises one.
 
-use std::ffi::CStr;
-
 use common::drm::{Hardware, Maker};
 use common::egl::tokens::EXTENSIONS;
 use common::egl::{Display, Extensions};
 
-use super::Driver;
+use super::{Driver, LibEgl};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {
@@ -28,7 +26,7 @@ impl Family {
         let has_name = driver
             .library
             .as_ref()
-            .is_ok_and(|it| it.path.contains("libbrcm"));
+            .is_ok_and(|it| it.path().to_string_lossy().contains("libbrcm"));
         if has_name || driver.symbol(c"vchiq_initialise").is_some() {
             return (Self::Broadcom, None);
         }
@@ -87,8 +85,8 @@ impl Family {
 }
 
 /// Whether it is libglvnd, under any file name. This makes no EGL call.
-pub fn is_libglvnd(has_symbol: impl Fn(&CStr) -> bool) -> bool {
-    has_symbol(c"__glDispatchInit")
+pub fn is_libglvnd(libegl: &LibEgl) -> bool {
+    libegl.symbol(c"__glDispatchInit").is_some()
 }
 
 /// Whether a device with these extensions is of NVIDIA's own driver. Such a device always renders

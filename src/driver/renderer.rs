@@ -10,7 +10,6 @@ use common::egl::*;
 use super::Driver;
 use super::actor::{Actor, acting_as};
 use super::calls::call;
-use super::links::Links;
 use super::quirks::Family;
 use crate::os;
 use crate::os::loader::Address;
@@ -21,6 +20,8 @@ type GetString = unsafe extern "C" fn(c_uint) -> Text<'static>;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Renderer {
     pub maker: String,
+    /// Where the driver keeps that string, which tells one of libglvnd's vendors from another.
+    pub maker_address: usize,
     /// `GL_RENDERER`, or `EGL_VERSION` where no context could be made.
     pub name: String,
     pub is_software: bool,
@@ -34,8 +35,10 @@ pub struct Renderer {
 impl Driver {
     /// The display must be initialised.
     pub fn renderer(&self, display: Display) -> Renderer {
+        let maker = call!(self.eglQueryString(display, VENDOR)).unwrap_or(Text::NULL);
         let mut renderer = Renderer {
-            maker: self.query_string(display, VENDOR).unwrap_or_default(),
+            maker: maker.to_lossy().unwrap_or_default(),
+            maker_address: maker.get().map_or(0, |it| it.as_ptr() as usize),
             ..Renderer::default()
         };
         if let Some(device) = self.display_device(display) {
@@ -83,18 +86,25 @@ impl Driver {
         unsafe { self.gl_get_string()?(GL_RENDERER) }.to_lossy()
     }
 
+    /// This may open libGLESv2, so it is for where a device starts. A later call then waits for nothing.
+    pub fn find_gl(&self) {
+        self.gl_get_string();
+    }
+
     fn gl_get_string(&self) -> Option<GetString> {
         const NAME: &CStr = c"glGetString";
-        const LIBGLES: &CStr = c"libGLESv2.so.2";
-        // The program may close its own libGLES, so what is found there is not kept.
-        let loaded = || Links::current().symbol(LIBGLES, NAME);
+        let in_libgles = || {
+            self.open_beside(c"libGLESv2.so.2", NAME)?
+                .handle()
+                .symbol(NAME)
+        };
         // Before EGL 1.5, `eglGetProcAddress` need not know GL's core functions.
-        let own = self
-            .gl_get_string
-            .get_or_init(|| self.proc_address(NAME).or_else(|| self.symbol(NAME)));
-        let address = own
-            .or_else(loaded)
-            .or_else(|| self.open_beside(LIBGLES)?.handle().symbol(NAME))?;
+        let find = || {
+            self.proc_address(NAME)
+                .or(self.symbol(NAME))
+                .or_else(in_libgles)
+        };
+        let address = (*self.gl_get_string.get_or_init(find))?;
         // SAFETY: this is `glGetString`'s signature.
         Some(unsafe { transmute::<Address, GetString>(address) })
     }

@@ -4,6 +4,7 @@ use std::cell::Cell;
 
 use common::egl::{Error, Function, Result};
 
+use super::sets::Set;
 use super::unread::Unread;
 use super::wrapper::Wrapper;
 use crate::driver::Driver;
@@ -13,15 +14,15 @@ use crate::os;
 /// A row of the function table, with the arguments of one call. It is one trait and not two
 /// closures, since every process pays at its start for each vtable.
 pub trait Row<R> {
-    /// Passes the arguments to the driver's function, if it has that.
-    fn forward(&self, driver: &Driver) -> Option<R>;
+    /// Passes the arguments to the set's target, if the driver has that function.
+    fn forward(&self, set: &Set) -> Option<R>;
     /// Passes them to the row's handler.
     fn handle(&self, call: &Call<'_, R>) -> Result<R>;
 }
 
-impl<R, F: Fn(&Driver) -> Option<R>, H: Fn(&Call<'_, R>) -> Result<R>> Row<R> for (F, H) {
-    fn forward(&self, driver: &Driver) -> Option<R> {
-        self.0(driver)
+impl<R, F: Fn(&Set) -> Option<R>, H: Fn(&Call<'_, R>) -> Result<R>> Row<R> for (F, H) {
+    fn forward(&self, set: &Set) -> Option<R> {
+        self.0(set)
     }
 
     fn handle(&self, call: &Call<'_, R>) -> Result<R> {
@@ -31,6 +32,8 @@ impl<R, F: Fn(&Driver) -> Option<R>, H: Fn(&Call<'_, R>) -> Result<R>> Row<R> fo
 
 /// A handler checks its arguments in the specification's order, and returns a `Result`.
 pub struct Call<'a, R> {
+    /// The set that the call came through.
+    pub set: &'static Set,
     pub wrapper: &'static Wrapper,
     pub driver: &'static Driver,
     pub function: Function,
@@ -47,7 +50,7 @@ impl<R> Call<'_, R> {
     /// failure value, and the error stays in the driver. The handler must then call it no more.
     #[inline(never)]
     pub fn forward(&self) -> Result<R> {
-        self.forward_as(|driver| self.row.forward(driver))
+        self.forward_as(|_| self.row.forward(self.set))
     }
 
     /// As `forward`, with other arguments.

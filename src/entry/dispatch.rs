@@ -14,18 +14,22 @@ use common::settings::TraceLevel;
 use super::call::{Call, Row};
 use super::call_trace::{self, Argument, Show};
 use super::handlers::debug;
+use super::sets::{self, Set};
 use super::unread::{self, Unread};
-use super::wrapper::{self, Wrapper};
+use super::wrapper::Wrapper;
 use crate::driver::Driver;
 use crate::driver::actor::{Actor, actor, as_shim, set_actor};
 use crate::os;
 use crate::os::loader::Address;
 use crate::os::settings::settings;
 
-/// A function that is not hot is one with which a user of EGL starts, or one that makes a window.
-/// At the first of them, libglvnd loads its vendors.
-pub const fn is_hot(function: Function) -> bool {
-    !matches!(function.handling(), Handling::Serve) && !matches!(function, eglBindAPI)
+/// Whether libglvnd may load its vendors at this call: a user of EGL starts with one of these.
+fn may_load_vendors(function: Function) -> bool {
+    match function {
+        eglBindAPI => true,
+        eglReleaseThread => false,
+        _ => function.handling() == Handling::Serve,
+    }
 }
 
 /// One call of the program's.
@@ -56,26 +60,23 @@ pub struct Begun {
 
 /// Neither this nor `finish` is inlined, so that their caller has no landing pad.
 #[inline(never)]
-pub fn begin(slot: usize, function: Function) -> Begun {
+pub fn begin(number: usize, function: Function) -> Begun {
     let mut begun = Begun {
         way: Way::Fail,
         earlier: None,
         start: None,
     };
-    let wrapper = wrapper::in_slot(slot);
-    if let Some(address) =
-        wrapper::shortcut(slot, function).filter(|_| !unread::is_in_this_thread(slot))
+    let set = sets::get(number);
+    if let Some(address) = sets::shortcut(number, function)
+        && !unread::is_in_this_thread(set.wrapper().number)
     {
         // The error that closed the shortcut is another thread's, which may never read it.
         begun.way = Way::Jump(address);
     } else if actor() != Actor::Program {
-        // A driver's call to one of its own exports lands here too.
-        begun.way = wrapper
-            .driver
-            .address(function)
-            .map_or(Way::Fail, Way::Jump);
-    } else if !as_shim(&mut || begun = prepare(wrapper, function)) {
-        unread::leave(slot, BAD_ALLOC, SUCCESS);
+        // A call from a driver or an overlay, within one that the shim has seen already.
+        begun.way = set.target(function).map_or(Way::Fail, Way::Jump);
+    } else if !as_shim(&mut || begun = prepare(set, function)) {
+        unread::leave(number, BAD_ALLOC, SUCCESS);
     } else if matches!(begun.way, Way::CallThenHandle(_)) {
         set_actor(Actor::Driver);
     }
@@ -83,14 +84,14 @@ pub fn begin(slot: usize, function: Function) -> Begun {
 }
 
 /// Drops the thread's earlier error, and opens the function's shortcut.
-fn prepare(wrapper: &Wrapper, function: Function) -> Begun {
+fn prepare(set: &Set, function: Function) -> Begun {
+    let wrapper = set.wrapper();
     let (driver, settings) = (wrapper.driver, settings());
-    wrapper.note_used();
     debug::drop_undelivered();
-    if settings.selectors.is_some() && !is_hot(function) {
+    if settings.selectors.is_some() && may_load_vendors(function) {
         driver.choose_vendors();
     }
-    let earlier = unread::take(wrapper.slot);
+    let earlier = unread::take(wrapper.number);
     if earlier.is_some() && function != eglGetError {
         driver.take_error();
     }
@@ -101,12 +102,11 @@ fn prepare(wrapper: &Wrapper, function: Function) -> Begun {
         Some(TraceLevel::Calls) => false,
     };
     let own = || {
-        driver
-            .address(function)
-            .or_else(|| driver.address(older_twin(function)?))
+        set.target(function)
+            .or_else(|| set.target(older_twin(function)?))
     };
     if may_jump && let Some(address) = own() {
-        wrapper.open_shortcut(function, address);
+        set.open_shortcut(function, address);
     }
     let is_swap = matches!(
         function,
@@ -114,7 +114,7 @@ fn prepare(wrapper: &Wrapper, function: Function) -> Begun {
     );
     let is_unchanged = function.handling() == Handling::Jump
         || (is_swap && !wrapper.displays.pbuffers.is_supplying());
-    let way = match wrapper::shortcut(wrapper.slot, function) {
+    let way = match sets::shortcut(set.number, function) {
         Some(address) if earlier.is_none() => Way::Jump(address),
         _ if is_unchanged => own().map_or(Way::Handle, Way::CallThenHandle),
         _ => Way::Handle,
@@ -140,24 +140,25 @@ fn older_twin(function: Function) -> Option<Function> {
 
 /// Runs the handler, and sets the thread's error.
 #[inline(never)]
-pub fn finish<R: Return + Show>(slot: usize, begun: Begun, invocation: &Invocation<'_, R>) -> R {
+pub fn finish<R: Return + Show>(number: usize, begun: Begun, invocation: &Invocation<'_, R>) -> R {
     set_actor(Actor::Program);
     let (errno, mut value) = (Cell::new(os::errno()), R::FAILURE);
-    if !as_shim(&mut || value = handle(wrapper::in_slot(slot), begun, invocation, &errno)) {
-        unread::leave(slot, BAD_ALLOC, SUCCESS);
+    if !as_shim(&mut || value = handle(sets::get(number), begun, invocation, &errno)) {
+        unread::leave(number, BAD_ALLOC, SUCCESS);
     }
     os::set_errno(errno.get());
     value
 }
 
 fn handle<R: Return + Show>(
-    wrapper: &'static Wrapper,
+    set: &'static Set,
     begun: Begun,
     invocation: &Invocation<'_, R>,
     errno: &Cell<i32>,
 ) -> R {
-    let function = invocation.function;
+    let (function, wrapper) = (invocation.function, set.wrapper());
     let call = Call {
+        set,
         wrapper,
         driver: wrapper.driver,
         function,
@@ -193,7 +194,7 @@ fn handle<R: Return + Show>(
 
 /// With no driver every call fails, except the two that a program needs in order to find that out.
 fn require_driver(driver: &Driver, function: Function) -> Result<()> {
-    match (&driver.library, function) {
+    match (driver.library, function) {
         (Ok(_), _) | (_, eglGetError | eglGetProcAddress) => Ok(()),
         (Err(cause), _) => Err(NOT_INITIALIZED.because(cause)),
     }
@@ -241,27 +242,34 @@ fn end(
         call_trace::trace(wrapper, function, arguments, &outcome);
     }
     if error != SUCCESS {
-        unread::leave(wrapper.slot, error, driver.plant_error());
+        unread::leave(wrapper.number, error, driver.plant_error());
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::driver::library::{Addresses, Reason};
     use crate::entry::handlers::error;
+    use crate::entry::sets::{Loaded, Route};
 
     #[test]
     fn a_panic_becomes_an_error() {
-        let Ok((wrapper, _)) = wrapper::add(Driver::new(Err("none".into())), |_| ()) else {
-            panic!("there is a wrapper already");
+        let route = Route {
+            libegl: Box::leak(Box::new(Loaded::new(Err("none".into())))),
+            targets: Addresses::NONE,
+            direct: None,
+            reason: Reason::Default,
+            replacement: || None,
         };
+        let set = sets::find_or_claim(route, |_| ()).expect("a set is free");
         let call = |function, handler: fn(&Call<'_, Token>) -> Result<Token>| {
             let invocation = Invocation {
                 function,
                 arguments: &[],
-                row: &(|_: &Driver| None, handler),
+                row: &(|_: &Set| None, handler),
             };
-            finish(wrapper.slot, begin(wrapper.slot, function), &invocation)
+            finish(set.number, begin(set.number, function), &invocation)
         };
         assert_eq!(
             call(Function::eglGetProcAddress, |_| panic!("on purpose")),

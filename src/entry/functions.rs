@@ -1,4 +1,4 @@
-//! Each wrapper's own C functions, made from the function table. Lookups hand these out, and the
+//! Each set's C functions, made from the function table. GOT slots and lookups get these, and the
 //! exports jump to them.
 //!
 //! An exception from the program's debug callback may pass through these, and so may a thread's
@@ -10,18 +10,17 @@ use std::mem::transmute;
 use common::egl::*;
 use common::function_table;
 
-use crate::driver::Driver;
-use crate::entry::call::Call;
-use crate::entry::dispatch::{self, Invocation, Way};
-use crate::entry::handlers::*;
-use crate::entry::unread;
-use crate::entry::wrapper::{self, for_slot};
+use super::call::Call;
+use super::dispatch::{self, Invocation, Way};
+use super::handlers::*;
+use super::sets::{self, Set, for_set};
+use super::unread;
 use crate::os::loader::Address;
 
-/// Fills in a slot's `ADDRESSES`. As a constant, they would slow the start of every process with
+/// Fills in a set's addresses. As a constant, they would slow the start of every process with
 /// their relocations.
-pub fn prepare(slot: usize) {
-    for_slot!(slot, store_addresses)();
+pub fn prepare(set: usize) {
+    for_set!(set, store_addresses)();
 }
 
 /// Calls a row's handler. With none, the call goes to the driver.
@@ -38,7 +37,7 @@ macro_rules! functions {
     ($($scope:ident $name:ident($($argument:ident: $type:ty),*) -> $returns:ty $(, $when:ident $handler:path)?;)*) => {
         $(
             #[allow(non_snake_case)]
-            unsafe extern "C-unwind" fn $name<const SLOT: usize>($($argument: $type),*) -> $returns {
+            unsafe extern "C-unwind" fn $name<const SET: usize>($($argument: $type),*) -> $returns {
                 #[inline(always)]
                 unsafe fn jump(address: Address, $($argument: $type),*) -> $returns {
                     type Own = unsafe extern "C-unwind" fn($($type),*) -> $returns;
@@ -49,8 +48,8 @@ macro_rules! functions {
                 // Kept apart, so that the shortcut needs no stack frame.
                 #[cold]
                 #[inline(never)]
-                unsafe extern "C-unwind" fn serve($($argument: $type,)* slot: usize) -> $returns {
-                    let begun = dispatch::begin(slot, Function::$name);
+                unsafe extern "C-unwind" fn serve($($argument: $type,)* set: usize) -> $returns {
+                    let begun = dispatch::begin(set, Function::$name);
                     let returned = match begun.way {
                         Way::Fail => return Return::FAILURE,
                         // SAFETY: it is the driver's function. `black_box` prevents a tail call, for
@@ -60,12 +59,12 @@ macro_rules! functions {
                         Way::CallThenHandle(address) => Some(unsafe { jump(address, $($argument),*) }),
                         Way::Handle => None,
                     };
-                    let value = dispatch::finish(slot, begun, &Invocation {
+                    let value = dispatch::finish(set, begun, &Invocation {
                         function: Function::$name,
                         arguments: &[$((stringify!($argument), &$argument)),*],
                         row: &(
                             // SAFETY: these are the program's arguments, which it vouches for.
-                            |driver: &Driver| returned.or_else(|| unsafe { driver.$name($($argument),*) }),
+                            |set: &Set| returned.or_else(|| Some(unsafe { jump(set.target(Function::$name)?, $($argument),*) })),
                             |call: &Call<'_, $returns>| handle!(call($($argument),*) $($handler)?),
                         ),
                     });
@@ -75,17 +74,17 @@ macro_rules! functions {
 
                 // SAFETY: a shortcut is the driver's function, and the arguments are the program's.
                 unsafe {
-                    match wrapper::shortcut(SLOT, Function::$name) {
+                    match sets::shortcut(SET, Function::$name) {
                         Some(address) if !unread::is_any() => jump(address, $($argument),*),
-                        _ => serve($($argument,)* SLOT),
+                        _ => serve($($argument,)* SET),
                     }
                 }
             }
         )*
 
-        fn store_addresses<const SLOT: usize>() {
+        fn store_addresses<const SET: usize>() {
             $(if Scope::$scope != Scope::Fallback {
-                wrapper::set_address(SLOT, Function::$name, $name::<SLOT> as *const () as usize);
+                sets::set_address(SET, Function::$name, $name::<SET> as *const () as usize);
             })*
         }
     };

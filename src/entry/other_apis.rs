@@ -8,7 +8,6 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 use common::settings::Settings;
 
-use crate::driver::links::Links;
 use crate::os::fork;
 use crate::os::settings::settings;
 use crate::trace::notice::Notice;
@@ -65,10 +64,10 @@ pub fn may_have_been_used() -> bool {
 }
 
 /// GLX comes first, since it may itself stand on Vulkan.
-fn used() -> Option<&'static Api> {
+fn used(has_glx_vendor: fn() -> bool) -> Option<&'static Api> {
     let is_this_process = |process: &AtomicU32| process.load(Relaxed) == fork::process();
     // A vendor of GLX's stays loaded, so it can be found with no hook.
-    if is_this_process(&WITHOUT_HOOK) && !Links::read().with_prefix("libGLX_").is_empty() {
+    if is_this_process(&WITHOUT_HOOK) && has_glx_vendor() {
         return Some(&APIS[0]);
     }
     USED_BY
@@ -77,13 +76,13 @@ fn used() -> Option<&'static Api> {
         .map(|index| &APIS[index])
 }
 
-pub fn report() {
+pub fn report(has_glx_vendor: fn() -> bool) {
     // Not yet `settings()`, whose warnings are not for a program that is to hear nothing.
     let asked = Settings::read();
     if HAS_USED_EGL.load(Relaxed) || (asked.selectors.is_none() && asked.trace.is_none()) {
         return;
     }
-    let Some(api) = used().filter(|_| !settings().disabled) else {
+    let Some(api) = used(has_glx_vendor).filter(|_| !settings().disabled) else {
         return;
     };
     trace::start();

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use common::egl::Token;
 
-use super::wrapper::SLOTS;
+use super::sets::SETS;
 
 #[derive(Clone, Copy)]
 pub struct Unread {
@@ -18,8 +18,8 @@ pub struct Unread {
 }
 
 thread_local! {
-    /// Each libEGL has an error of its own.
-    static UNREAD: [Cell<Option<Unread>>; SLOTS] = const { [const { Cell::new(None) }; SLOTS] };
+    /// By `Wrapper::number`: each libEGL has an error of its own.
+    static UNREAD: [Cell<Option<Unread>>; SETS] = const { [const { Cell::new(None) }; SETS] };
 }
 
 /// How many there are in all threads. While it is zero, no call needs to look at its own thread's.
@@ -30,19 +30,19 @@ pub fn is_any() -> bool {
     COUNT.load(Relaxed) != 0
 }
 
-pub fn is_in_this_thread(slot: usize) -> bool {
-    UNREAD.with(|unread| unread[slot].get().is_some())
+pub fn is_in_this_thread(wrapper: usize) -> bool {
+    UNREAD.with(|unread| unread[wrapper].get().is_some())
 }
 
-pub fn leave(slot: usize, code: Token, planted: Token) {
-    let earlier = UNREAD.with(|unread| unread[slot].replace(Some(Unread { code, planted })));
+pub fn leave(wrapper: usize, code: Token, planted: Token) {
+    let earlier = UNREAD.with(|unread| unread[wrapper].replace(Some(Unread { code, planted })));
     if earlier.is_none() {
         COUNT.fetch_add(1, Relaxed);
     }
 }
 
-pub fn take(slot: usize) -> Option<Unread> {
-    let error = UNREAD.with(|unread| unread[slot].take())?;
+pub fn take(wrapper: usize) -> Option<Unread> {
+    let error = UNREAD.with(|unread| unread[wrapper].take())?;
     COUNT.fetch_sub(1, Relaxed);
     Some(error)
 }

@@ -12,7 +12,3 @@ super::arch::weak_imports! {
     static DLADDR1: fn dladdr1(*const c_void, *mut libc::Dl_info, *mut usize, c_int) -> c_int;
     static REGISTER_ATFORK: fn __register_atfork(ForkHandler, ForkHandler, ForkHandler, usize) -> c_int;
 }
-
-pub fn is_present() -> bool {
-    DLADDR1.is_some()
-}

@@ -3,7 +3,7 @@
 //! Nothing here leaves a message for the program's `dlerror`.
 
 use std::error::Error;
-use std::ffi::{CStr, OsStr, c_char, c_int, c_uint, c_void};
+use std::ffi::{CStr, CString, OsStr, c_char, c_int, c_uint, c_void};
 use std::mem::{MaybeUninit, transmute};
 use std::num::NonZeroUsize;
 use std::os::unix::ffi::OsStrExt;
@@ -15,15 +15,13 @@ use libloading::os::unix;
 
 use super::arch::LOADER_VERSION;
 use super::glibc::{DLADDR1, DLVSYM};
-use super::object::{Reader, find_at_load, is_in_shim};
 
 pub type Address = NonZeroUsize;
 pub type Dlsym = unsafe extern "C" fn(Handle, *const c_char) -> usize;
-type Dlclose = unsafe extern "C-unwind" fn(Handle) -> c_int;
 type Dlopen = unsafe extern "C" fn(*const c_char, c_int) -> *mut c_void;
 
 /// Allocators and sanitizers call `dlsym` before they work, so this cannot be a `Once`.
-fn cached(cache: &AtomicUsize, find: fn() -> usize) -> usize {
+fn cached(cache: &AtomicUsize, find: impl FnOnce() -> usize) -> usize {
     if cache.load(Relaxed) == 0 {
         cache.store(find(), Relaxed);
     }
@@ -32,12 +30,7 @@ fn cached(cache: &AtomicUsize, find: fn() -> usize) -> usize {
 
 /// libc's own `name`. Hooks have no symbol version, so asking glibc for one passes over them.
 fn unhooked(name: &CStr) -> Option<usize> {
-    let version = LOADER_VERSION?;
-    let Some(dlvsym) = DLVSYM else {
-        // musl has no versions. It is the object that has `dlinfo` too.
-        let symbol = find_at_load(|it| it.definition(c"dlinfo").and(it.definition(name)))?;
-        return Some(symbol.address.get());
-    };
+    let (version, dlvsym) = (LOADER_VERSION?, DLVSYM?);
     [Handle::NEXT, Handle::DEFAULT]
         .into_iter()
         // SAFETY: both strings are terminated, and both pseudo-handles are valid.
@@ -45,10 +38,18 @@ fn unhooked(name: &CStr) -> Option<usize> {
         .find(|&address| address != 0)
 }
 
+static LIBC_DLSYM: AtomicUsize = AtomicUsize::new(0);
+
+/// musl has no `dlvsym` by which to pass over our own hook. There `find` must give libc's `dlsym`.
+pub fn find_dlsym_without_versions(find: fn() -> Option<Address>) {
+    if DLVSYM.is_none() {
+        cached(&LIBC_DLSYM, || find().map_or(0, Address::get));
+    }
+}
+
 pub fn libc_dlsym() -> Dlsym {
-    static CACHE: AtomicUsize = AtomicUsize::new(0);
     // Where there is no known version there is no hook of ours either, so the linked one is not ours.
-    let address = cached(&CACHE, || {
+    let address = cached(&LIBC_DLSYM, || {
         unhooked(c"dlsym").unwrap_or(libc::dlsym as *const () as usize)
     });
     // SAFETY: it is the address of a `dlsym`.
@@ -68,43 +69,46 @@ pub fn next_dlsym() -> Dlsym {
     unsafe { transmute::<usize, Dlsym>(address) }
 }
 
-/// The `dlclose` that programs would reach without the shim.
-pub fn next_dlclose() -> Dlclose {
-    static CACHE: AtomicUsize = AtomicUsize::new(0);
-    // Where the drop-in has put the shim after libc, the program's calls do not come here, but ours do.
-    let address = cached(&CACHE, || {
-        let next = Handle::NEXT.symbol(c"dlclose").map(Address::get);
-        let program = || {
-            Some(
-                Reader::new()
-                    .objects()
-                    .first()?
-                    .handle()
-                    .symbol(c"dlclose")?
-                    .get(),
-            )
-        };
-        next.or_else(program).unwrap_or(0)
-    });
-    // SAFETY: it is the address of a `dlclose`. libc has one, before the shim or after it.
-    unsafe { transmute::<usize, Dlclose>(address) }
+// The linker defines both.
+unsafe extern "C" {
+    static __ehdr_start: u8;
+    static _DYNAMIC: u8;
 }
 
-/// The address of a link map in the shim's namespace that is never unloaded. It is learnt at load.
-pub fn own_map() -> usize {
-    const RTLD_DL_LINKMAP: c_int = 2;
-    static CACHE: AtomicUsize = AtomicUsize::new(0);
-    // SAFETY: the places are locals of the types that the request needs. A handle is a link map,
-    // and musl has one namespace.
-    cached(&CACHE, || unsafe {
-        let Some(dladdr1) = DLADDR1 else {
-            return libc::dlopen(ptr::null(), libc::RTLD_LAZY) as usize;
-        };
-        let (mut info, mut map) = (MaybeUninit::uninit(), 0);
-        let within = is_in_shim as *const c_void;
-        dladdr1(within, info.as_mut_ptr(), &mut map, RTLD_DL_LINKMAP);
-        map
-    })
+/// An address in this copy of the shim.
+pub fn own_address() -> usize {
+    &raw const _DYNAMIC as usize
+}
+
+/// Whether this is an address in the code of this copy of the shim, which linkers put before `.dynamic`.
+pub fn is_in_shim(address: usize) -> bool {
+    (&raw const __ehdr_start as usize..own_address()).contains(&address)
+}
+
+/// The public start of `struct link_map`. In glibc and musl, a handle points to one.
+#[repr(C)]
+struct LinkMap {
+    base: usize,
+    name: *const c_char,
+    dynamic: usize,
+    next: *const Self,
+    previous: *const Self,
+}
+
+/// The name of the library that contains an address.
+pub fn file_of(address: Address) -> Option<CString> {
+    let mut info = MaybeUninit::<libc::Dl_info>::uninit();
+    // SAFETY: `dladdr` accepts any address, and fills `info` when it succeeds.
+    unsafe {
+        let is_found = libc::dladdr(address.get() as *const c_void, info.as_mut_ptr()) != 0;
+        is_found.then(|| CStr::from_ptr(info.assume_init().dli_fname).into())
+    }
+}
+
+/// Looks in the global scope, and then in the library that usually has the name, if that is loaded.
+pub fn loaded_symbol(soname: &CStr, name: &CStr) -> Option<Address> {
+    let global = Handle::program().symbol(name);
+    global.or_else(|| Library::loaded(soname)?.handle().symbol(name))
 }
 
 /// Takes the loader's message about the last failure.
@@ -148,6 +152,11 @@ impl Library {
         }
     }
 
+    /// Another reference to a library, if it is loaded. This starts one that has not started yet.
+    pub fn loaded(name: &CStr) -> Option<Self> {
+        Self::open_past_hooks(name, libc::RTLD_NOLOAD).ok()
+    }
+
     /// `handle` must be a reference from `dlopen` that nothing else closes.
     unsafe fn own(handle: *mut c_void) -> Self {
         Self {
@@ -174,12 +183,46 @@ impl Library {
 /// What `dlopen` returns, or one of the two pseudo-handles.
 #[derive(Clone, Copy, PartialEq)]
 #[repr(transparent)]
-pub struct Handle(pub(super) usize);
+pub struct Handle(usize);
 
 impl Handle {
     pub const DEFAULT: Self = Self(0);
     /// The global scope after the shim.
     pub const NEXT: Self = Self(usize::MAX);
+
+    /// The first object of the shim's namespace, whose handle searches the global scope. The shim is
+    /// linked `-Bsymbolic`, so its own `RTLD_DEFAULT` would search the shim first.
+    pub fn program() -> Self {
+        const RTLD_DL_LINKMAP: c_int = 2;
+        static CACHE: AtomicUsize = AtomicUsize::new(0);
+        // SAFETY: the places are locals of the types that the request needs. What is before the shim
+        // in the list either came with the program, or is read while the shim is being loaded.
+        Self(cached(&CACHE, || unsafe {
+            let Some(dladdr1) = DLADDR1 else {
+                // musl has one namespace.
+                return libc::dlopen(ptr::null(), libc::RTLD_LAZY) as usize;
+            };
+            let (mut info, mut map) = (MaybeUninit::uninit(), 0);
+            dladdr1(
+                own_address() as *const c_void,
+                info.as_mut_ptr(),
+                &mut map,
+                RTLD_DL_LINKMAP,
+            );
+            let mut map = map as *const LinkMap;
+            while !(*map).previous.is_null() {
+                map = (*map).previous;
+            }
+            map as usize
+        }))
+    }
+
+    /// The address of its object's dynamic section. `None` for a pseudo-handle.
+    pub fn dynamic_section(self) -> Option<usize> {
+        let is_real = self != Self::DEFAULT && self != Self::NEXT;
+        // SAFETY: a `Handle` is the loader's, or one that the program has just given to `dlsym`.
+        is_real.then(|| unsafe { (*(self.0 as *const LinkMap)).dynamic })
+    }
 
     /// Looks a name up past every hook.
     pub fn symbol(self, name: &CStr) -> Option<Address> {
@@ -208,12 +251,16 @@ pub fn search_path() -> Vec<PathBuf> {
     #[repr(C)]
     struct Entry(usize, c_uint);
 
+    // The program's handle would add its RUNPATH.
+    let Some(shim) = Library::loaded(c"libegl_device_shim.so") else {
+        return Vec::new();
+    };
     // SAFETY: the first call writes only the header. The second fills a buffer of the size that
     // the header states, with names that point into that buffer.
     unsafe {
         let ask = |request: c_int, answer: &mut [Entry]| {
             libc::dlinfo(
-                own_map() as *mut c_void,
+                shim.handle.0 as *mut c_void,
                 request,
                 answer.as_mut_ptr().cast(),
             ) == 0

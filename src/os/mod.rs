@@ -2,7 +2,6 @@
 #![allow(unsafe_code)]
 
 pub mod arch;
-pub mod dynamic;
 pub mod environ;
 pub mod fork;
 mod glibc;
@@ -10,13 +9,9 @@ mod handle_map;
 pub mod line;
 pub mod loader;
 pub mod lock;
-pub mod memory;
-pub mod object;
 pub mod output;
-pub mod scopes;
 pub mod settings;
 pub mod sync;
-pub mod unloading;
 
 use std::ffi::{c_int, c_void};
 use std::fs::File;
@@ -25,7 +20,7 @@ use std::mem::MaybeUninit;
 use std::os::fd::{AsRawFd, FromRawFd, RawFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::panic::{AssertUnwindSafe, PanicHookInfo, catch_unwind, set_hook};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::ptr::null_mut;
 
 use common::system::c_string;
@@ -98,6 +93,30 @@ pub fn host_name() -> String {
     // SAFETY: the length is less than the buffer's, so its last byte stays zero.
     unsafe { libc::gethostname(name.as_mut_ptr().cast(), name.len() - 1) };
     c_string(&name).to_string_lossy().into_owned()
+}
+
+/// The word at an address that a program gave us, unless nothing is mapped there. This is the test
+/// that Mesa and libglvnd make before they follow a native display.
+pub fn peek(address: usize) -> Option<usize> {
+    // SAFETY: `mincore` accepts any page, and writes a byte for it. The word is aligned, so it lies
+    // within that page.
+    unsafe {
+        let size = libc::getauxval(libc::AT_PAGESZ) as usize;
+        let (page, word) = (address / size * size, address as *const usize);
+        let is_mapped = page != 0 && libc::mincore(page as *mut c_void, 1, &mut 0) == 0;
+        (is_mapped && word.is_aligned()).then(|| word.read())
+    }
+}
+
+/// The file that is mapped at an address. `dladdr` would wait for the loader's lock.
+pub fn mapped_file(address: usize) -> Option<PathBuf> {
+    let maps = std::fs::read("/proc/self/maps").ok()?;
+    String::from_utf8_lossy(&maps).lines().find_map(|line| {
+        let (start, end) = line.split(' ').next()?.split_once('-')?;
+        let range = usize::from_str_radix(start, 16).ok()?..usize::from_str_radix(end, 16).ok()?;
+        let path = &line[line.find('/')?..];
+        range.contains(&address).then(|| path.into())
+    })
 }
 
 /// An empty file that is in no file system.

@@ -7,6 +7,7 @@
 
 use std::marker::PhantomData;
 use std::ptr::{self, null_mut};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering::*};
 use std::thread;
 use std::time::Duration;
@@ -146,5 +147,26 @@ impl<T> Latest<T> {
 
     pub fn set(&self, value: &'static T) {
         self.0.store(ptr::from_ref(value).cast_mut(), Release);
+    }
+}
+
+/// Keeps values for good. The first is stored in place, for use before the allocator works.
+pub struct Kept<T>(OnceLock<T>);
+
+impl<T> Kept<T> {
+    pub const fn new() -> Self {
+        Self(OnceLock::new())
+    }
+
+    pub fn first(&self) -> Option<&T> {
+        self.0.get()
+    }
+
+    /// Threads must not race for the first: a child that is forked meanwhile would wait for good.
+    pub fn keep(&'static self, value: T) -> &'static T {
+        match self.0.set(value) {
+            Ok(()) => self.0.get().expect("it has just been set"),
+            Err(value) => Box::leak(Box::new(value)),
+        }
     }
 }

@@ -24,6 +24,8 @@ pub enum Notice {
     OutsideAllocation,
     /// The scheduler has given the process other GPUs since its devices were chosen.
     AllocationChanged,
+    /// A library has called a libEGL past the shim.
+    NotReached,
     /// The program rendered through this API, and not through EGL.
     NotEgl(&'static str),
 }
@@ -47,6 +49,7 @@ impl Notice {
             Self::OtherDevice => ("other-device", None),
             Self::OutsideAllocation => ("outside-allocation", None),
             Self::AllocationChanged => ("allocation-changed", None),
+            Self::NotReached => ("not-reached", None),
             Self::NotEgl(api) => ("not-egl", Some(api)),
         };
         events::notice(id, api, &text);

@@ -180,9 +180,9 @@ fn it_reaches_a_library_that_is_opened_with_dlmopen() {
 }
 
 #[test]
-fn run_reaches_plugins_only_with_the_flag() {
+fn run_reaches_another_namespace_only_with_the_flag() {
     let home = scratch();
-    for way in ["deepbind", "dlmopen"] {
+    for (way, needs_flag) in [("deepbind", false), ("dlmopen", true)] {
         let run = |flags: &[&str]| {
             let (host, plugin) = (native("hosted/host"), native("hosted/linked.so"));
             let program = ["--", &host, way, &plugin, "client_string"];
@@ -190,7 +190,8 @@ fn run_reaches_plugins_only_with_the_flag() {
             run.with(&Driver::swiftshader()).env("HOME", home.path())
         };
         assert_has!(run(&["--drop-in"]).field("names"), "EGL_MESA_device_hash");
-        assert!(!run(&[]).field("names").contains("EGL_MESA_device_hash"));
+        let is_reached = run(&[]).field("names").contains("EGL_MESA_device_hash");
+        assert_eq!(is_reached, !needs_flag, "{way}");
     }
 }
 

@@ -186,13 +186,6 @@ macro_rules! enumerate {
                 }
             }
 
-            /// Whether its first parameter is an `EGLDisplay`.
-            pub fn takes_display(self) -> bool {
-                match self {
-                    $(Self::$name => stringify!($($type)*).starts_with("Display"),)*
-                }
-            }
-
             const fn terminated_name(self) -> &'static str {
                 match self {
                     $(Self::$name => concat!(stringify!($name), "\0"),)*

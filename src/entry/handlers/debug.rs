@@ -15,8 +15,8 @@ use common::egl::*;
 use crate::driver::actor::{Actor, actor};
 use crate::entry::call::Call;
 use crate::entry::call_trace::Argument;
-use crate::entry::wrapper::for_slot;
-use crate::entry::wrapper::{self, SLOTS, Wrapper};
+use crate::entry::sets::{self, SETS, for_set};
+use crate::entry::wrapper::Wrapper;
 use crate::os;
 
 /// A string that needs no dropping. A longer one is cut.
@@ -53,7 +53,7 @@ struct Message {
 }
 
 thread_local! {
-    static THREAD_LABELS: [Cell<Pointer>; SLOTS] = const { [const { Cell::new(Pointer::NONE) }; SLOTS] };
+    static THREAD_LABELS: [Cell<Pointer>; SETS] = const { [const { Cell::new(Pointer::NONE) }; SETS] };
     static WAITING: Cell<ManuallyDrop<Vec<Message>>> = const { Cell::new(ManuallyDrop::new(Vec::new())) };
 }
 
@@ -104,7 +104,7 @@ fn programs_callback(wrapper: &Wrapper) -> Option<DebugCallback> {
 }
 
 /// What the driver has in place of the program's callback.
-unsafe extern "C-unwind" fn relay<const SLOT: usize>(
+unsafe extern "C-unwind" fn relay<const SET: usize>(
     code: Token,
     command: Text<'_>,
     kind: Token,
@@ -116,7 +116,7 @@ unsafe extern "C-unwind" fn relay<const SLOT: usize>(
     fn postpone(message: &Message) {
         with_waiting(|waiting| waiting.push(*message));
     }
-    let Some(callback) = programs_callback(wrapper::in_slot(SLOT)) else {
+    let Some(callback) = programs_callback(sets::get(SET).wrapper()) else {
         return;
     };
     match actor() {
@@ -136,7 +136,7 @@ unsafe extern "C-unwind" fn relay<const SLOT: usize>(
 }
 
 fn relay_of(wrapper: &Wrapper) -> DebugCallback {
-    for_slot!(wrapper.slot, relay)
+    for_set!(wrapper.number, relay)
 }
 
 pub fn control(
@@ -181,7 +181,9 @@ pub fn label(
 ) -> Result<Token> {
     let status = call.forward()?;
     match (status, kind) {
-        (SUCCESS, OBJECT_THREAD_KHR) => THREAD_LABELS.with(|all| all[call.wrapper.slot].set(label)),
+        (SUCCESS, OBJECT_THREAD_KHR) => {
+            THREAD_LABELS.with(|all| all[call.wrapper.number].set(label))
+        }
         (SUCCESS, OBJECT_DISPLAY_KHR) => call.wrapper.displays.set_label(display, label),
         _ => {}
     }
@@ -213,7 +215,7 @@ pub fn report(wrapper: &Wrapper, function: Function, error: &Error, arguments: &
         code: error.code,
         command: Inline::new(Some(function.name().as_bytes())),
         kind,
-        thread: THREAD_LABELS.with(|all| all[wrapper.slot].get()),
+        thread: THREAD_LABELS.with(|all| all[wrapper.number].get()),
         object: display.map_or(Pointer::NONE, |it| wrapper.displays.record(it).label),
         text: Inline::new(Some(error.reason.as_bytes())),
     };

@@ -13,7 +13,7 @@ use crate::device::Standing;
 use crate::display::Initialized;
 use crate::driver::Driver;
 use crate::entry::call::Call;
-use crate::entry::wrapper::Wrapper;
+use crate::entry::wrapper::{self, Wrapper};
 use crate::os::settings::settings;
 use crate::trace::{self, events};
 
@@ -105,7 +105,10 @@ pub fn initialize(
         minor.inspect(|minor| minor.set(version[1].get()));
     }
     if wrapper.displays.pbuffers.is_supplying() {
-        wrapper.start_watching();
+        wrapper::start_watching();
+    }
+    if result != FALSE && (trace::is_on() || settings().selectors.is_some()) {
+        call.driver.find_gl();
     }
     if matches!(initialized, Initialized::Now) && trace::is_on() {
         client_string(wrapper);

@@ -4,8 +4,7 @@ use common::egl::tokens::BAD_PARAMETER;
 use common::egl::{Function, Pointer, Result, Text};
 
 use crate::entry::call::Call;
-use crate::os::loader::Address;
-use crate::os::object::is_in_shim;
+use crate::os::loader::{Address, is_in_shim};
 use crate::os::settings::settings;
 
 pub fn get_proc_address(call: &Call<'_, Pointer>, name: Text<'_>) -> Result<Pointer> {
@@ -18,14 +17,14 @@ pub fn get_proc_address(call: &Call<'_, Pointer>, name: Text<'_>) -> Result<Poin
     if settings().disabled {
         // A driver that answers from the global scope finds the shim's exports there.
         let found = call.forward()?;
-        if Address::new(found.0).is_some_and(is_in_shim) {
+        if is_in_shim(found.0) {
             return Ok(Pointer(
                 call.driver.address(function).map_or(0, Address::get),
             ));
         }
         Ok(found)
     } else if function.is_exported() || call.driver.has(function) {
-        Ok(Pointer(call.wrapper.function(function)))
+        Ok(Pointer(call.set.proc_address(function).get()))
     } else {
         call.forward()
     }

@@ -7,7 +7,7 @@ use common::egl::*;
 
 use crate::display::Surfaces;
 use crate::entry::call::Call;
-use crate::os::memory::peek;
+use crate::os::peek;
 
 pub fn create<T: Element>(
     call: &Call<'_, Surface>,

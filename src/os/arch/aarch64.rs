@@ -7,6 +7,7 @@ pub const LOADER_VERSION: Option<&CStr> = Some(c"GLIBC_2.17");
 macro_rules! trampoline {
     ($prepare:literal, $($operands:tt)*) => {
         std::arch::naked_asm!(
+            ".subsection 1",
             ".cfi_startproc",
             "stp x29, x30, [sp, #-80]!",
             ".cfi_def_cfa_offset 80",
@@ -30,18 +31,19 @@ macro_rules! trampoline {
             ".cfi_restore x30",
             "br x16",
             ".cfi_endproc",
+            ".subsection 0",
             $($operands)*
         )
     };
 }
 
 macro_rules! export {
-    (fn $name:ident $arguments:tt -> $returns:ty, index: $index:expr, route: $route:path, $($hot_path:tt)*) => {
+    (fn $name:ident $arguments:tt -> $returns:ty, index: $index:expr, route: $route:path, settled: $settled:path) => {
         // SAFETY: it calls with an aligned stack, and jumps with the program's arguments.
         #[unsafe(no_mangle)]
         #[unsafe(naked)]
         unsafe extern "C" fn $name $arguments -> $returns {
-            $crate::os::arch::trampoline!("mov x1, x30\n mov x2, #{index}", index = const $index, route = sym $route)
+            $crate::os::arch::trampoline!("mov x0, x30\n mov x1, #{index}", index = const $index, route = sym $route)
         }
     };
 }
@@ -68,6 +70,18 @@ std::arch::global_asm!(
     ".popsection",
 );
 
+macro_rules! start_hook {
+    (route: $route:path) => {
+        // SAFETY: it jumps to a C function, with the stack as it was.
+        #[unsafe(no_mangle)]
+        #[unsafe(naked)]
+        #[unsafe(link_section = "every_process")]
+        unsafe extern "C" fn __gmon_start__() {
+            std::arch::naked_asm!("mov x0, x30", "b {route}", route = sym $route)
+        }
+    };
+}
+
 macro_rules! jump {
     () => {
         "b"
@@ -75,4 +89,4 @@ macro_rules! jump {
 }
 
 pub(crate) use super::weak::weak_imports;
-pub(crate) use {dlsym_hook, export, jump, trampoline};
+pub(crate) use {dlsym_hook, export, jump, start_hook, trampoline};

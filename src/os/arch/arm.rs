@@ -7,6 +7,7 @@ pub const LOADER_VERSION: Option<&CStr> = Some(c"GLIBC_2.4");
 macro_rules! trampoline {
     ($prepare:literal, $($operands:tt)*) => {
         std::arch::naked_asm!(
+            ".subsection 1",
             ".fnstart",
             ".save {{r0, r1, r2, r3, r4, lr}}",
             "push {{r0, r1, r2, r3, r4, lr}}",
@@ -16,18 +17,19 @@ macro_rules! trampoline {
             "pop {{r0, r1, r2, r3, r4, lr}}",
             "bx r12",
             ".fnend",
+            ".subsection 0",
             $($operands)*
         )
     };
 }
 
 macro_rules! export {
-    (fn $name:ident $arguments:tt -> $returns:ty, index: $index:expr, route: $route:path, $($hot_path:tt)*) => {
+    (fn $name:ident $arguments:tt -> $returns:ty, index: $index:expr, route: $route:path, settled: $settled:path) => {
         // SAFETY: it calls with an aligned stack, and jumps with the program's arguments.
         #[unsafe(no_mangle)]
         #[unsafe(naked)]
         unsafe extern "C" fn $name $arguments -> $returns {
-            $crate::os::arch::trampoline!("mov r1, lr\n mov r2, #{index}", index = const $index, route = sym $route)
+            $crate::os::arch::trampoline!("mov r0, lr\n mov r1, #{index}", index = const $index, route = sym $route)
         }
     };
 }
@@ -43,6 +45,18 @@ macro_rules! dlsym_hook {
     };
 }
 
+macro_rules! start_hook {
+    (route: $route:path) => {
+        // SAFETY: it jumps to a C function, with the stack as it was.
+        #[unsafe(no_mangle)]
+        #[unsafe(naked)]
+        #[unsafe(link_section = "every_process")]
+        unsafe extern "C" fn __gmon_start__() {
+            std::arch::naked_asm!("mov r0, lr", "b {route}", route = sym $route)
+        }
+    };
+}
+
 macro_rules! jump {
     () => {
         "b"
@@ -50,4 +64,4 @@ macro_rules! jump {
 }
 
 pub(crate) use super::weak::weak_imports;
-pub(crate) use {dlsym_hook, export, jump, trampoline};
+pub(crate) use {dlsym_hook, export, jump, start_hook, trampoline};

@@ -1,11 +1,15 @@
 //! What differs by processor.
 //!
-//! The loader resolves `RTLD_NEXT` by the caller's return address, and the shim tells libEGLs apart
-//! by it. Only assembly can read that address and leave it in place, so each file has two macros:
+//! The loader resolves `RTLD_NEXT` by the caller's return address, and the shim finds the library to
+//! bind by it. Only assembly can read that address and leave it in place, so each file has three macros:
 //!
-//! - `export!` defines an EGL function. It asks `$route` where to go, with its first argument, its
-//!   caller and `$index`, and jumps there with the arguments and the stack as they were.
+//! - `export!` defines an EGL function. It asks `$route` where to go, with its caller and `$index`, and
+//!   jumps there with the arguments and the stack as they were.
 //! - `dlsym_hook!` defines `dlsym`. It asks `$route` with both arguments and its caller, and jumps too.
+//! - `start_hook!` defines `__gmon_start__`, which passes its caller to `$route`.
+//!
+//! An export's code is in a later subsection than its symbol, whose size is therefore 0. A program's
+//! COPY relocation for a variable of that name then copies none of the code.
 //!
 //! Each stub has unwind tables, so that a profiler's backtrace passes through it.
 

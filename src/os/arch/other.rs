@@ -1,4 +1,5 @@
-//! With no assembly, a linked call's caller is not known, and `dlsym` is not hooked.
+//! With no assembly, no caller is known. So `dlsym` is not hooked, and a library that `dlopen` has
+//! loaded is bound at a first call, as if that were a tail call.
 
 use std::ffi::CStr;
 
@@ -7,11 +8,11 @@ pub const LOADER_VERSION: Option<&CStr> = None;
 
 macro_rules! export {
     (fn $name:ident($($argument:ident: $type:ty),*) -> $returns:ty, index: $index:expr, route: $route:path,
-     $($hot_path:tt)*) => {
+     settled: $settled:path) => {
         #[unsafe(no_mangle)]
         unsafe extern "C-unwind" fn $name($($argument: $type),*) -> $returns {
             type Target = unsafe extern "C-unwind" fn($($type),*) -> $returns;
-            let target = $route(Default::default(), None, $index);
+            let target = $route(None, $index);
             // SAFETY: it is a function of this name, and these are the program's arguments.
             unsafe { std::mem::transmute::<usize, Target>(target)($($argument),*) }
         }
@@ -20,6 +21,12 @@ macro_rules! export {
 
 macro_rules! dlsym_hook {
     (route: $route:path, next: $next:path) => {
+        const _: *const () = $route as *const ();
+    };
+}
+
+macro_rules! start_hook {
+    (route: $route:path) => {
         const _: *const () = $route as *const ();
     };
 }
@@ -34,4 +41,4 @@ macro_rules! weak_imports {
     )*};
 }
 
-pub(crate) use {dlsym_hook, export, weak_imports};
+pub(crate) use {dlsym_hook, export, start_hook, weak_imports};

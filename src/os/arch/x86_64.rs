@@ -30,41 +30,29 @@ macro_rules! restore_arguments {
     };
 }
 
-/// For a hot function it first looks the caller's page up itself, as `$route` would.
+/// It first looks in `$settled` itself, as `$route` would. The drop-in's calls all come this way.
 macro_rules! export {
-    (fn $name:ident $arguments:tt -> $returns:ty,
-     index: $index:expr, route: $route:path,
-     is_hot: $is_hot:expr, pages: $pages:path, page_bits: $page_bits:expr, addresses: $addresses:path) => {
+    (fn $name:ident $arguments:tt -> $returns:ty, index: $index:expr, route: $route:path, settled: $settled:path) => {
         // SAFETY: it calls with an aligned stack, and jumps with the program's arguments.
         #[unsafe(no_mangle)]
         #[unsafe(naked)]
         unsafe extern "C" fn $name $arguments -> $returns {
             std::arch::naked_asm!(
+                ".subsection 1",
                 ".cfi_startproc",
-                ".if {is_hot}",
-                "mov rax, [rsp]",
-                "shr rax, {page_bits}",
-                "movzx r10d, al",
-                "shl rax, {page_bits}",
-                "lea r11, [rip + {pages}]",
-                "xor rax, [r11 + 8 * r10]",
-                "cmp rax, 1 << {page_bits}",
-                "jae 2f",
-                "lea r11, [rip + {addresses} + 8 * {index}]",
-                "jmp [r11 + 8 * rax]",
-                ".endif",
-                "2:",
+                "mov rax, [rip + {settled} + 8 * {index}]",
+                "test rax, rax",
+                "jnz 2f",
                 $crate::os::arch::save_arguments!(),
-                "mov rsi, [rsp + 56]",
-                "mov edx, {index}",
+                "mov rdi, [rsp + 56]",
+                "mov esi, {index}",
                 "call {route}",
                 $crate::os::arch::restore_arguments!(),
+                "2:",
                 "jmp rax",
                 ".cfi_endproc",
-                is_hot = const $is_hot as u8,
-                page_bits = const $page_bits,
-                pages = sym $pages,
-                addresses = sym $addresses,
+                ".subsection 0",
+                settled = sym $settled,
                 index = const $index,
                 route = sym $route,
             )
@@ -105,6 +93,18 @@ macro_rules! dlsym_hook {
     };
 }
 
+macro_rules! start_hook {
+    (route: $route:path) => {
+        // SAFETY: it jumps to a C function, with the stack as it was.
+        #[unsafe(no_mangle)]
+        #[unsafe(naked)]
+        #[unsafe(link_section = "every_process")]
+        unsafe extern "C" fn __gmon_start__() {
+            std::arch::naked_asm!("mov rdi, [rsp]", "jmp {route}", route = sym $route)
+        }
+    };
+}
+
 macro_rules! jump {
     () => {
         "jmp"
@@ -112,4 +112,4 @@ macro_rules! jump {
 }
 
 pub(crate) use super::weak::weak_imports;
-pub(crate) use {dlsym_hook, export, jump, restore_arguments, save_arguments};
+pub(crate) use {dlsym_hook, export, jump, restore_arguments, save_arguments, start_hook};

@@ -1,0 +1,69 @@
+//! Libraries that are opened with `RTLD_DEEPBIND`, whose local scope comes before the shim.
+
+use common::egl::Function;
+
+use super::elf::{Id, Object};
+use super::got::{self, Slot};
+use super::{libegl, list, unloading};
+use crate::os::loader::{self, Address, Handle, is_in_shim};
+use crate::os::settings::settings;
+use crate::os::sync::Shared;
+use crate::trace;
+use crate::trace::notice::Notice;
+
+/// Gives a library the `dlsym` hook, where it has libc's own and other libraries have the hook.
+pub fn hook_dlsym(slot: Slot<'_>) {
+    if (slot.is_lazy() || slot.get() == loader::libc_dlsym() as usize)
+        && let Some(hook) = Handle::program()
+            .symbol(c"dlsym")
+            .filter(|it| is_in_shim(it.get()))
+    {
+        // SAFETY: the hook does all that `dlsym` does.
+        unsafe { slot.set(hook.get()) };
+    }
+}
+
+/// A lazy slot that the loader may yet bind to a libEGL's own function.
+#[derive(Clone)]
+struct Undecided {
+    library: Id,
+    slot: usize,
+    local: Address,
+}
+
+static UNDECIDED: Shared<Vec<Undecided>> = Shared::new(Vec::new());
+
+pub fn note_undecided(library: Object<'_>, slot: Slot<'_>, function: Function, local: Address) {
+    let is_another_libegls =
+        !library.contains(local.get()) && libegl::defining(function, local).is_some();
+    if is_another_libegls && unloading::watch(library, tell_if_missed) {
+        let (library, slot) = (library.id(), slot.reference.slot);
+        UNDECIDED.with(|all| {
+            all.push(Undecided {
+                library,
+                slot,
+                local,
+            })
+        });
+    }
+}
+
+fn tell_if_missed(library: Id) {
+    let its: Vec<_> =
+        UNDECIDED.with(|all| all.extract_if(.., |it| it.library == library).collect());
+    let went_past = |slot: Slot<'_>| {
+        let bound = (slot.reference.slot, slot.get());
+        its.iter().any(|it| (it.slot, it.local.get()) == bound)
+    };
+    let missed = list::find(|object| {
+        let is_missed = object.id() == library && got::slots(object, b"e").any(went_past);
+        is_missed.then(|| object.path().to_string_lossy().into_owned())
+    });
+    if let Some(path) = missed.filter(|_| settings().selectors.is_some()) {
+        trace::start();
+        Notice::NotReached.give(format!(
+            "{path} called a libEGL past the shim, as it was opened with RTLD_DEEPBIND and RTLD_LAZY; \
+             set LD_BIND_NOW=1 for the selector to reach it"
+        ));
+    }
+}

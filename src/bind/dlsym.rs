@@ -1,0 +1,206 @@
+//! The `dlsym` hook. Most programs open libEGL and look functions up on its handle, which preloading alone
+//! does not touch.
+//!
+//! The hook calls `route` only to learn where to go, and then jumps there with the program's return
+//! address in place. The program's own lookup takes the loader's lock, so those made here may too.
+
+use std::cell::Cell;
+use std::ffi::{CStr, c_char};
+use std::hint::black_box;
+
+use common::egl::Function;
+
+use super::elf::Object;
+use super::scope::{Scope, behind_handle, first_definition};
+use super::start::{self, IDENTITY, is_libegl};
+use super::{holds, libegl, library, list, system};
+use crate::driver::actor::{Actor, actor, as_shim};
+use crate::driver::library::{Addresses, Reason};
+use crate::entry::other_apis;
+use crate::entry::sets::{self, Loaded};
+use crate::os::loader::{self, Address, Dlsym, Handle, is_in_shim};
+use crate::os::settings::{is_second_copy, settings};
+
+crate::os::arch::dlsym_hook!(route: route, next: loader::NEXT_DLSYM);
+
+thread_local! {
+    /// What `substitute` is about to return.
+    static SUBSTITUTE: Cell<usize> = const { Cell::new(0) };
+}
+
+enum Answer {
+    /// The next `dlsym` gives the right one.
+    Loaders,
+    Address(Address),
+    /// The lookup fails, as it would without the shim.
+    Nothing,
+}
+
+/// Allocators and sanitizers come here before libc works, so other names get no further than a few
+/// bytes, compared by hand.
+unsafe extern "C" fn route(handle: Handle, name: *const c_char, caller: Address) -> Dlsym {
+    let starts_with = |start: &[u8]| {
+        // SAFETY: the name is terminated, and the comparison stops at the first byte that differs.
+        let is_same =
+            |(index, byte): (usize, &u8)| unsafe { *name.cast::<u8>().add(index) } == *byte;
+        !name.is_null() && start.iter().enumerate().all(is_same)
+    };
+    // SAFETY: the name is terminated.
+    let whole = || unsafe { CStr::from_ptr(name) };
+    start::find_musls_dlsym();
+    if starts_with(b"egl") {
+        return route_egl(handle, whole(), caller).unwrap_or_else(loader::next_dlsym);
+    }
+    if (starts_with(b"__glx_") || starts_with(b"vk_icd")) && actor() == Actor::Program {
+        other_apis::note_lookup(whole());
+    }
+    loader::next_dlsym()
+}
+
+#[cold]
+#[inline(never)]
+fn route_egl(handle: Handle, name: &CStr, caller: Address) -> Option<Dlsym> {
+    super::set_up();
+    let function =
+        Function::named(name).filter(|_| actor() == Actor::Program && !is_second_copy())?;
+    let mut answer = Answer::Loaders;
+    as_shim(&mut || {
+        answer = look_up(handle, function, caller).unwrap_or(Answer::Loaders);
+        holds::take_references();
+    });
+    match answer {
+        Answer::Loaders => None,
+        Answer::Address(address) => {
+            SUBSTITUTE.set(address.get());
+            Some(substitute)
+        }
+        Answer::Nothing => Some(past_the_shim),
+    }
+}
+
+unsafe extern "C" fn substitute(_: Handle, _: *const c_char) -> usize {
+    SUBSTITUTE.get()
+}
+
+unsafe extern "C" fn past_the_shim(_: Handle, name: *const c_char) -> usize {
+    // SAFETY: `route` has read this name. `black_box` keeps this a call from the shim, and not a jump.
+    black_box(unsafe { loader::libc_dlsym()(Handle::NEXT, name) })
+}
+
+fn look_up(handle: Handle, function: Function, caller: Address) -> Option<Answer> {
+    // SAFETY: the caller is waiting for this call to return.
+    let caller_object = || unsafe { list::containing(caller.get()) };
+    let definition = match handle {
+        Handle::DEFAULT => return in_global_scope(caller_object(), function),
+        Handle::NEXT => match caller_object()? {
+            caller if start::is_in_front(caller) => return in_global_scope(None, function),
+            caller => Some(after(caller, function)?),
+        },
+        _ if handle == Handle::program() => return in_global_scope(None, function),
+        _ => behind_handle(handle, function),
+    };
+    let libegl = match definition {
+        Some(address) => libegl::defining(function, address),
+        None if function.is_exported() => libegl::with_identity(behind_handle(handle, IDENTITY)),
+        None => None,
+    };
+    // A libEGL that is built on another looks up the function that it wraps. Ours would lead back to it.
+    let is_served = |_: &&Loaded| !settings().disabled && !libegl::is_in_one(caller);
+    if let Some(ours) = libegl
+        .filter(is_served)
+        .and_then(|it| wrap(it, handle, function))
+    {
+        return Some(Answer::Address(ours));
+    }
+    // A stand-in's handle would give the export.
+    let finds_export = handle != Handle::NEXT && finds_export(handle, function);
+    (finds_export && libegl.is_some()).then(|| definition.map_or(Answer::Nothing, Answer::Address))
+}
+
+fn finds_export(handle: Handle, function: Function) -> bool {
+    let found = handle.symbol(function.symbol());
+    found.is_some_and(|it| is_in_shim(it.get()))
+}
+
+/// `RTLD_DEFAULT`, which goes on to the caller's local scope, or the program's handle, which does not.
+fn in_global_scope(caller: Option<Object<'_>>, function: Function) -> Option<Answer> {
+    if !finds_export(Handle::program(), function) {
+        return None;
+    }
+    let scope = caller.map_or(Scope::Global, Scope::of);
+    let (global, local) = (scope.global(function), scope.local(function));
+    if global
+        .zip(local)
+        .is_some_and(|(global, local)| global != local)
+    {
+        // Only the loader knows whether the caller was opened with `RTLD_DEEPBIND`.
+        return None;
+    }
+    let address = match global.or(local) {
+        definition if settings().disabled => definition,
+        _ => library::answer(caller, &scope, function),
+    };
+    match address {
+        Some(address) => Some(Answer::Address(address)),
+        None if settings().disabled || has_only_another_gl() => Some(Answer::Nothing),
+        // A call of the export will find a libEGL, or load the system's.
+        None => None,
+    }
+}
+
+/// MuJoCo and others take the first `GetProcAddress` that they find, and try EGL's first.
+fn has_only_another_gl() -> bool {
+    let names = [
+        c"OSMesaGetProcAddress",
+        c"glXGetProcAddress",
+        c"glXGetProcAddressARB",
+    ];
+    list::any(|object| names.iter().any(|name| object.defines(name).is_some()))
+        && !list::any(|object| is_libegl(object) && !start::is_in_front(object))
+}
+
+/// `dlsym(RTLD_NEXT)` from a plug-in that wraps this function. The loader cannot be asked on its
+/// behalf. An overlay that came with the program gets the loader's answer, which is past the shim.
+fn after(caller: Object<'_>, function: Function) -> Option<Address> {
+    if start::has(caller) {
+        return None;
+    }
+    list::with_all(|all| {
+        let scope = all.search_list(all.root_of(caller)).into_iter();
+        first_definition(
+            scope.skip_while(|it| it.id() != caller.id()).skip(1),
+            function,
+        )
+    })
+}
+
+/// The shim's function for a lookup that has found this libEGL, unless that is to be left alone.
+fn wrap(libegl: &'static Loaded, handle: Handle, function: Function) -> Option<Address> {
+    let is_global = Scope::Global.global(IDENTITY) == libegl.function(IDENTITY);
+    let library = libegl.library.as_ref().ok()?;
+    if !is_global && !sets::lead_to(libegl) && system::is_private(library) {
+        return None;
+    }
+    let reason = if is_global {
+        Reason::Global
+    } else {
+        Reason::Opened
+    };
+    let set = libegl::set_for(libegl, hooked(handle, libegl.functions()), reason)?;
+    // The variables are read, and the trace names the libEGL, when the program first reaches for it.
+    set.wrapper();
+    Some(set.function(function))
+}
+
+/// A later preload that hooks `dlsym`, as MangoHud does, may put functions of its own in.
+fn hooked(handle: Handle, own: Addresses) -> Addresses {
+    let has_hook = loader::next_dlsym() as usize != loader::libc_dlsym() as usize;
+    // Another copy's hook would answer with a wrapper of its own.
+    if !has_hook || start::names().has_second_shim || handle == Handle::NEXT {
+        return own;
+    }
+    own.map(|function, own| {
+        let hooked = handle.hooked_symbol(function.symbol());
+        hooked.filter(|it| !is_in_shim(it.get())).unwrap_or(own)
+    })
+}

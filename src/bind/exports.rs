@@ -1,0 +1,168 @@
+//! The exported functions. A call reaches one only if its slot has not been bound, or it has no slot.
+
+use std::sync::atomic::{AtomicUsize, Ordering::*};
+
+use common::egl::*;
+use common::function_table;
+
+use super::elf::{Id, Object};
+use super::got::{self, Slot};
+use super::library::{announces_its_start, answer, bind, holds_export};
+use super::scope::{Scope, first_definition};
+use super::start::{self, IDENTITY};
+use super::{holds, libegl, list, system, unloading};
+use crate::driver::actor::as_shim;
+use crate::driver::library::Reason;
+use crate::entry::sets::{self, Loaded};
+use crate::os::arch;
+use crate::os::loader::{Address, Library};
+
+/// Where each export jumps, once that is the same for every caller. Until then it is 0.
+static SETTLED: [AtomicUsize; Function::COUNT] = [const { AtomicUsize::new(0) }; Function::COUNT];
+
+macro_rules! export {
+    (Wrapped $($rest:tt)*) => {};
+    (Fallback $($rest:tt)*) => {};
+    ($scope:ident $name:ident $arguments:tt -> $returns:ty) => {
+        arch::export! {
+            fn $name $arguments -> $returns,
+            index: Function::$name as usize,
+            route: route,
+            settled: SETTLED
+        }
+    };
+}
+
+macro_rules! exports {
+    ($($scope:ident $name:ident $arguments:tt -> $returns:ty $(, $when:ident $handler:path)?;)*) => {
+        $(export! { $scope $name $arguments -> $returns })*
+    };
+}
+function_table!(exports);
+
+fn settle(function: Function, address: Address) {
+    SETTLED[function as usize].store(address.get(), Release);
+}
+
+/// A name that came with the program means the same to everyone. `eglGetProcAddress` is left open, so
+/// that a library with no `_init` is bound before it stores the result in a variable of that name.
+pub fn settle_at_start() {
+    for &function in Function::ALL.iter().filter(|it| it.is_exported()) {
+        if function != Function::eglGetProcAddress
+            && let Some(meaning) = Scope::AtStart.meaning(function)
+            && meaning.definition.is_some()
+            && let Some(address) = meaning.address()
+        {
+            settle(function, address);
+        }
+    }
+}
+
+/// The address to jump to.
+extern "C" fn route(caller: Option<Address>, index: usize) -> usize {
+    /// After a panic, or with no function to go to, the call fails.
+    extern "C" fn fail() -> usize {
+        0
+    }
+    super::set_up();
+    let mut target = Address::new(SETTLED[index].load(Acquire));
+    if target.is_none() {
+        as_shim(&mut || {
+            target = first_call(caller, Function::ALL[index]);
+            holds::take_references();
+        });
+    }
+    target.map_or(fail as *const () as usize, Address::get)
+}
+
+/// The caller has no `_init`, links no libEGL, or got the export from `dlsym`. This waits for the loader.
+fn first_call(caller: Option<Address>, function: Function) -> Option<Address> {
+    // SAFETY: the caller is waiting for this call to return.
+    let caller = caller.and_then(|it| unsafe { list::containing(it.get()) });
+    if let Some(caller) = caller {
+        if has_unbound_slot(caller, function) {
+            return bind_for_call(caller, function);
+        }
+        // It has copied the slot before that was bound, or another thread has just bound it.
+        let mut values = slots_of(caller, function).map(Slot::get);
+        if let Some(bound) = values.find(|&it| sets::is_function(function, it)) {
+            return Address::new(bound);
+        }
+    }
+    let address = if let Some(libegl) = of_stand_in() {
+        Some(libegl::linked(libegl, Reason::Linked)?.function(function))
+    } else if let Some((library, _root)) = tail_caller(function) {
+        return bind_for_call(library, function);
+    } else {
+        answer(None, &Scope::Global, function).or_else(|| from_any_libegl(function))
+    };
+    address.inspect(|&address| settle(function, address))
+}
+
+fn slots_of(object: Object<'_>, function: Function) -> impl Iterator<Item = Slot<'_>> {
+    got::slots_for(object, function.symbol())
+}
+
+fn has_unbound_slot(object: Object<'_>, function: Function) -> bool {
+    slots_of(object, function).any(|slot| holds_export(slot, function))
+}
+
+fn bind_for_call(object: Object<'_>, function: Function) -> Option<Address> {
+    let scope = Scope::of(object);
+    let address = answer(Some(object), &scope, function).or_else(|| from_any_libegl(function))?;
+    for slot in slots_of(object, function).filter(|&it| holds_export(it, function)) {
+        // SAFETY: it is what the loader would have bound, or a function of that name.
+        unsafe { slot.set(address.get()) };
+    }
+    bind(object, &scope);
+    Some(address)
+}
+
+/// After a tail call, the return address is that of the caller's caller. This takes the newest library
+/// that has no `_init` and could have made the call, with a reference that keeps it loaded.
+fn tail_caller(function: Function) -> Option<(Object<'static>, Library)> {
+    let (id, root) = list::with_all(|all| {
+        let could_be = |&it: &Object<'_>| {
+            !start::has(it) && !announces_its_start(it) && has_unbound_slot(it, function)
+        };
+        let library = all.iter().rfind(could_be)?;
+        Some((library.id(), all.root_of(library).path().to_owned()))
+    })?;
+    let root = Library::loaded(&root)?;
+    // SAFETY: the root keeps what it needs loaded, and is returned with it.
+    let library = list::find(|it| (it.id() == id).then(|| unsafe { it.detach() }))?;
+    Some((library, root))
+}
+
+/// Nothing says which libEGL the call is for. It gets the newest, or else the system's, for good.
+fn from_any_libegl(function: Function) -> Option<Address> {
+    let (libegl, reason) = match system::replacement().or_else(system::newest) {
+        Some(libegl) => (libegl, Reason::Linked),
+        None => (system::default(), Reason::Default),
+    };
+    let wrapped = libegl::linked(libegl, reason).map(|set| set.function(function));
+    wrapped.or(libegl.function(function))
+}
+
+/// A shim that a stand-in has loaded has no `dlsym` hook, so lookups on the stand-in give the exports.
+/// They serve its libEGL for as long as that is loaded.
+fn of_stand_in() -> Option<&'static Loaded> {
+    if start::has_shim() {
+        return None;
+    }
+    let needs_shim =
+        |&it: &Object<'_>| list::needed_by(it).any(|name| name == b"libegl_device_shim.so");
+    list::with_all(|all| {
+        let mut stand_ins = all.iter().rev().filter(needs_shim);
+        let identity = stand_ins.find_map(|it| first_definition(all.search_list(it), IDENTITY))?;
+        let object = all.containing(identity.get())?;
+        unloading::watch(object, unsettle);
+        libegl::note(object)
+    })
+}
+
+fn unsettle(_: Id) {
+    if !unloading::is_exiting() {
+        SETTLED.iter().for_each(|it| it.store(0, Release));
+    }
+}

@@ -1,0 +1,84 @@
+//! Reads and rewrites the slots that the loader has filled for an object.
+
+use std::ffi::{CStr, c_int, c_void};
+use std::sync::atomic::{AtomicUsize, Ordering::*};
+
+use super::elf::{Object, Reference};
+use crate::os::sync::Shared;
+
+/// A relocation's place, in a segment that the loader could write without changing code.
+#[derive(Clone, Copy)]
+pub struct Slot<'a> {
+    pub reference: Reference<'a>,
+    object: Object<'a>,
+    word: &'a AtomicUsize,
+}
+
+/// The object's slots for the names that start with one of these letters. A text relocation has none.
+pub fn slots<'a>(object: Object<'a>, initials: &'a [u8]) -> impl Iterator<Item = Slot<'a>> {
+    let references = object.dynamic().into_iter().flat_map(|it| it.references());
+    let wanted = references.filter(|it| initials.iter().any(|&initial| initial == it.initial()));
+    wanted.filter_map(move |reference| Slot::new(object, reference))
+}
+
+pub fn slots_for<'a>(object: Object<'a>, name: &'a CStr) -> impl Iterator<Item = Slot<'a>> {
+    slots(object, &name.to_bytes()[..1]).filter(move |it| it.reference.name() == name)
+}
+
+impl<'a> Slot<'a> {
+    fn new(object: Object<'a>, reference: Reference<'a>) -> Option<Self> {
+        let mut segments = object.segments(libc::PT_LOAD);
+        let (_, flags) = segments.find(|(range, _)| range.contains(&reference.slot))?;
+        let word = reference.slot as *mut usize;
+        (flags & libc::PF_W != 0 && word.is_aligned()).then(|| Self {
+            reference,
+            object,
+            // SAFETY: it is an aligned word of the object's. Only `set` stores to it.
+            word: unsafe { AtomicUsize::from_ptr(word) },
+        })
+    }
+
+    pub fn get(self) -> usize {
+        self.word.load(Relaxed)
+    }
+
+    /// Whether it still leads to the object's PLT, so that the loader will bind it at the first call.
+    pub fn is_lazy(self) -> bool {
+        let Reference { is_plt, own, .. } = self.reference;
+        is_plt && self.object.contains(self.get()) && own != Some(self.get())
+    }
+
+    /// Whether it is a COPY relocation's: the program's own copy of a library's variable.
+    pub fn is_copy(self) -> bool {
+        self.reference.own == Some(self.reference.slot)
+    }
+
+    /// Returns whether the slot could be written.
+    ///
+    /// # Safety
+    ///
+    /// The value must do for the slot's symbol, for as long as the object is loaded.
+    pub unsafe fn set(self, value: usize) -> bool {
+        /// Another thread must not protect the page again before the store.
+        static UNPROTECTING: Shared<()> = Shared::new(());
+        // SAFETY: it takes a number, and only reads what the kernel gave the process.
+        let size = unsafe { libc::getauxval(libc::AT_PAGESZ) } as usize;
+        let page = self.reference.slot / size * size;
+        // The loader rounds both ends of `PT_GNU_RELRO` down to a page.
+        let mut relro = self.object.segments(libc::PT_GNU_RELRO);
+        if !relro.any(|(range, _)| range.start < page + size && page + size <= range.end) {
+            self.word.store(value, Release);
+            return true;
+        }
+        // SAFETY: it is a page of data, which stays readable and ends as it was.
+        let protect = |access: c_int| unsafe { libc::mprotect(page as *mut c_void, size, access) };
+        UNPROTECTING.read(|()| {
+            let is_open = protect(libc::PROT_READ | libc::PROT_WRITE) == 0;
+            if is_open {
+                self.word.store(value, Release);
+                protect(libc::PROT_READ);
+            }
+            is_open
+        })
+    }
+}

@@ -1,0 +1,127 @@
+//! Binds one object: writes into each of its slots for an EGL name what that name means.
+
+use common::egl::Function;
+
+use super::elf::Object;
+use super::got::{self, Slot};
+use super::scope::Scope;
+use super::{deepbind, holds, libegl, list, start};
+use crate::driver::actor::as_shim;
+use crate::driver::library::Reason;
+use crate::entry::sets;
+use crate::os::loader::{Address, is_in_shim};
+
+fn exported(slot: Slot<'_>) -> Option<Function> {
+    Function::named(slot.reference.name()).filter(|it| it.is_exported())
+}
+
+/// A library that `dlopen` has loaded is in its `_init`. All of that call's libraries are relocated,
+/// those that this one needs have started, and this thread has the loader's lock.
+pub fn starts(library: Object<'_>) {
+    let mut uses_egl = false;
+    for slot in got::slots(library, b"de") {
+        uses_egl |= exported(slot).is_some();
+        if slot.reference.name() == c"dlsym" {
+            deepbind::hook_dlsym(slot);
+        }
+    }
+    if !uses_egl && !holds::is_pending() && !start::is_libegl(library) {
+        return;
+    }
+    as_shim(&mut || {
+        libegl::note(library);
+        if uses_egl {
+            bind(library, &Scope::of(library));
+        }
+        if holds::is_pending() && is_last_to_start(library) {
+            holds::take_references();
+        }
+    });
+}
+
+/// The root of a `dlopen` starts last. If that has no `_init`, there may be no later chance.
+fn is_last_to_start(library: Object<'_>) -> bool {
+    list::with_all(|all| {
+        let root = all.root_of(library);
+        root.id() == library.id() || !announces_its_start(root)
+    })
+}
+
+pub fn announces_its_start(library: Object<'_>) -> bool {
+    got::slots_for(library, c"__gmon_start__").any(|slot| is_in_shim(slot.get()))
+}
+
+pub fn holds_export(slot: Slot<'_>, function: Function) -> bool {
+    is_in_shim(slot.get()) && !sets::is_function(function, slot.get())
+}
+
+pub fn bind(object: Object<'_>, scope: &Scope) {
+    for slot in got::slots(object, b"e") {
+        let Some(function) = exported(slot) else {
+            continue;
+        };
+        let value = if slot.is_copy() {
+            copied_value(slot, function)
+        } else if slot.is_lazy() && is_left_lazy(object, slot, scope, function) {
+            None
+        } else if slot.is_lazy() || holds_export(slot, function) {
+            answer(Some(object), scope, function)
+        } else {
+            past_the_shim(object, slot, function)
+        };
+        if let Some(value) = value {
+            // SAFETY: it is what the loader would have put there, or a function that leads to that.
+            unsafe { slot.set(value.get()) };
+        }
+    }
+}
+
+/// The address to give `user` for a name. What that leads to is kept loaded for as long as `user` is.
+pub fn answer(user: Option<Object<'_>>, scope: &Scope, function: Function) -> Option<Address> {
+    let meaning = scope.meaning(function)?;
+    // A libEGL's calls to itself are not the program's, and nor are an overlay's.
+    let is_own = |address: &Address| user.is_some_and(|it| it.contains(address.get()));
+    if let Some(own) = meaning.definition.filter(is_own) {
+        return Some(own);
+    }
+    if !matches!(scope, Scope::AtStart) {
+        holds::add(user, meaning.owner);
+    }
+    meaning.address()
+}
+
+/// A lazy slot may be for an object in front of the shim. Nor does it show whether `RTLD_DEEPBIND`
+/// puts the local scope first, so where the two scopes differ, the loader must decide.
+fn is_left_lazy(object: Object<'_>, slot: Slot<'_>, scope: &Scope, function: Function) -> bool {
+    if Scope::in_front(function).is_some() {
+        return true;
+    }
+    match (scope.global(function), scope.local(function)) {
+        (Some(global), Some(local)) if global != local => {
+            deepbind::note_undecided(object, slot, function, local);
+            true
+        }
+        _ => false,
+    }
+}
+
+/// Under `RTLD_DEEPBIND`, the loader binds a library to its libEGL directly, and keeps that loaded.
+fn past_the_shim(object: Object<'_>, slot: Slot<'_>, function: Function) -> Option<Address> {
+    let bound = Address::new(slot.get())?;
+    let is_right = start::has(object) || object.contains(bound.get()) || is_in_shim(bound.get());
+    if is_right || Scope::in_front(function) == Some(bound) {
+        return None;
+    }
+    let set = libegl::direct(libegl::defining(function, bound)?, Reason::Linked)?;
+    Some(set.function(function))
+}
+
+/// A COPY relocation has filled the program's copy of a variable from our export, whose size is 0.
+fn copied_value(slot: Slot<'_>, function: Function) -> Option<Address> {
+    let original = start::names()
+        .behind
+        .get(function)
+        .filter(|_| slot.get() == 0)?;
+    // SAFETY: it is the variable that the loader would have copied, a pointer to a function.
+    Address::new(unsafe { (original.get() as *const usize).read_unaligned() })
+}

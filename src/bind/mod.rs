@@ -1,0 +1,117 @@
+//! Which libEGL each reference to one of EGL's names means. All that knows ELF or scopes is here.
+//!
+//! A process can hold several libEGLs: wheels carry renamed copies of libglvnd, and a context made
+//! through one is not current in another's GL. The loader binds every `egl*` reference to the shim's
+//! export, even a library's own variable of that name. So the shim decides once for each GOT slot,
+//! asks glibc, and writes the answer into the slot. A call then needs no lookup, and nothing is kept
+//! about callers. That happens at three moments:
+//!
+//! | Moment | Module |
+//! |---|---|
+//! | A library starts. Its `_init`, from `crti.o`, calls `__gmon_start__`, which the shim defines | `library` |
+//! | The program calls `dlsym`. A `dlopen` hook would become the caller, and lose the real one's RUNPATH | `dlsym` |
+//! | A call reaches an export all the same | `exports` |
+//!
+//! They ask `scope` what a name means, and `libegl` for the function to give in its place. The objects
+//! that came with the program are bound together, before the first of them starts (`start`).
+#![allow(unsafe_code)]
+
+mod deepbind;
+mod dlsym;
+mod elf;
+mod exports;
+mod got;
+mod holds;
+mod libegl;
+mod library;
+mod list;
+mod scope;
+mod start;
+mod system;
+mod unloading;
+
+use std::ffi::c_char;
+
+use crate::driver::actor::{self, as_shim};
+use crate::entry::{other_apis, wrapper};
+use crate::os::loader::Address;
+use crate::os::{arch, fork, settings};
+use scope::Scope;
+
+/// Whatever reaches the shim first calls this. Most libraries start before a preload does.
+fn set_up() {
+    if start::survey() && !settings::is_second_copy() {
+        bind_program();
+    }
+}
+
+#[cold]
+fn bind_program() {
+    exports::settle_at_start();
+    list::for_each(|object| {
+        if start::has(object) && !start::is_a_shim(object) {
+            library::bind(object, &Scope::AtStart);
+        }
+    });
+}
+
+arch::start_hook!(route: library_starts);
+
+/// `caller` is in the `_init` of the library that is starting.
+#[unsafe(link_section = "every_process")]
+extern "C" fn library_starts(caller: Address) {
+    set_up();
+    if start::is_all() || settings::is_second_copy() {
+        return;
+    }
+    // SAFETY: the library is waiting for this call to return.
+    if let Some(library) = unsafe { list::containing(caller.get()) }
+        && !start::has(library)
+    {
+        library::starts(library);
+    }
+}
+
+/// With `library_starts`, this is all that happens in a program that never uses EGL.
+///
+/// They and `at_exit` have a section of their own, next to other code that every process runs. That
+/// saves each process a page fault, which is a tenth of what the shim costs it.
+#[ctor::ctor(unsafe, body(link_section = "every_process"))]
+fn at_load() {
+    set_up();
+    fork::register_handler();
+    // In a library that `dlopen` has loaded, the first use of a thread-local takes the loader's lock.
+    std::hint::black_box(actor::actor());
+}
+
+/// Runs after the program's `atexit` handlers, and calls no driver.
+#[unsafe(link_section = "every_process")]
+extern "C" fn at_exit() {
+    unloading::note_exit();
+    if wrapper::was_any_made() || other_apis::may_have_been_used() {
+        as_shim(&mut || {
+            wrapper::open().iter().for_each(|it| it.summarize());
+            other_apis::report(has_glx_vendor);
+        });
+    }
+}
+
+fn has_glx_vendor() -> bool {
+    list::any(|object| list::file_name(object.path()).starts_with(b"libGLX_"))
+}
+
+#[used]
+#[unsafe(link_section = ".fini_array")]
+static AT_EXIT: extern "C" fn() = at_exit;
+
+/// For the Python package, which sets the variables in a running process.
+#[unsafe(no_mangle)]
+extern "C" fn egl_shim_has_started() -> bool {
+    settings::are_read()
+}
+
+/// GCC's AddressSanitizer refuses to start behind a preload, lest that should hide an allocator.
+#[unsafe(no_mangle)]
+extern "C" fn __asan_default_options() -> *const c_char {
+    c"verify_asan_link_order=0".as_ptr()
+}

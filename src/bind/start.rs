@@ -1,0 +1,192 @@
+//! The objects that came with the program. They stay for good and are all in the global scope, so
+//! their EGL names are read once, from their hash tables.
+//!
+//! This runs before the constructors of other libraries, the allocator's among them. So it allocates
+//! nothing, and makes no `dlsym` that is meant to fail: glibc would allocate the message.
+
+use std::ffi::CStr;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use common::egl::Function;
+
+use super::elf::{Definition, Object, gnu_hash};
+use super::list;
+use crate::driver::library::Addresses;
+use crate::entry::other_apis;
+use crate::os::loader::{self, Address, Handle};
+use crate::os::settings;
+use crate::os::sync::Kept;
+
+const NAME_HASHES: [u32; Function::COUNT] = {
+    let (mut hashes, mut index) = ([0; Function::COUNT], 0);
+    while index < Function::COUNT {
+        hashes[index] = gnu_hash(Function::ALL[index].symbol());
+        index += 1;
+    }
+    hashes
+};
+const OWN_EXPORT: &CStr = c"egl_shim_has_started";
+
+/// How many objects came with the program. It is 0 if the shim did not: then nothing is known to stay.
+static COUNT: AtomicUsize = AtomicUsize::new(0);
+static SHIM_INDEX: AtomicUsize = AtomicUsize::new(0);
+/// `list::additions` at that time.
+static ADDITIONS: AtomicUsize = AtomicUsize::new(0);
+static NAMES: Kept<Names> = Kept::new();
+
+/// The first definition of each name, on either side of the shim.
+pub struct Names {
+    /// These take the name before the shim can.
+    pub in_front: Addresses,
+    /// What the loader would bind, without the shim.
+    pub behind: Addresses,
+    /// Those of `behind` that are functions of another library than a libEGL, such as MangoHud.
+    pub overlays: Addresses,
+    pub has_second_shim: bool,
+}
+
+const NO_NAMES: Names = Names {
+    in_front: Addresses::NONE,
+    behind: Addresses::NONE,
+    overlays: Addresses::NONE,
+    has_second_shim: false,
+};
+
+pub fn names() -> &'static Names {
+    NAMES.first().unwrap_or(&NO_NAMES)
+}
+
+/// False if `dlopen` has loaded the shim, for the drop-in or for Python's `enable`.
+pub fn has_shim() -> bool {
+    COUNT.load(Relaxed) != 0
+}
+
+pub fn has(object: Object<'_>) -> bool {
+    object.index < COUNT.load(Relaxed)
+}
+
+pub fn is_in_front(object: Object<'_>) -> bool {
+    has_shim() && object.index < SHIM_INDEX.load(Relaxed)
+}
+
+/// Whether nothing has been loaded since.
+pub fn is_all() -> bool {
+    list::additions() == ADDITIONS.load(Relaxed)
+}
+
+/// Whether the object is a copy of the shim, of any release.
+pub fn is_a_shim(object: Object<'_>) -> bool {
+    let has = |name: &CStr| object.defines(name).is_some_and(|it| !it.is_variable);
+    // The first release had no export of its own. No driver or tracer exports both of these.
+    has(OWN_EXPORT) || (has(c"dlsym") && has(c"eglQueryDeviceBinaryEXT"))
+}
+
+/// No partial interposer bothers with this function, so whoever defines it is a whole libEGL. Its
+/// address tells one from another under any file name, and through a stub such as Rockchip's.
+pub const IDENTITY: Function = Function::eglWaitNative;
+
+pub fn is_libegl(object: Object<'_>) -> bool {
+    let identity = object.defines(IDENTITY.symbol());
+    identity.is_some_and(|it| !it.is_variable) && !is_a_shim(object)
+}
+
+/// Looks at the list, the first time that it is called. Returns true if that has found EGL's names.
+/// The first call is made while the loader starts libraries, so no other thread races it.
+#[unsafe(link_section = "every_process")]
+pub fn survey() -> bool {
+    static HAS_BEGUN: AtomicBool = AtomicBool::new(false);
+    if HAS_BEGUN.load(Relaxed) {
+        return false;
+    }
+    HAS_BEGUN.store(true, Relaxed);
+    find_musls_dlsym();
+    let (mut count, mut shim, mut is_hook_hidden, mut has_names) = (0, None, false, false);
+    list::for_each(|object| {
+        count += 1;
+        if object.contains(loader::own_address()) {
+            shim = Some(object.index);
+        } else if let Some(dynamic) = object.dynamic() {
+            is_hook_hidden |= shim.is_none() && dynamic.definition(c"dlsym").is_some();
+            has_names = has_names || definitions(object).next().is_some();
+        }
+    });
+    let shim = shim.unwrap_or(0);
+    if has_names && list::any(|object| object.index < shim && is_a_shim(object)) {
+        settings::stand_aside();
+    }
+    // A preload comes before libc. After libc, only the loader knows whether the shim is global.
+    if is_hook_hidden {
+        other_apis::note_no_hook();
+        if Handle::program().symbol(OWN_EXPORT).is_none() {
+            return false;
+        }
+    }
+    SHIM_INDEX.store(shim, Relaxed);
+    COUNT.store(count, Relaxed);
+    ADDITIONS.store(list::additions(), Relaxed);
+    if has_names {
+        read_names(shim);
+    }
+    has_names
+}
+
+/// This must come before any lookup. musl is the object that has `dlinfo` too.
+pub fn find_musls_dlsym() {
+    loader::find_dlsym_without_versions(|| {
+        let in_libc = |object: Object<'_>| object.defines(c"dlinfo").and(object.defines(c"dlsym"));
+        Some(list::find(in_libc)?.address)
+    });
+}
+
+fn definitions(object: Object<'_>) -> impl Iterator<Item = (Function, Definition)> {
+    let dynamic = object.dynamic();
+    let names = Function::ALL.iter().zip(&NAME_HASHES);
+    names.filter_map(move |(&function, &hash)| {
+        let dynamic = dynamic.filter(|it| it.may_define(hash))?;
+        Some((function, dynamic.definition(function.symbol())?))
+    })
+}
+
+#[cold]
+fn read_names(shim: usize) {
+    let (mut names, mut next) = (NO_NAMES, 0);
+    let is_next = |object: Object<'_>, next: usize| {
+        object.index >= next && object.index != shim && definitions(object).next().is_some()
+    };
+    // SAFETY: nothing is unloaded while the program starts.
+    while let Some(object) = list::find(|it| is_next(it, next).then(|| unsafe { it.detach() })) {
+        next = object.index + 1;
+        if is_a_shim(object) {
+            names.has_second_shim = true;
+        } else if object.index < shim {
+            definitions(object).for_each(|(name, it)| names.in_front.fill(name, it.address));
+        } else if is_global(object) {
+            names.add_behind(object);
+        } else {
+            // A constructor has opened it before any `_init` could call the shim.
+            COUNT.store(object.index, Relaxed);
+            break;
+        }
+    }
+    NAMES.keep(names);
+}
+
+fn is_global(object: Object<'_>) -> bool {
+    definitions(object).all(|(function, _)| Handle::NEXT.symbol(function.symbol()).is_some())
+}
+
+impl Names {
+    fn add_behind(&mut self, object: Object<'_>) {
+        let is_libegl = is_libegl(object);
+        for (function, definition) in definitions(object) {
+            if self.behind.get(function).is_none() && !is_libegl && !definition.is_variable {
+                self.overlays.fill(function, definition.address);
+            }
+            self.behind.fill(function, definition.address);
+        }
+    }
+
+    pub fn is_overlay(&self, function: Function, address: Address) -> bool {
+        self.overlays.get(function) == Some(address)
+    }
+}
