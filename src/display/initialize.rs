@@ -6,7 +6,7 @@ use common::egl::*;
 use super::record::Binding;
 use super::{Displays, notices};
 use crate::device::Device;
-use crate::driver::with_display_lock;
+use crate::driver::{Starting, with_display_lock};
 use crate::os::environ::{overriding, with_stable_environment};
 
 pub enum Initialized {
@@ -24,7 +24,7 @@ impl Displays {
         forward: impl FnOnce() -> Result<Boolean>,
     ) -> Result<Initialized> {
         with_display_lock(display, || {
-            let binding = self.record(display).binding;
+            let (binding, starting) = (self.record(display).binding, Starting::new(display));
             if matches!(binding, Binding::None | Binding::Own(_))
                 || self.driver.is_initialized(display)
             {
@@ -38,7 +38,7 @@ impl Displays {
                 return Ok(Initialized::No);
             }
             if let Err(mismatch) = self.verify_device(display, binding) {
-                self.driver.undo_initialize(display);
+                self.driver.undo_initialize(starting);
                 notices::landed_elsewhere(binding.device(), &mismatch);
                 return Err(NOT_INITIALIZED.because(mismatch.reason));
             }

@@ -20,6 +20,34 @@ pub fn with_display_lock<T>(display: Display, work: impl FnOnce() -> T) -> T {
     lock::exclusive(Resource::Display(display.0), work)
 }
 
+/// A display once for each `Starting` that there is.
+static STARTING: Shared<Vec<Display>> = Shared::new(Vec::new());
+
+/// While this lives, no probe terminates the display. The display's lock cannot promise that: a
+/// thread that has waited too long for a slow driver goes ahead without it.
+pub struct Starting(Display);
+
+impl Starting {
+    pub fn new(display: Display) -> Self {
+        lock::exclusive(Resource::Termination(display.0), || {
+            STARTING.with(|all| all.push(display))
+        });
+        Self(display)
+    }
+}
+
+impl Drop for Starting {
+    fn drop(&mut self) {
+        STARTING.with(|all| remove_one(all, self.0));
+    }
+}
+
+fn remove_one(displays: &mut Vec<Display>, display: Display) {
+    if let Some(place) = displays.iter().position(|&it| it == display) {
+        displays.swap_remove(place);
+    }
+}
+
 impl Driver {
     /// Returns whether that is a change.
     fn set_initialized(&self, display: Display, is_initialized: bool) -> bool {
@@ -34,8 +62,8 @@ impl Driver {
         IN_USE.with(|in_use| {
             if is_initialized {
                 in_use.push(display);
-            } else if let Some(place) = in_use.iter().position(|&used| used == display) {
-                in_use.swap_remove(place);
+            } else {
+                remove_one(in_use, display);
             }
         });
         true
@@ -94,11 +122,17 @@ impl Driver {
     }
 
     /// Undoes an `eglInitialize` that the program is not to know of, unless the display is in use.
-    pub fn undo_initialize(&self, display: Display) {
-        if !IN_USE.with(|in_use| in_use.contains(&display)) {
-            // A display that cannot be terminated has nothing to release.
-            let _ = call!(self.eglTerminate(display));
-        }
+    pub fn undo_initialize(&self, starting: Starting) {
+        let display = starting.0;
+        lock::exclusive(Resource::Termination(display.0), || {
+            drop(starting);
+            // A display is in use before it stops starting, so the two are read in this order.
+            let has_it = |displays: &Vec<Display>| displays.contains(&display);
+            if !STARTING.read(has_it) && !IN_USE.read(has_it) {
+                // A display that cannot be terminated has nothing to release.
+                let _ = call!(self.eglTerminate(display));
+            }
+        });
     }
 
     /// Leaves it to the driver again to say whether a display is initialised, if it says so rightly.
@@ -124,9 +158,10 @@ impl Driver {
             }
             // From here on the driver would tell other threads that the display is initialised.
             self.initialized.update(display, |_| ());
+            let starting = Starting::new(display);
             overriding(variables, || call!(self.eglInitialize(display, None, None)))?;
             let seen = look();
-            self.undo_initialize(display);
+            self.undo_initialize(starting);
             self.forget_unless_misreported(display);
             Ok(seen)
         })

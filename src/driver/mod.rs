@@ -18,7 +18,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 pub use capabilities::Capabilities;
-pub use initialization::with_display_lock;
+pub use initialization::{Starting, with_display_lock};
 pub use library::LibEgl;
 pub use renderer::Renderer;
 

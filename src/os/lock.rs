@@ -2,7 +2,7 @@
 //!
 //! A driver loads libraries while it initialises, and a thread that waits here may hold the
 //! loader's lock, being in a constructor. Such a deadlock cannot be seen coming, so a thread that
-//! has waited too long goes ahead. Nor does a forked child wait for its parent's threads.
+//! has waited too long goes ahead, unless the resource is a `Termination`. Nor does a forked child wait for its parent's threads.
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
@@ -19,6 +19,9 @@ pub enum Resource {
     DeviceList(usize),
     /// A display, by its handle, while it is being initialised, examined or terminated.
     Display(usize),
+    /// A display, while a probe decides to terminate it and does so. To go ahead would be to have the
+    /// display terminated under the program, and the driver's own lock would make it wait all the same.
+    Termination(usize),
     /// The environment, which drivers read and steering changes.
     Environment,
 }
@@ -79,12 +82,16 @@ impl Held {
             queue.push(ours.clone());
             Some(ahead)
         })?;
+        let patience = match resource {
+            Resource::Termination(_) => Duration::MAX,
+            _ => PATIENCE,
+        };
         for other in ahead {
             let is_done = other.is_done.lock().unwrap_or_else(PoisonError::into_inner);
             drop(
                 other
                     .done
-                    .wait_timeout_while(is_done, PATIENCE, |is_done| !*is_done),
+                    .wait_timeout_while(is_done, patience, |is_done| !*is_done),
             );
         }
         Some(Self(ours))
