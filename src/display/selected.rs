@@ -60,7 +60,7 @@ impl Displays {
                 Err(error) => notices::headless_instead(device, window_system, &error),
             }
         }
-        self.fall_back_to_headless(device)
+        self.fall_back_to_headless(device, request)
     }
 
     /// `DISPLAY` may name a server that is dead. Steering finds that out anyway.
@@ -72,11 +72,15 @@ impl Displays {
         Ok(opened)
     }
 
-    fn fall_back_to_headless(&self, device: &'static Device) -> Result<Opened> {
-        let opened = self.open_on(
-            device,
-            &Request::new(Some(PLATFORM_DEVICE_EXT), Native::NONE),
-        )?;
+    fn fall_back_to_headless(&self, device: &'static Device, request: &Request) -> Result<Opened> {
+        // The other attributes are the window system's. This one changes what `eglTerminate` does.
+        let counting = request
+            .attribs
+            .iter()
+            .filter(|(name, _)| *name == TRACK_REFERENCES_KHR);
+        let headless = Request::new(Some(PLATFORM_DEVICE_EXT), Native::NONE)
+            .with_attribs(Attribs::of(&Vec::from_iter(counting)));
+        let opened = self.open_on(device, &headless)?;
         let surfaces = match device.description().backing {
             // A board with no window system may still have windows there, as on fbdev.
             Backing::DefaultDisplay => Surfaces::Any,

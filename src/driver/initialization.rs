@@ -7,6 +7,7 @@ use common::egl::*;
 
 use super::Driver;
 use super::calls::call;
+use super::quirks::is_libglvnd;
 use crate::os::environ::{Override, overriding};
 use crate::os::lock::{self, Resource};
 use crate::os::sync::Shared;
@@ -81,10 +82,12 @@ impl Driver {
     /// `eglTerminate` has succeeded for the program. Returns whether that ended the display's
     /// life, which it need not under `EGL_KHR_display_reference`.
     pub fn note_terminated(&self, display: Display) -> bool {
-        let counts_references = self
+        // libglvnd leaves a vendor's extension out of the client string, and answers rightly itself.
+        let may_count = self
             .capabilities()
-            .has_extension("EGL_KHR_display_reference");
-        let lives_on = counts_references && self.query_string(display, VENDOR).is_ok();
+            .has_extension("EGL_KHR_display_reference")
+            || self.library.as_ref().is_ok_and(is_libglvnd);
+        let lives_on = may_count && self.query_string(display, VENDOR).is_ok();
         self.set_initialized(display, lives_on) && !lives_on
     }
 
