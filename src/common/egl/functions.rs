@@ -79,7 +79,7 @@ macro_rules! function_table {
             Core eglQueryAPI() -> Token;
             Core eglCreatePbufferFromClientBuffer(dpy: Display, buftype: Token, buffer: Pointer, config: Config,
                 attrib_list: List<'_, Int>) -> Surface;
-            Core eglReleaseThread() -> Boolean, watch contexts::release_thread;
+            Core eglReleaseThread() -> Boolean, serve contexts::release_thread;
             Core eglWaitClient() -> Boolean;
             Core eglGetCurrentContext() -> Context;
 

@@ -4,6 +4,7 @@
 use common::egl::tokens::BAD_SURFACE;
 use common::egl::*;
 
+use super::debug;
 use crate::device::Device;
 use crate::entry::call::Call;
 use crate::entry::other_apis;
@@ -86,6 +87,7 @@ pub fn make_current(
 pub fn release_thread(call: &Call<'_, Boolean>) -> Result<Boolean> {
     let result = call.forward()?;
     call.wrapper.displays.pbuffers.note_current([None, None]);
+    debug::forget_thread_label(call.wrapper);
     Ok(result)
 }
 

@@ -190,6 +190,10 @@ pub fn label(
     Ok(status)
 }
 
+pub fn forget_thread_label(wrapper: &Wrapper) {
+    THREAD_LABELS.with(|all| all[wrapper.number].set(Pointer::NONE));
+}
+
 /// Has the callback told of an error of the shim's. The driver is asked which callback that is,
 /// since a program can set one through the driver's own export.
 pub fn report(wrapper: &Wrapper, function: Function, error: &Error, arguments: &[Argument<'_>]) {
