@@ -31,7 +31,7 @@ impl DeviceList {
     }
 
     fn current(&self) -> Arc<Snapshot> {
-        self.current.with(|current| current.clone())
+        self.current.get()
     }
 
     fn exclusively<T>(&self, work: impl FnOnce() -> T) -> T {
@@ -57,6 +57,20 @@ impl DeviceList {
     pub fn get(&self) -> Arc<Snapshot> {
         let fresh = || Some(self.current()).filter(|snapshot| snapshot.is_fresh());
         fresh().unwrap_or_else(|| self.exclusively(|| fresh().unwrap_or_else(|| self.rescan())))
+    }
+
+    /// For the program's own `eglQueryDevicesEXT`. A driver that lists devices is asked each time,
+    /// since a vendor can gain one while `/dev/dri` stays the same.
+    pub fn refresh(&self) {
+        let is_outdated = |known: Arc<Snapshot>| {
+            self.driver.capabilities().lists_devices
+                && variables::for_listing(|| self.driver.lists_other_than(&known.drivers_list))
+        };
+        if self.so_far().is_some_and(is_outdated) {
+            self.exclusively(|| self.rescan());
+        } else {
+            self.get();
+        }
     }
 
     /// The device with this handle. The list is not made for this, since handles come from it.
@@ -124,7 +138,8 @@ impl DeviceList {
         let machine = Machine::read();
         snapshot.machine = Arc::new(job::confine(machine.clone()));
 
-        let handles = variables::listed_by(self.driver);
+        let handles = variables::for_listing(|| self.driver.devices());
+        snapshot.drivers_list = handles.clone();
         let mut passed_over = Vec::new();
         if handles.is_empty() {
             passed_over = self.add_discovered(&mut snapshot, early);

@@ -29,6 +29,8 @@ pub struct Snapshot {
     unmet: Option<String>,
     /// The state of `/dev/dri` when the list was made, if it has been.
     pub(super) stamp: Option<Stamp>,
+    /// What the driver listed at that time.
+    pub(super) drivers_list: Vec<DeviceHandle>,
     /// Nodes of GPUs that were passed over. udev grants access a moment after a node appears.
     pub(super) denied: Vec<PathBuf>,
 }

@@ -145,6 +145,14 @@ impl Driver {
             .unwrap_or_default()
     }
 
+    /// Whether `devices` would give another list now. It takes one call, where that takes two.
+    pub fn lists_other_than(&self, known: &[DeviceHandle]) -> bool {
+        let mut now = vec![DeviceHandle::NONE; known.len() + 1];
+        let (room, array) = (now.len() as Int, now.as_mut_ptr());
+        let count = out(|count| call!(self.eglQueryDevicesEXT(room, array, count)));
+        count.is_ok_and(|count| now.get(..count as usize) != Some(known))
+    }
+
     fn require_device_queries(&self) -> Result<()> {
         if self.capabilities().queries_devices {
             Ok(())

@@ -17,7 +17,7 @@ pub fn list(
     if room <= 0 && !array.is_null() {
         return Err(BAD_PARAMETER.because("max_devices is not positive"));
     }
-    call.wrapper.devices.get();
+    call.wrapper.devices.refresh();
     call.wrapper.displays.show_devices_in_use();
     let devices = call.wrapper.devices.so_far().unwrap_or_default();
     let handles: Vec<_> = devices.shown().iter().map(|it| it.handle()).collect();
