@@ -20,4 +20,5 @@ unpack_ray() { PIP_ROOT_USER_ACTION=ignore /usr/bin/python3 -m pip install --qui
 
 unpack_mujoco() { PIP_ROOT_USER_ACTION=ignore /usr/bin/python3 -m pip install --quiet --no-compile --target . mujoco==3.3.7; }
 
+unless_quick need_packages libosmesa6
 unless_quick start_fetching slurm ray mujoco

@@ -13,7 +13,7 @@ LINK_EGL = $(OUT)/recorder/libEGL.so.1
 
 portable: $(addprefix $(OUT)/,linked dlopen plugin.so next.so handle.so hook.so recorder/libEGL.so.1 \
 	double/libEGL.so.1 double-1.5/libEGL.so.1 mali/libEGL.so.1 vivante/libEGL.so)
-host: portable $(addprefix $(OUT)/,windowed asan static hider/libEGL.so.1 hider-1.4/libEGL.so.1 empty.so \
+host: portable $(addprefix $(OUT)/,windowed asan static lookup.so hider/libEGL.so.1 hider-1.4/libEGL.so.1 empty.so \
 	bench courses throw watch broadcom/libbrcmGLESv2.so nvidia/libEGL_nvidia.so.0)
 
 $(OUT)/linked: $(CLIENT) $(HEADERS) $(LINK_EGL)
@@ -49,6 +49,8 @@ $(OUT)/next.so: interposer.c
 	$(RECIPE) $< -ldl
 $(OUT)/handle.so: interposer.c
 	$(RECIPE) $< -DBY_HANDLE -ldl
+$(OUT)/lookup.so: interposer.c
+	$(RECIPE) $< -DBY_PROC_ADDRESS
 $(OUT)/hook.so: interposer.c
 	$(RECIPE) $< -DHOOKS_DLSYM -DDLSYM_VERSION='"$(DLSYM_VERSION)"' -Wl,-Bsymbolic -ldl
 

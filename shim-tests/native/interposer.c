@@ -1,5 +1,6 @@
-/* Another preload, which says when a frame passes through it. It finds the real function in one of three
- * ways: with RTLD_NEXT, on a handle (-DBY_HANDLE), or by hooking dlsym itself (-DHOOKS_DLSYM). */
+/* Another preload, which says when a frame passes through it. It finds the real function in one of four ways:
+ * with RTLD_NEXT, on a handle (-DBY_HANDLE), through eglGetProcAddress (-DBY_PROC_ADDRESS), or by hooking dlsym itself
+ * (-DHOOKS_DLSYM). */
 #include <dlfcn.h>
 #include <stdio.h>
 #include <string.h>
@@ -11,6 +12,9 @@ unsigned eglSwapBuffers(void *display, void *surface)
 {
 #if defined BY_HANDLE
     real = dlsym(dlopen("libEGL.so.1", RTLD_NOW), "eglSwapBuffers");
+#elif defined BY_PROC_ADDRESS
+    extern void *eglGetProcAddress(const char *);
+    real = eglGetProcAddress("eglSwapBuffers");
 #elif !defined HOOKS_DLSYM
     real = dlsym(RTLD_NEXT, "eglSwapBuffers");
 #endif

@@ -1,6 +1,9 @@
 //! Runs the programs of `native/guest`. Each works alone, and a careless preload would break it.
 
-use crate::{Driver, Output, Run};
+use std::fs;
+use std::path::Path;
+
+use crate::{Driver, Output, Run, native};
 
 /// One of their builds. It runs on a driver that never calls the loader, so that any wait for the loader's locks is
 /// the shim's.
@@ -31,4 +34,25 @@ pub fn check_unchanged(run: Run, function: &str) -> Output {
     });
     assert_ne!(traced.calls(function), 0, "{function}: {}", traced.line);
     traced
+}
+
+/// As `check_unchanged`, for a program that calls the recorder, whose numbers mean nothing to a selector.
+#[track_caller]
+pub fn check_recorded(run: Run, function: &str) -> Output {
+    let alone = run.clone().without_shim().ok().stdout;
+    assert_eq!(run.ok().stdout, alone);
+    let traced = run.traced("calls").ok();
+    assert_eq!(traced.stdout, alone);
+    assert_ne!(traced.calls(function), 0, "{function}: {}", traced.line);
+    traced
+}
+
+/// The guests' case `among`, with so many copies of one of their libraries in `folder`.
+pub fn among_copies<'a>(library: &str, count: usize, folder: &Path) -> Run<'a> {
+    let original = native(&format!("guest/{library}"));
+    (0..count).fold(guest("dlopen", "among run"), |run, number| {
+        let path = folder.join(format!("{number}.so"));
+        fs::copy(&original, &path).expect("the folder is ours");
+        run.arg(path)
+    })
 }

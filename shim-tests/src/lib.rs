@@ -3,6 +3,7 @@
 mod checks;
 mod doubles;
 mod drivers;
+mod graph;
 mod guests;
 mod machine;
 mod plain;
@@ -17,7 +18,8 @@ use std::sync::OnceLock;
 pub use checks::{check_specifications, chosen, logged};
 pub use doubles::{Device, DeviceType, Fault, ServerGpu, Trait, Vendor};
 pub use drivers::Driver;
-pub use guests::{check_unchanged, guest, guest_on};
+pub use graph::check_graphs;
+pub use guests::{among_copies, check_recorded, check_unchanged, guest, guest_on};
 pub use machine::{Hardware, Machine, Node, card, node, render_node, systems};
 pub use plain::PlainBuild;
 pub use run::{Output, Row, Run};

@@ -119,13 +119,15 @@ fn bind_for_call(object: Object<'_>, function: Function) -> Option<Address> {
 }
 
 /// After a tail call, the return address is that of the caller's caller. This takes the newest library
-/// that has no `_init` and could have made the call, with a reference that keeps it loaded.
+/// that could have made the call, with a reference that keeps it loaded. One that has an `_init` is
+/// the last choice, since it may be unbound only because it has not started yet.
 fn tail_caller(function: Function) -> Option<(Object<'static>, Library)> {
     let (id, root) = list::with_all(|all| {
-        let could_be = |&it: &Object<'_>| {
-            !start::has(it) && !announces_its_start(it) && has_unbound_slot(it, function)
-        };
-        let library = all.iter().rfind(could_be)?;
+        let could_be = |&it: &Object<'_>| !start::has(it) && has_unbound_slot(it, function);
+        let library = all
+            .iter()
+            .filter(could_be)
+            .max_by_key(|&it| !announces_its_start(it))?;
         Some((library.id(), all.root_of(library).path().to_owned()))
     })?;
     let root = Library::loaded(&root)?;

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::elf::{Id, Object};
 use super::{list, start, unloading};
+use crate::driver::actor::{Actor, acting_as};
 use crate::os::loader::{Address, Library};
 use crate::os::sync::{Once, Shared};
 
@@ -63,11 +64,14 @@ pub fn is_pending() -> bool {
     IS_PENDING.load(Relaxed)
 }
 
-/// This is a step of its own, since `dlopen` of a library that has not started would start it early.
+/// This is a step of its own, since `dlopen` of a library that has not started starts it. That can
+/// still happen, if a constructor makes a lookup or the root of the `dlopen` has no `_init`. The owner
+/// then starts before its user, and its constructors' calls are the program's.
 pub fn take_references() {
     if IS_PENDING.swap(false, Relaxed) {
         for hold in HOLDS.get() {
-            hold.reference.get_or_init(|| Library::loaded(&hold.path));
+            let open = || acting_as(Actor::Program, || Library::loaded(&hold.path));
+            hold.reference.get_or_init(open);
         }
     }
 }

@@ -93,7 +93,8 @@ static EGLBoolean list(EGLint room, EGLDeviceEXT *out, EGLint *count)
 {
     if (!count || (out && room <= 0))
         FAIL(EGL_BAD_PARAMETER);
-    *count = out && room < device_count ? room : device_count;
+    int present = device_count - !!getenv("DOUBLE_UNPLUGGED");
+    *count = out && room < present ? room : present;
     for (int i = 0; out && i < *count; i++)
         out[i] = &devices[i];
     SUCCEED(EGL_TRUE);

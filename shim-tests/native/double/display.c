@@ -154,14 +154,32 @@ EGLDisplay eglGetPlatformDisplay(EGLenum platform, void *native, const EGLAttrib
 }
 #endif
 
+/* The first start takes seven seconds, and any other waits for it. Returns whether this is the first. */
+static bool start_slowly(void)
+{
+    static pthread_mutex_t starting = PTHREAD_MUTEX_INITIALIZER;
+    static int starts;
+    pthread_mutex_lock(&starting);
+    bool is_first = !starts++;
+    if (is_first)
+        sleep(7);
+    pthread_mutex_unlock(&starting);
+    return is_first;
+}
+
 EGLBoolean eglInitialize(EGLDisplay handle, EGLint *major, EGLint *minor)
 {
     struct display *display = as_display(handle);
     if (!display)
         return EGL_FALSE;
+    bool lingers = has_trait("starts-slowly") && !start_slowly();
     if (!display->is_initialized && !start_display(display))
         FAIL(EGL_NOT_INITIALIZED);
     display->is_initialized = true;
+    display->references = display->variant == COUNTING ? display->references + 1 : 1;
+    /* It is still in the driver when the first thread goes on. */
+    if (lingers)
+        usleep(500000);
     if (major && minor)
         *major = 1, *minor = MINOR_VERSION;
     SUCCEED(EGL_TRUE);
@@ -173,7 +191,9 @@ EGLBoolean eglTerminate(EGLDisplay handle)
     if (!display)
         return EGL_FALSE;
     note("terminate");
-    display->is_initialized = false;
+    if (has_trait("starts-slowly"))
+        usleep(50000);
+    display->is_initialized = display->references && --display->references;
     SUCCEED(EGL_TRUE);
 }
 

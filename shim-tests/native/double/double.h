@@ -7,6 +7,7 @@
  *   DOUBLE_RENDERER  GL_RENDERER. The node or the device follows it.
  *   DOUBLE_DEVICES   The devices that it lists: `extensions,card,render node,UUID byte,CUDA ordinal,fault,
  *                    DRI_PRIME tag,type;...`. start.c has the faults.
+ *   DOUBLE_UNPLUGGED While it is set, the last of those is not listed.
  *   DOUBLE_SERVER    For the libglvnd vendor, what the window system runs on; see nvidia.c.
  *   DOUBLE_LOG       A file that gets a line for each call with a side effect.
  */
@@ -19,6 +20,7 @@
 #include "../egl.h"
 
 #define GBM_MAGIC 0x67626d
+#define COUNTING (-9)
 
 struct gbm_device {
     void *first_word;
@@ -37,6 +39,8 @@ struct display {
     /* What else tells it from other displays. */
     EGLAttrib variant;
     _Atomic bool is_initialized;
+    /* EGL_KHR_display_reference, for a display whose variant is COUNTING. */
+    _Atomic int references;
     char renderer[8192];
 };
 

@@ -118,6 +118,8 @@ EGLDisplay nvidia_display(EGLenum platform, void *native, const EGLAttrib *attri
             request.device = own_device(request.attribute = (void *)attribs[1]);
         else if (*attribs == EGL_DRM_MASTER_FD_EXT && platform == EGL_PLATFORM_DEVICE_EXT)
             master = attribs[1];
+        else if (*attribs == EGL_TRACK_REFERENCES_KHR && has_trait("counts-references"))
+            master = attribs[1] ? COUNTING : master;
         else if (*attribs != EGL_PLATFORM_X11_SCREEN_KHR || platform != EGL_PLATFORM_X11_KHR)
             FAIL_NULL(EGL_BAD_ATTRIBUTE);
     }

@@ -54,3 +54,15 @@ BARE_CASE(plugin)
     while (*++arguments)
         CHECK(!((int (*)(void))dlsym(plugin, *arguments))());
 }
+
+static void *get_display(void *unused) { return egl.GetDisplay(EGL_DEFAULT_DISPLAY); }
+
+BARE_CASE(four_threads)
+{
+    pthread_t threads[4];
+    load_core();
+    for (int i = 0; i < 4; i++)
+        CHECK(!pthread_create(&threads[i], NULL, get_display, NULL));
+    for (int i = 0; i < 4; i++)
+        CHECK(!pthread_join(threads[i], NULL));
+}

@@ -103,6 +103,55 @@ int by_wrapping(void)
 int by_next(void) { return !eglGetDisplay(NULL); }
 int stress(void) { return by_name(); }
 
+#elif defined LAZY_POINTER
+/* It fills its pointer at the first use, and so reads it before it has made any call. */
+query_devices eglQueryDevicesEXT;
+int run(void)
+{
+    int count = 0;
+    eglQueryDevicesEXT = eglQueryDevicesEXT ?: eglGetProcAddress("eglQueryDevicesEXT");
+    return !eglQueryDevicesEXT(0, NULL, &count) || count < 1;
+}
+
+#elif defined RUNNER
+/* As libstdc++ does for a thread, it calls back into a plug-in, and outlasts that. */
+int run_for(long (*work)(void)) { return !work(); }
+
+#elif defined THREADED
+/* Its call of EGL is a jump, so the return address is in runner.so. */
+int run_for(long (*work)(void));
+static long work(void) { return eglGetCurrentContext(); }
+int run(void) { return run_for(work); }
+/* With a priority, it runs after the destructor that calls __cxa_finalize. */
+__attribute__((destructor(101))) static void destruct(void)
+{
+    if (!eglGetCurrentContext())
+        abort();
+}
+
+#elif defined DRAWING
+/* It goes on with the frame that its host has begun. */
+void *eglGetCurrentDisplay(void), *eglGetCurrentSurface(int);
+int eglSwapBuffers(void *, void *);
+const char *eglQueryString(void *, int);
+int run(void)
+{
+    void *display = eglGetCurrentDisplay();
+    eglSwapBuffers(display, eglGetCurrentSurface(0x3059));
+    return !eglQueryString(display ?: (void *)1, 0x3053);
+}
+
+#elif defined OPENER
+int run(void)
+{
+    long (*get_display)(long) = dlsym(dlopen("libEGL.so.1", RTLD_NOW), "eglGetDisplay");
+    return !get_display(0);
+}
+
+#elif defined OSMESA
+void *OSMesaGetProcAddress(const char *name) { return NULL; }
+int run(void) { return 0; }
+
 #elif defined OWN_USER
 int by_name(void), by_wrapping(void);
 int main(void) { return by_name() || by_wrapping(); }

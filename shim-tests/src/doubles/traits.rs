@@ -9,6 +9,8 @@ pub enum Trait {
     Banner,
     /// It calls its own exports, from its constructor too.
     CallsItself,
+    /// As libglvnd's vendor, it takes `EGL_TRACK_REFERENCES_KHR`.
+    CountsReferences,
     CrashesWithoutMali,
     /// Its software device renders through D3D12 where there is a `/dev/dxg`.
     D3d12,
@@ -51,6 +53,8 @@ pub enum Trait {
     QueryDriver,
     /// It starts a device to learn its name or UUID.
     StartsDriverForName,
+    /// Its first `eglInitialize` takes seven seconds, as on a cold GPU.
+    StartsSlowly,
     /// It follows `DRI_PRIME` and `LIBGL_ALWAYS_SOFTWARE`.
     Steerable,
     TakesNativeDisplays,

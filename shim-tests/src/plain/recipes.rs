@@ -13,12 +13,14 @@ const DOUBLE: [&str; 5] = [
     "double/surface.c",
 ];
 const SUPPORT: [&str; 2] = ["client/main.c", "client/support.c"];
-const GUEST: [&str; 6] = [
+const GUEST: [&str; 8] = [
     "-rdynamic",
     "guest/closing.c",
+    "guest/confined.c",
     "guest/course.c",
     "guest/leaving.c",
     "guest/locks.c",
+    "guest/plugins.c",
     "guest/stress.c",
 ];
 const BESIDE: &str = "-Wl,-rpath,$ORIGIN,--allow-shlib-undefined";
@@ -42,6 +44,18 @@ const GUEST_LIBRARIES: &[(&str, &str, &[&str])] = &[
         &["-Wl,--hash-style=sysv", "pointers.so"],
     ),
     ("own.so", "OWN", &["-O2", "EGL"]),
+    ("lazy-pointer.so", "LAZY_POINTER", &["-O2", "EGL"]),
+    ("runner.so", "RUNNER", &[]),
+    (
+        "threaded.so",
+        "THREADED",
+        &["-O2", "runner.so", "libtransient.so"],
+    ),
+    ("lender.so", "RUNNER", &["unlinked.so", "libtransient.so"]),
+    ("borrower.so", "RUNNER", &["unlinked.so"]),
+    ("drawing.so", "DRAWING", &["EGL"]),
+    ("opener.so", "OPENER", &[]),
+    ("osmesa.so", "OSMESA", &[]),
 ];
 
 impl PlainBuild {

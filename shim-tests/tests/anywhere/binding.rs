@@ -1,7 +1,7 @@
 //! Each reference to one of EGL's names means what it would have meant without the shim, and the shim sees each call
 //! that is for a libEGL.
 
-use shim_tests::{Driver, Run, check_unchanged, guest, shim};
+use shim_tests::{Arch, Driver, Run, check_graphs, check_recorded, check_unchanged, guest, shim};
 
 #[test]
 fn every_core_function_reaches_the_driver_unchanged() {
@@ -25,6 +25,8 @@ fn a_variable_with_a_functions_name_is_its_librarys() {
         guest("with-pointers", "").env("LOADS_EARLY", "1"),
         guest("dlopen", "plugin pointers.so run finds_its_variable"),
         guest("dlopen", "plugin user.so run"),
+        guest("dlopen", "plugin lazy-pointer.so run"),
+        guest("linked", "plugin lazy-pointer.so run"),
         guest("linked", "plugin pointers.so run finds_its_variable"),
     ];
     for run in runs {
@@ -47,4 +49,58 @@ fn a_librarys_own_function_is_called() {
     assert_ne!(traced.calls("eglQueryDevicesEXT"), 0);
     check_unchanged(plugin("linked", "by_wrapping"), "eglQueryDevicesEXT");
     check_unchanged(guest("with-own", "").with(&listing()), "eglQueryDevicesEXT");
+}
+
+#[test]
+fn in_any_graph_of_libraries_each_call_reaches_what_glibc_would_bind() {
+    check_graphs(Arch::Host, 12);
+}
+
+#[test]
+fn a_program_that_has_only_another_gl_does_not_find_egl() {
+    let found = |libraries: &str| guest("dlopen", &format!("first_gl {libraries}"));
+    assert_eq!(found("osmesa.so").without_shim().field("gl"), "OSMesa");
+    assert_eq!(found("osmesa.so").field("gl"), "OSMesa");
+    assert_eq!(found("osmesa.so libtransient.so").field("gl"), "EGL");
+    assert_eq!(found("").field("gl"), "EGL");
+}
+
+#[test]
+fn a_plugin_that_comes_back_may_make_tail_calls_and_calls_from_a_late_destructor() {
+    let traced = check_recorded(guest("dlopen", "reload_elsewhere"), "eglGetCurrentContext");
+    assert_eq!(traced.calls("eglGetCurrentContext"), 6);
+    assert_eq!(traced.events("library").len(), 3);
+}
+
+#[test]
+fn a_helper_keeps_the_libegl_that_a_closed_plugin_gave_it() {
+    for case in ["shared_helper", "shared_helper idle"] {
+        check_recorded(guest("dlopen", case), "eglGetDisplay");
+    }
+}
+
+#[test]
+fn a_plugin_that_is_opened_with_rtld_deepbind_is_reached() {
+    for binding in ["lazy", "now"] {
+        for plugin in ["transient.so", "opener.so"] {
+            let run = guest("dlopen", &format!("deepbind {binding} {plugin} run"));
+            check_recorded(run, "eglGetDisplay");
+        }
+    }
+}
+
+/// The host links a libEGL too, so only the loader knows which a lazy slot is for.
+#[test]
+fn or_else_whoever_set_a_selector_is_told() {
+    let run = guest("linked", "deepbind lazy transient.so run");
+    assert_eq!(run.ok().stderr, "");
+    let output = run.clone().select("0").ok();
+    assert_eq!(output.warnings().len(), 1);
+    assert_has!(
+        output.stderr,
+        "transient.so",
+        "RTLD_DEEPBIND",
+        "LD_BIND_NOW=1"
+    );
+    check_recorded(run.env("LD_BIND_NOW", "1"), "eglGetDisplay");
 }

@@ -1,7 +1,10 @@
 //! The shim is a guest: a call waits for nothing that the driver would not, and the shim keeps nothing that the
 //! program has let go.
 
-use shim_tests::{Device, Driver, Run, check_unchanged, guest, native, shim};
+use shim_tests::{
+    Device, Driver, Run, among_copies, check_recorded, check_unchanged, guest, guest_on, native,
+    scratch, shim,
+};
 
 #[test]
 fn no_call_waits_for_the_loader_or_for_a_fork() {
@@ -18,20 +21,9 @@ fn no_call_waits_for_the_loader_or_for_a_fork() {
     }
 }
 
-/// As `check_unchanged`, for the recorder, whose numbers mean nothing to a selector.
-#[track_caller]
-fn check_recorded(case: &str) {
-    let run = guest("dlopen", case);
-    let alone = run.clone().without_shim().ok().stdout;
-    assert_eq!(run.ok().stdout, alone);
-    let traced = run.traced("calls").ok();
-    assert_eq!(traced.stdout, alone);
-    assert_ne!(traced.calls("eglGetDisplay"), 0, "{case}");
-}
-
 #[test]
 fn nor_does_a_plugin_that_is_bound_to_a_global_libegl() {
-    check_recorded("locked dlopen global");
+    check_recorded(guest("dlopen", "locked dlopen global"), "eglGetDisplay");
 }
 
 #[test]
@@ -48,13 +40,16 @@ fn nor_does_a_child_that_was_forked_with_the_loader_locked() {
 
 #[test]
 fn what_was_known_of_a_closed_library_is_forgotten() {
-    check_recorded("closed_unused");
-    check_recorded("successors bare.so own.so transient.so");
+    check_recorded(guest("dlopen", "closed_unused"), "eglGetDisplay");
+    check_recorded(
+        guest("dlopen", "successors bare.so own.so transient.so"),
+        "eglGetDisplay",
+    );
 }
 
 #[test]
 fn a_program_may_write_to_a_standard_stream_that_it_has_closed() {
-    check_recorded("closed_streams");
+    check_recorded(guest("dlopen", "closed_streams"), "eglGetDisplay");
 }
 
 #[test]
@@ -89,6 +84,40 @@ fn a_process_with_no_descriptor_to_spare_works() {
     let run = Run::new(&["sh", "-c", "ulimit -n 4; exec \"$0\" draw", &program]);
     let traced = check_unchanged(run.with(&Driver::mali_fbdev()), "eglSwapBuffers");
     assert_has!(traced.stdout, "Mali");
+}
+
+#[test]
+fn devices_may_be_listed_with_no_descriptor_left() {
+    let run = guest_on(&Driver::gbm(), "dlopen", "exhausted");
+    run.clone().without_shim().ok();
+    run.ok();
+    assert_eq!(run.traced("calls").ok().calls("eglQueryDevicesEXT"), 1);
+}
+
+#[test]
+fn a_plugins_first_calls_make_no_system_call() {
+    for build in ["linked", "dlopen"] {
+        let run = guest(build, "sandboxed");
+        run.clone().without_shim().ok();
+        run.ok();
+        // The trace does make some, so the plug-in is seen to be reached without the sandbox.
+        let unconfined = run.arg("not").traced("calls").ok();
+        assert_eq!(unconfined.calls("eglSwapBuffers"), 2);
+    }
+}
+
+#[test]
+fn each_plugin_costs_the_same_memory() {
+    let folder = scratch();
+    let run = among_copies("transient.so", 200, folder.path());
+    let run = run.env(
+        "LD_LIBRARY_PATH",
+        format!("{}:{}", native("guest/"), native("mali")),
+    );
+    let row = run.rows().remove(0);
+    let [first, second] = ["first", "second"].map(|half| row[half].parse::<f64>().unwrap());
+    assert!(second < 1.2 * first, "{row:?}");
+    assert_eq!(run.traced("calls").ok().calls("eglGetDisplay"), 200);
 }
 
 #[test]

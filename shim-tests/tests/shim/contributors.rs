@@ -3,9 +3,20 @@
 use std::sync::Mutex;
 
 use shim_tests::systems::*;
-use shim_tests::{Hardware, Machine, Run, card, cargo, node, render_node};
+use shim_tests::{Driver, Hardware, Machine, Output, Run, card, cargo, node, render_node, shim};
 
 fn passes_on(machine: &Machine) {
+    // These two take long, and use no GPU.
+    let run = anywhere(|run| {
+        run.on(machine)
+            .arg("--skip=graph")
+            .arg("--skip=threads_load_fork")
+    });
+    assert_has!(run.stdout, "specification::", "test result: ok");
+}
+
+/// Runs the suite of plain `cargo test`.
+fn anywhere<'a>(change: impl FnOnce(Run<'a>) -> Run<'a>) -> Output {
     // Each run builds the double anew, in the same folder.
     static TURN: Mutex<()> = Mutex::new(());
     let _turn = TURN.lock();
@@ -23,8 +34,28 @@ fn passes_on(machine: &Machine) {
         .find(|it: &serde_json::Value| it["target"]["name"] == "anywhere")
         .unwrap();
     let run = Run::new(&[built["executable"].as_str().unwrap()]);
-    let output = run.without_shim().on(machine).ok();
-    assert_has!(output.stdout, "specification::", "test result: ok");
+    change(run.without_shim()).ok()
+}
+
+/// Debian 13's Mesa brings its glibc, which is mounted over the system's. The library is the one that is released.
+#[test]
+fn the_tests_of_binding_and_guests_pass_on_glibc_2_41() {
+    let newer = Driver::mesa_25();
+    let version = Run::new(&["getconf", "GNU_LIBC_VERSION"]).with(&newer).ok();
+    assert_eq!(version.stdout, "glibc 2.41\n");
+    let filters = ["binding::", "guest::"].into_iter();
+    let output = anywhere(|run| {
+        filters
+            .fold(run, Run::arg)
+            .with(&newer)
+            .env("TEST_LIBRARY", shim())
+    });
+    assert_has!(
+        output.stdout,
+        "in_any_graph",
+        "threads_load_fork",
+        "test result: ok"
+    );
 }
 
 #[test]

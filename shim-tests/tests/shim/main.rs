@@ -4,6 +4,8 @@
 extern crate shim_tests;
 
 mod accelerated;
+mod answers;
+mod binding;
 mod chosen;
 mod clients;
 mod command;
