@@ -15,7 +15,7 @@ use crate::driver::actor::as_shim;
 use crate::driver::library::Reason;
 use crate::entry::sets::{self, Loaded};
 use crate::os::arch;
-use crate::os::loader::{Address, Library};
+use crate::os::loader::{self, Address, Library};
 
 /// Where each export jumps, once that is the same for every caller. Until then it is 0.
 static SETTLED: [AtomicUsize; Function::COUNT] = [const { AtomicUsize::new(0) }; Function::COUNT];
@@ -152,8 +152,7 @@ fn of_stand_in() -> Option<&'static Loaded> {
     if start::has_shim() {
         return None;
     }
-    let needs_shim =
-        |&it: &Object<'_>| list::needed_by(it).any(|name| name == b"libegl_device_shim.so");
+    let needs_shim = |&it: &Object<'_>| list::needed_by(it).any(|name| name == loader::OWN_SONAME);
     list::with_all(|all| {
         let mut stand_ins = all.iter().rev().filter(needs_shim);
         let identity = stand_ins.find_map(|it| first_definition(all.search_list(it), IDENTITY))?;

@@ -28,13 +28,14 @@ static IS_PENDING: AtomicBool = AtomicBool::new(false);
 /// `user` is being given an address in another object. `take_references` must follow.
 pub fn add(user: Option<Object<'_>>, address: Address) {
     let user = user.filter(|&it| !start::has(it));
-    list::find(|owner| {
-        let is_owner = owner.contains(address.get());
-        if is_owner && !start::has(owner) && !user.is_some_and(|it| list::needs(it, owner)) {
+    list::with_all(|all| {
+        if let Some(owner) = all.containing(address.get())
+            && !start::has(owner)
+            && !user.is_some_and(|it| all.needs(it, owner))
+        {
             let watched = user.filter(|&it| unloading::watch(it, release));
             push(watched.map(Object::id), owner);
         }
-        is_owner.then_some(())
     });
 }
 

@@ -74,8 +74,8 @@ fn read(object: Object<'_>) -> LibEgl {
         });
     };
     add(object);
-    for name in object.dynamic().iter().flat_map(|it| it.needed()) {
-        list::find(|it| list::is_named(it, name).then(|| add(it)));
+    for name in list::needed_by(object) {
+        list::find(|it| list::fits(it, name).then(|| add(it)));
     }
     libegl
 }

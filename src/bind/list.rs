@@ -1,6 +1,7 @@
 //! The loader's list of objects, through `dl_iterate_phdr`. That holds a lock which stops unloading.
 //! A closure that is given to one of these must not call `dlopen` or `dlsym`, whose lock comes first.
 
+use std::cmp::Reverse;
 use std::ffi::{CStr, c_int, c_void};
 
 use super::elf::Object;
@@ -82,38 +83,50 @@ pub fn file_name(path: &CStr) -> &[u8] {
     parts.next().unwrap_or_default()
 }
 
-/// Whether a `DT_NEEDED` entry means this object. The entry can be a path, with `$ORIGIN` in it.
-pub fn is_named(object: Object<'_>, name: &CStr) -> bool {
-    Named::new(object).answers_to(file_name(name))
-}
-
-/// Whether the loader brings `other` in with `object`, directly or not.
-pub fn needs(object: Object<'_>, other: Object<'_>) -> bool {
-    let named = Named::new(other);
-    needed_by(object).any(|name| named.answers_to(name))
-        || with_all(|all| {
-            all.search_list(object)
-                .iter()
-                .any(|it| it.id() == other.id())
-        })
+/// How well an object fits a `DT_NEEDED` entry, the best last. The entry can be a path, with `$ORIGIN` in it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Fit {
+    FileName,
+    Soname,
+    Path,
 }
 
 struct Named<'a> {
     object: Object<'a>,
-    /// Its file's name and its soname.
-    names: [Option<&'a [u8]>; 2],
+    path: &'a CStr,
+    file_name: &'a [u8],
+    soname: Option<&'a [u8]>,
 }
 
 impl<'a> Named<'a> {
     fn new(object: Object<'a>) -> Self {
         let soname = object.dynamic().and_then(|it| it.soname());
-        let names = [Some(object.path()), soname].map(|name| name.map(file_name));
-        Self { object, names }
+        Self {
+            object,
+            path: object.path(),
+            file_name: file_name(object.path()),
+            soname: soname.map(file_name),
+        }
     }
 
-    fn answers_to(&self, name: &[u8]) -> bool {
-        self.names.contains(&Some(name))
+    fn fit(&self, needed: &CStr, its_file_name: &[u8]) -> Option<Fit> {
+        if self.path == needed {
+            Some(Fit::Path)
+        } else if self.soname == Some(its_file_name) {
+            Some(Fit::Soname)
+        } else {
+            (self.file_name == its_file_name).then_some(Fit::FileName)
+        }
     }
+}
+
+/// Whether a `DT_NEEDED` entry could mean this object. It allocates nothing.
+pub fn fits(object: Object<'_>, needed: &CStr) -> bool {
+    Named::new(object).fit(needed, file_name(needed)).is_some()
+}
+
+pub fn needed_by(object: Object<'_>) -> impl Iterator<Item = &CStr> {
+    object.dynamic().into_iter().flat_map(|it| it.needed())
 }
 
 /// The list at one moment, and who needs whom in it.
@@ -128,12 +141,35 @@ impl<'a> Objects<'a> {
         self.iter().find(|it| it.contains(address))
     }
 
+    /// The first of the objects that best fit one of `user`'s `DT_NEEDED` entries. It is never `user`:
+    /// a stand-in and the libEGL behind it can have one name.
+    fn meant_by(&self, user: Object<'_>, needed: &CStr) -> Option<Object<'a>> {
+        let name = file_name(needed);
+        let others = self.0.iter().filter(|it| it.object.id() != user.id());
+        let fitting = others.filter_map(|it| Some((it.fit(needed, name)?, it.object)));
+        Some(fitting.min_by_key(|&(fit, _)| Reverse(fit))?.1)
+    }
+
+    fn needs_directly(&self, user: Object<'_>, other: &Named<'_>) -> bool {
+        let mut fitting = needed_by(user).filter(|it| other.fit(it, file_name(it)).is_some());
+        fitting.any(|it| self.meant_by(user, it).map(Object::id) == Some(other.object.id()))
+    }
+
+    /// Whether the loader brings `other` in with `user`, directly or not.
+    pub fn needs(&self, user: Object<'a>, other: Object<'_>) -> bool {
+        self.needs_directly(user, &Named::new(other))
+            || self
+                .search_list(user)
+                .iter()
+                .any(|it| it.id() == other.id())
+    }
+
     /// The library that the program named in the `dlopen` which loaded this one. An object that
     /// needs it and comes earlier in the list was loaded by the same call.
     pub fn root_of(&self, object: Object<'a>) -> Object<'a> {
         let named = Named::new(object);
         let mut earlier = self.iter().take_while(|it| it.id() != object.id());
-        match earlier.find(|&it| needed_by(it).any(|name| named.answers_to(name))) {
+        match earlier.find(|&it| self.needs_directly(it, &named)) {
             Some(parent) => self.root_of(parent),
             None => object,
         }
@@ -143,23 +179,13 @@ impl<'a> Objects<'a> {
     pub fn search_list(&self, root: Object<'a>) -> Vec<Object<'a>> {
         let (mut found, mut next) = (vec![root], 0);
         while let Some(&object) = found.get(next) {
-            for name in needed_by(object) {
-                // A stand-in and the libEGL behind it can have one name.
-                let is_meant =
-                    |it: &&Named<'_>| it.answers_to(name) && it.object.id() != object.id();
-                if let Some(needed) = self.0.iter().find(is_meant)
-                    && found.iter().all(|it| it.id() != needed.object.id())
-                {
-                    found.push(needed.object);
+            for needed in needed_by(object).filter_map(|it| self.meant_by(object, it)) {
+                if found.iter().all(|it| it.id() != needed.id()) {
+                    found.push(needed);
                 }
             }
             next += 1;
         }
         found
     }
-}
-
-pub fn needed_by(object: Object<'_>) -> impl Iterator<Item = &[u8]> {
-    let names = object.dynamic().into_iter().flat_map(|it| it.needed());
-    names.map(file_name)
 }

@@ -16,6 +16,8 @@ use libloading::os::unix;
 use super::arch::LOADER_VERSION;
 use super::glibc::{DLADDR1, DLVSYM};
 
+pub const OWN_SONAME: &CStr = c"libegl_device_shim.so";
+
 pub type Address = NonZeroUsize;
 pub type Dlsym = unsafe extern "C" fn(Handle, *const c_char) -> usize;
 type Dlopen = unsafe extern "C" fn(*const c_char, c_int) -> *mut c_void;
@@ -252,7 +254,7 @@ pub fn search_path() -> Vec<PathBuf> {
     struct Entry(usize, c_uint);
 
     // The program's handle would add its RUNPATH.
-    let Some(shim) = Library::loaded(c"libegl_device_shim.so") else {
+    let Some(shim) = Library::loaded(OWN_SONAME) else {
         return Vec::new();
     };
     // SAFETY: the first call writes only the header. The second fills a buffer of the size that
