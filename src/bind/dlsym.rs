@@ -66,7 +66,7 @@ fn route_egl(handle: Handle, name: &CStr, caller: Address) -> Option<Dlsym> {
     let mut answer = Answer::Loaders;
     as_shim(&mut || {
         answer = look_up(handle, function, caller).unwrap_or(Answer::Loaders);
-        holds::take_references();
+        holds::take_references(None);
     });
     match answer {
         Answer::Loaders => None,

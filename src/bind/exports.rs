@@ -69,7 +69,7 @@ extern "C" fn route(caller: Option<Address>, index: usize) -> usize {
     if target.is_none() {
         as_shim(&mut || {
             target = first_call(caller, Function::ALL[index]);
-            holds::take_references();
+            holds::take_references(None);
         });
     }
     target.map_or(fail as *const () as usize, Address::get)

@@ -5,7 +5,6 @@
 
 use std::ffi::CString;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::elf::{Id, Object};
 use super::{list, start, unloading};
@@ -18,14 +17,14 @@ struct Hold {
     user: Option<Id>,
     owner: Id,
     path: CString,
+    /// The root of the `dlopen` whose start the reference waits for.
+    awaited: Once<Id>,
     reference: Once<Option<Library>>,
 }
 
 static HOLDS: Shared<Vec<Arc<Hold>>> = Shared::new(Vec::new());
-/// Whether some hold has no reference yet.
-static IS_PENDING: AtomicBool = AtomicBool::new(false);
 
-/// `user` is being given an address in another object. `take_references` must follow.
+/// `user` is being given an address in another object. `take_references` or `postpone` must follow.
 pub fn add(user: Option<Object<'_>>, address: Address) {
     let user = user.filter(|&it| !start::has(it));
     list::with_all(|all| {
@@ -48,6 +47,7 @@ fn push(user: Option<Id>, owner: Object<'_>) {
         user,
         owner: owner.id(),
         path: owner.path().into(),
+        awaited: Once::new(),
         reference: Once::new(),
     });
     HOLDS.with(|all| {
@@ -58,22 +58,31 @@ fn push(user: Option<Id>, owner: Object<'_>) {
             all.push(hold);
         }
     });
-    IS_PENDING.store(true, Relaxed);
 }
 
-pub fn is_pending() -> bool {
-    IS_PENDING.load(Relaxed)
+fn pending(awaited: Option<Id>) -> Vec<Arc<Hold>> {
+    let is_pending =
+        |it: &&Arc<Hold>| it.reference.get().is_none() && it.awaited.get().copied() == awaited;
+    HOLDS.read(|all| all.iter().filter(is_pending).cloned().collect())
 }
 
-/// This is a step of its own, since `dlopen` of a library that has not started starts it. That can
-/// still happen, if a constructor makes a lookup or the root of the `dlopen` has no `_init`. The owner
-/// then starts before its user, and its constructors' calls are the program's.
-pub fn take_references() {
-    if IS_PENDING.swap(false, Relaxed) {
-        for hold in HOLDS.get() {
-            let open = || acting_as(Actor::Program, || Library::loaded(&hold.path));
-            hold.reference.get_or_init(open);
-        }
+/// `dlopen` of a library that has not started would start it. So the holds that have just been added
+/// wait for the root of the `dlopen` in progress, which starts last.
+pub fn postpone(root: Id) {
+    pending(None).iter().for_each(|it| it.awaited.set(root));
+}
+
+pub fn wait_for(root: Id) -> bool {
+    !pending(Some(root)).is_empty()
+}
+
+/// For the holds that wait for this root, or for those that have just been added. One of those can
+/// still start its owner early, if a constructor makes a lookup or a first call, or the root has no
+/// `_init`. The calls that the owner's constructors make are the program's.
+pub fn take_references(root: Option<Id>) {
+    for hold in pending(root) {
+        let open = || acting_as(Actor::Program, || Library::loaded(&hold.path));
+        hold.reference.get_or_init(open);
     }
 }
 

@@ -25,7 +25,7 @@ pub fn starts(library: Object<'_>) {
             deepbind::hook_dlsym(slot);
         }
     }
-    if !uses_egl && !holds::is_pending() && !start::is_libegl(library) {
+    if !uses_egl && !holds::wait_for(library.id()) && !start::is_libegl(library) {
         return;
     }
     as_shim(&mut || {
@@ -33,18 +33,17 @@ pub fn starts(library: Object<'_>) {
         if uses_egl {
             bind(library, &Scope::of(library));
         }
-        if holds::is_pending() && is_last_to_start(library) {
-            holds::take_references();
+        // A root with no `_init` would give no later chance.
+        let root = list::with_all(|all| {
+            let root = all.root_of(library);
+            announces_its_start(root).then_some(root.id())
+        });
+        match root {
+            Some(root) => holds::postpone(root),
+            None => holds::take_references(None),
         }
+        holds::take_references(Some(library.id()));
     });
-}
-
-/// The root of a `dlopen` starts last. If that has no `_init`, there may be no later chance.
-fn is_last_to_start(library: Object<'_>) -> bool {
-    list::with_all(|all| {
-        let root = all.root_of(library);
-        root.id() == library.id() || !announces_its_start(root)
-    })
 }
 
 pub fn announces_its_start(library: Object<'_>) -> bool {

@@ -26,7 +26,7 @@ fn libegl_of(library: &Library) -> Option<&'static Loaded> {
 fn keep(library: Library) -> Result<&'static Loaded, String> {
     let libegl = libegl_of(&library).ok_or("it is not an EGL driver")?;
     std::mem::forget(library);
-    holds::take_references();
+    holds::take_references(None);
     Ok(libegl)
 }
 
