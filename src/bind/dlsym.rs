@@ -11,7 +11,7 @@ use std::hint::black_box;
 use common::egl::Function;
 
 use super::elf::Object;
-use super::scope::{Scope, behind_handle, first_definition};
+use super::scope::{Meaning, Scope, behind_handle, first_definition};
 use super::start::{self, IDENTITY, is_libegl};
 use super::{holds, libegl, library, list, system};
 use crate::driver::actor::{Actor, actor, as_shim};
@@ -138,7 +138,9 @@ fn in_global_scope(caller: Option<Object<'_>>, function: Function) -> Option<Ans
     }
     let address = match global.or(local) {
         definition if settings().disabled => definition,
-        _ => library::answer(caller, &scope, function),
+        _ if caller.is_some() => library::answer(caller, &scope, function),
+        // Only for `RTLD_DEFAULT` does the loader keep what it has found.
+        _ => scope.meaning(function).and_then(Meaning::address),
     };
     match address {
         Some(address) => Some(Answer::Address(address)),
