@@ -16,6 +16,7 @@ use crate::driver::library::Reason;
 use crate::entry::sets::{self, Loaded};
 use crate::os::arch;
 use crate::os::loader::{self, Address, Library};
+use crate::os::sync::Once;
 
 /// Where each export jumps, once that is the same for every caller. Until then it is 0.
 static SETTLED: [AtomicUsize; Function::COUNT] = [const { AtomicUsize::new(0) }; Function::COUNT];
@@ -108,13 +109,21 @@ fn has_unbound_slot(object: Object<'_>, function: Function) -> bool {
 }
 
 fn bind_for_call(object: Object<'_>, function: Function) -> Option<Address> {
-    let scope = Scope::of(object);
+    // A slot that was left lazy needs no question if the name came with the program.
+    let is_known = announces_its_start(object) && Scope::AtStart.global(function).is_some();
+    let scope = if is_known {
+        Scope::AtStart
+    } else {
+        Scope::of(object)
+    };
     let address = answer(Some(object), &scope, function).or_else(|| from_any_libegl(function))?;
     for slot in slots_of(object, function).filter(|&it| holds_export(it, function)) {
         // SAFETY: it is what the loader would have bound, or a function of that name.
         unsafe { slot.set(address.get()) };
     }
-    bind(object, &scope);
+    if !is_known {
+        bind(object, &scope);
+    }
     Some(address)
 }
 
@@ -136,12 +145,15 @@ fn tail_caller(function: Function) -> Option<(Object<'static>, Library)> {
     Some((library, root))
 }
 
-/// Nothing says which libEGL the call is for. It gets the newest, or else the system's, for good.
+/// Nothing says which libEGL the call is for. The first such call takes the newest, or else the
+/// system's, and all later ones get the same.
 fn from_any_libegl(function: Function) -> Option<Address> {
-    let (libegl, reason) = match system::replacement().or_else(system::newest) {
-        Some(libegl) => (libegl, Reason::Linked),
-        None => (system::default(), Reason::Default),
-    };
+    static TAKEN: Once<(&Loaded, Reason)> = Once::new();
+    let &(libegl, reason) =
+        TAKEN.get_or_init(|| match system::replacement().or_else(system::newest) {
+            Some(libegl) => (libegl, Reason::Linked),
+            None => (system::default(), Reason::Default),
+        });
     let wrapped = libegl::linked(libegl, reason).map(|set| set.function(function));
     wrapped.or(libegl.function(function))
 }

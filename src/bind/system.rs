@@ -59,18 +59,13 @@ pub fn newest() -> Option<&'static Loaded> {
 
 /// The libEGL for a process that has loaded none.
 pub fn default() -> &'static Loaded {
-    static OPENED: Once<&Loaded> = Once::new();
     let open = |name: &CStr| Library::open_past_hooks(name, libc::RTLD_GLOBAL).and_then(keep);
-    OPENED.get_or_init(|| {
-        let opened = match open(SONAME) {
-            // A few drivers have no `libEGL.so.1`. One that is there but broken is not passed over.
-            Err(cause) if cause.starts_with("libEGL.so.1:") => {
-                open(c"libEGL.so").map_err(|_| cause)
-            }
-            opened => opened,
-        };
-        opened.unwrap_or_else(|cause| missing(format!("no libEGL to wrap: {cause}")))
-    })
+    let opened = match open(SONAME) {
+        // A few drivers have no `libEGL.so.1`. One that is there but broken is not passed over.
+        Err(cause) if cause.starts_with("libEGL.so.1:") => open(c"libEGL.so").map_err(|_| cause),
+        opened => opened,
+    };
+    opened.unwrap_or_else(|cause| missing(format!("no libEGL to wrap: {cause}")))
 }
 
 /// The libEGL that is loaded under this name, or behind it.
