@@ -11,9 +11,12 @@ use crate::os::sync::Shared;
 use crate::trace;
 use crate::trace::notice::Notice;
 
-/// Gives a library the `dlsym` hook, where it has libc's own and other libraries have the hook.
+/// Points a library's `dlsym` slot at the hook, which `RTLD_DEEPBIND` would bypass. A later preload's
+/// hook may rely on such a library to reach libc's, so then it is left alone.
 pub fn hook_dlsym(slot: Slot<'_>) {
-    if (slot.is_lazy() || slot.get() == loader::libc_dlsym() as usize)
+    let libcs = loader::libc_dlsym() as usize;
+    if (slot.is_lazy() || slot.get() == libcs)
+        && loader::next_dlsym() as usize == libcs
         && let Some(hook) = Handle::program()
             .symbol(c"dlsym")
             .filter(|it| is_in_shim(it.get()))
