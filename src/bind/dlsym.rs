@@ -30,7 +30,7 @@ thread_local! {
 
 enum Answer {
     /// The next `dlsym` gives the right one.
-    Loaders,
+    PassOn,
     Address(Address),
     /// The lookup fails, as it would without the shim.
     Nothing,
@@ -63,18 +63,18 @@ fn route_egl(handle: Handle, name: &CStr, caller: Address) -> Option<Dlsym> {
     super::set_up();
     let function =
         Function::named(name).filter(|_| actor() == Actor::Program && !is_second_copy())?;
-    let mut answer = Answer::Loaders;
+    let mut answer = Answer::PassOn;
     as_shim(&mut || {
-        answer = look_up(handle, function, caller).unwrap_or(Answer::Loaders);
+        answer = look_up(handle, function, caller).unwrap_or(Answer::PassOn);
         holds::take_references(None);
     });
     match answer {
-        Answer::Loaders => None,
+        Answer::PassOn => None,
         Answer::Address(address) => {
             SUBSTITUTE.set(address.get());
             Some(substitute)
         }
-        Answer::Nothing => Some(past_the_shim),
+        Answer::Nothing => Some(look_up_past_shim),
     }
 }
 
@@ -82,7 +82,7 @@ unsafe extern "C" fn substitute(_: Handle, _: *const c_char) -> usize {
     SUBSTITUTE.get()
 }
 
-unsafe extern "C" fn past_the_shim(_: Handle, name: *const c_char) -> usize {
+unsafe extern "C" fn look_up_past_shim(_: Handle, name: *const c_char) -> usize {
     // SAFETY: `route` has read this name. `black_box` keeps this a call from the shim, and not a jump.
     black_box(unsafe { loader::libc_dlsym()(Handle::NEXT, name) })
 }
@@ -112,7 +112,7 @@ fn look_up(handle: Handle, function: Function, caller: Address) -> Option<Answer
     {
         return Some(Answer::Address(ours));
     }
-    // A stand-in's handle would give the export.
+    // On a stand-in's handle the loader would find the shim's export, so answer with the definition.
     let finds_export = handle != Handle::NEXT && finds_export(handle, function);
     (finds_export && libegl.is_some()).then(|| definition.map_or(Answer::Nothing, Answer::Address))
 }
@@ -164,7 +164,7 @@ fn has_only_another_gl() -> bool {
 /// `dlsym(RTLD_NEXT)` from a plug-in that wraps this function. The loader cannot be asked on its
 /// behalf. An overlay that came with the program gets the loader's answer, which is past the shim.
 fn after(caller: Object<'_>, function: Function) -> Option<Address> {
-    if start::has(caller) {
+    if start::includes(caller) {
         return None;
     }
     list::with_all(|all| {

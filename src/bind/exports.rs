@@ -7,7 +7,7 @@ use common::function_table;
 
 use super::elf::{Id, Object};
 use super::got::{self, Slot};
-use super::library::{announces_its_start, answer, bind, holds_export};
+use super::library::{answer, bind, calls_gmon_start, points_at_export};
 use super::scope::{Scope, first_definition};
 use super::start::{self, IDENTITY};
 use super::{holds, libegl, list, system, unloading};
@@ -84,7 +84,8 @@ fn first_call(caller: Option<Address>, function: Function) -> Option<Address> {
         if has_unbound_slot(caller, function) {
             return bind_for_call(caller, function);
         }
-        // It has copied the slot before that was bound, or another thread has just bound it.
+        // The caller saved the export's address before its slot was bound, or another thread has
+        // just bound it.
         let mut values = slots_of(caller, function).map(Slot::get);
         if let Some(bound) = values.find(|&it| sets::is_function(function, it)) {
             return Address::new(bound);
@@ -105,19 +106,19 @@ fn slots_of(object: Object<'_>, function: Function) -> impl Iterator<Item = Slot
 }
 
 fn has_unbound_slot(object: Object<'_>, function: Function) -> bool {
-    slots_of(object, function).any(|slot| holds_export(slot, function))
+    slots_of(object, function).any(|slot| points_at_export(slot, function))
 }
 
 fn bind_for_call(object: Object<'_>, function: Function) -> Option<Address> {
     // A slot that was left lazy needs no question if the name came with the program.
-    let is_known = announces_its_start(object) && Scope::AtStart.global(function).is_some();
+    let is_known = calls_gmon_start(object) && Scope::AtStart.global(function).is_some();
     let scope = if is_known {
         Scope::AtStart
     } else {
         Scope::of(object)
     };
     let address = answer(Some(object), &scope, function).or_else(|| from_any_libegl(function))?;
-    for slot in slots_of(object, function).filter(|&it| holds_export(it, function)) {
+    for slot in slots_of(object, function).filter(|&it| points_at_export(it, function)) {
         // SAFETY: it is what the loader would have bound, or a function of that name.
         unsafe { slot.set(address.get()) };
     }
@@ -132,11 +133,11 @@ fn bind_for_call(object: Object<'_>, function: Function) -> Option<Address> {
 /// the last choice, since it may be unbound only because it has not started yet.
 fn tail_caller(function: Function) -> Option<(Object<'static>, Library)> {
     let (id, root) = list::with_all(|all| {
-        let could_be = |&it: &Object<'_>| !start::has(it) && has_unbound_slot(it, function);
+        let could_be = |&it: &Object<'_>| !start::includes(it) && has_unbound_slot(it, function);
         let library = all
             .iter()
             .filter(could_be)
-            .max_by_key(|&it| !announces_its_start(it))?;
+            .max_by_key(|&it| !calls_gmon_start(it))?;
         Some((library.id(), all.root_of(library).path().to_owned()))
     })?;
     let root = Library::loaded(&root)?;
@@ -161,7 +162,7 @@ fn from_any_libegl(function: Function) -> Option<Address> {
 /// A shim that a stand-in has loaded has no `dlsym` hook, so lookups on the stand-in give the exports.
 /// They serve its libEGL for as long as that is loaded.
 fn of_stand_in() -> Option<&'static Loaded> {
-    if start::has_shim() {
+    if start::includes_shim() {
         return None;
     }
     let needs_shim = |&it: &Object<'_>| list::needed_by(it).any(|name| name == loader::OWN_SONAME);

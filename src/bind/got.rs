@@ -33,7 +33,7 @@ impl<'a> Slot<'a> {
         (flags & libc::PF_W != 0 && word.is_aligned()).then(|| Self {
             reference,
             object,
-            // SAFETY: it is an aligned word of the object's. Only `set` stores to it.
+            // SAFETY: it is an aligned word of the object's. The loader's lazy binding stores whole words too.
             word: unsafe { AtomicUsize::from_ptr(word) },
         })
     }

@@ -26,10 +26,10 @@ static HOLDS: Shared<Vec<Arc<Hold>>> = Shared::new(Vec::new());
 
 /// `user` is being given an address in another object. `take_references` or `postpone` must follow.
 pub fn add(user: Option<Object<'_>>, address: Address) {
-    let user = user.filter(|&it| !start::has(it));
+    let user = user.filter(|&it| !start::includes(it));
     list::with_all(|all| {
         if let Some(owner) = all.containing(address.get())
-            && !start::has(owner)
+            && !start::includes(owner)
             && !user.is_some_and(|it| all.needs(it, owner))
         {
             let watched = user.filter(|&it| unloading::watch(it, release));

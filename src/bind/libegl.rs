@@ -45,12 +45,12 @@ pub fn note(object: Object<'_>) -> Option<&'static Loaded> {
         return Some(known);
     }
     let loaded = Loaded::new(Ok(read(object)));
-    if start::has(object) && FIRST.first().is_none() {
+    if start::includes(object) && FIRST.first().is_none() {
         return Some(FIRST.keep(loaded));
     }
     let loaded: &Loaded = Box::leak(Box::new(loaded));
     OTHERS.with(|all| all.push((object.id(), loaded)));
-    if !start::has(object) && !unloading::watch(object, forget) {
+    if !start::includes(object) && !unloading::watch(object, forget) {
         // Its functions could otherwise go away unnoticed.
         holds::add_for_good(object);
     }
@@ -59,7 +59,7 @@ pub fn note(object: Object<'_>) -> Option<&'static Loaded> {
 
 /// Reads all that the shim needs of a libEGL, so that no later call has to ask the loader.
 fn read(object: Object<'_>) -> LibEgl {
-    let path = match start::has(object) {
+    let path = match start::includes(object) {
         // SAFETY: an object that came with the program is never unloaded.
         true => unsafe { object.detach() }.path(),
         false => Box::leak(object.path().into()),

@@ -36,7 +36,7 @@ pub fn starts(library: Object<'_>) {
         // A root with no `_init` would give no later chance.
         let root = list::with_all(|all| {
             let root = all.root_of(library);
-            announces_its_start(root).then_some(root.id())
+            calls_gmon_start(root).then_some(root.id())
         });
         match root {
             Some(root) => holds::postpone(root),
@@ -46,11 +46,11 @@ pub fn starts(library: Object<'_>) {
     });
 }
 
-pub fn announces_its_start(library: Object<'_>) -> bool {
+pub fn calls_gmon_start(library: Object<'_>) -> bool {
     got::slots_for(library, c"__gmon_start__").any(|slot| is_in_shim(slot.get()))
 }
 
-pub fn holds_export(slot: Slot<'_>, function: Function) -> bool {
+pub fn points_at_export(slot: Slot<'_>, function: Function) -> bool {
     is_in_shim(slot.get()) && !sets::is_function(function, slot.get())
 }
 
@@ -63,10 +63,10 @@ pub fn bind(object: Object<'_>, scope: &Scope) {
             copied_value(slot, function)
         } else if slot.is_lazy() && is_left_lazy(object, slot, scope, function) {
             None
-        } else if slot.is_lazy() || holds_export(slot, function) {
+        } else if slot.is_lazy() || points_at_export(slot, function) {
             answer(Some(object), scope, function)
         } else {
-            past_the_shim(object, slot, function)
+            wrap_deepbound(object, slot, function)
         };
         if let Some(value) = value {
             // SAFETY: it is what the loader would have put there, or a function that leads to that.
@@ -105,9 +105,10 @@ fn is_left_lazy(object: Object<'_>, slot: Slot<'_>, scope: &Scope, function: Fun
 }
 
 /// Under `RTLD_DEEPBIND`, the loader binds a library to its libEGL directly, and keeps that loaded.
-fn past_the_shim(object: Object<'_>, slot: Slot<'_>, function: Function) -> Option<Address> {
+fn wrap_deepbound(object: Object<'_>, slot: Slot<'_>, function: Function) -> Option<Address> {
     let bound = Address::new(slot.get())?;
-    let is_right = start::has(object) || object.contains(bound.get()) || is_in_shim(bound.get());
+    let is_right =
+        start::includes(object) || object.contains(bound.get()) || is_in_shim(bound.get());
     if is_right || Scope::in_front(function) == Some(bound) {
         return None;
     }

@@ -49,7 +49,7 @@ fn set_up() {
 fn bind_program() {
     exports::settle_at_start();
     list::for_each(|object| {
-        if start::has(object) && !start::is_a_shim(object) {
+        if start::includes(object) && !start::is_a_shim(object) {
             library::bind(object, &Scope::AtStart);
         }
     });
@@ -61,12 +61,12 @@ arch::start_hook!(route: library_starts);
 #[unsafe(link_section = "every_process")]
 extern "C" fn library_starts(caller: Address) {
     set_up();
-    if start::is_all() || settings::is_second_copy() {
+    if start::is_nothing_loaded_since() || settings::is_second_copy() {
         return;
     }
     // SAFETY: the library is waiting for this call to return.
     if let Some(library) = unsafe { list::containing(caller.get()) }
-        && !start::has(library)
+        && !start::includes(library)
     {
         library::starts(library);
     }

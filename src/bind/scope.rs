@@ -32,7 +32,7 @@ pub struct Meaning {
 impl Scope {
     /// Only the root is opened. `dlopen` of another library would run constructors out of turn.
     pub fn of(object: Object<'_>) -> Self {
-        if start::has(object) {
+        if start::includes(object) {
             return Self::Global;
         }
         let root = list::with_all(|all| all.root_of(object).path().to_owned());
@@ -43,7 +43,8 @@ impl Scope {
         let names = start::names();
         // `RTLD_NEXT` is the rest of the global scope only for an object that came with the program,
         // and cannot see past a second copy's exports.
-        let may_ask = !matches!(self, Self::AtStart) && start::has_shim() && !names.has_second_shim;
+        let may_ask =
+            !matches!(self, Self::AtStart) && start::includes_shim() && !names.has_second_shim;
         match names.behind.get(function) {
             None if may_ask => Handle::NEXT.symbol(function.symbol()),
             known => known,
@@ -81,7 +82,7 @@ impl Scope {
 
     /// The global definition that the loader finds before it comes to the shim.
     pub fn in_front(function: Function) -> Option<Address> {
-        if start::has_shim() {
+        if start::includes_shim() {
             return start::names().in_front.get(function);
         }
         let first = Handle::program().symbol(function.symbol());
@@ -114,7 +115,7 @@ impl Meaning {
         if self.definition == Some(self.owner) {
             return libegl::defining(self.function, self.owner);
         }
-        // A library's function is no overlay unless the libEGL has one of that name.
+        // Treat the definition as an overlay only if the libEGL defines that name too.
         let libegl = libegl::defining(IDENTITY, self.owner)?;
         (self.definition.is_none() || libegl.function(self.function).is_some()).then_some(libegl)
     }

@@ -57,20 +57,20 @@ pub fn names() -> &'static Names {
 }
 
 /// False if `dlopen` has loaded the shim, for the drop-in or for Python's `enable`.
-pub fn has_shim() -> bool {
+pub fn includes_shim() -> bool {
     COUNT.load(Relaxed) != 0
 }
 
-pub fn has(object: Object<'_>) -> bool {
+/// Whether the object came with the program.
+pub fn includes(object: Object<'_>) -> bool {
     object.index < COUNT.load(Relaxed)
 }
 
 pub fn is_in_front(object: Object<'_>) -> bool {
-    has_shim() && object.index < SHIM_INDEX.load(Relaxed)
+    includes_shim() && object.index < SHIM_INDEX.load(Relaxed)
 }
 
-/// Whether nothing has been loaded since.
-pub fn is_all() -> bool {
+pub fn is_nothing_loaded_since() -> bool {
     list::additions() == ADDITIONS.load(Relaxed)
 }
 
@@ -114,7 +114,8 @@ pub fn survey() -> bool {
     if has_names && list::any(|object| object.index < shim && is_a_shim(object)) {
         settings::stand_aside();
     }
-    // A preload comes before libc. After libc, only the loader knows whether the shim is global.
+    // An earlier object defines `dlsym`. If that is libc, the shim was not preloaded, so ask whether
+    // it is in the global scope.
     if is_hook_hidden {
         other_apis::note_no_hook();
         if Handle::program().symbol(OWN_EXPORT).is_none() {
@@ -130,7 +131,7 @@ pub fn survey() -> bool {
     has_names
 }
 
-/// This must come before any lookup. musl is the object that has `dlinfo` too.
+/// Finds musl's `dlsym`, in the object that also defines `dlinfo`. Call it before any lookup.
 pub fn find_musls_dlsym() {
     loader::find_dlsym_without_versions(|| {
         let in_libc = |object: Object<'_>| object.defines(c"dlinfo").and(object.defines(c"dlsym"));
