@@ -46,6 +46,8 @@ CASE(frame)
 
 BARE_CASE(dlsym) { TIME(CHECK(dlsym(RTLD_DEFAULT, "puts"))); }
 
+BARE_CASE(reopen) { TIME(CHECK(!dlclose(dlopen(arguments[1], RTLD_LAZY)))); }
+
 CASE(first_pixel) { render(device_display(device_at(0)), NULL); }
 
 /* For a machine that cannot be timed from outside. */

@@ -7,5 +7,10 @@ int eglWaitNative(int engine) { return ID; }
 int eglGetError(void) { return 0x3000; }
 void *eglGetProcAddress(const char *name) { return NULL; }
 
-__attribute__((constructor)) static void enter(void) { libraries[ID].is_loaded = 1; }
+__attribute__((constructor)) static void enter(void)
+{
+    libraries[ID].is_loaded = 1;
+    printf("started %d\n", ID);
+}
+
 __attribute__((destructor)) static void leave(void) { libraries[ID].is_loaded = 0; }

@@ -38,6 +38,8 @@ __attribute__((constructor)) static void enter(void)
 {
     libraries[ID] = (struct library){1, probe, tail_call};
 #ifdef IN_CONSTRUCTOR
+    /* Another library starts in the middle of this dlopen. */
+    dlclose(dlopen("libm.so.6", RTLD_NOW));
     probe();
 #endif
 }

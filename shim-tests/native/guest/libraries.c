@@ -148,6 +148,34 @@ int run(void)
     return !get_display(0);
 }
 
+#elif defined JOINING
+/* The loader holds its lock while this waits for a thread that calls EGL. */
+#include <pthread.h>
+#include <unistd.h>
+static void *look_up(void *unused) { return eglGetProcAddress("glClear"); }
+__attribute__((constructor)) static void construct(void)
+{
+    pthread_t thread;
+    alarm(20);
+    if (pthread_create(&thread, NULL, look_up, NULL) || pthread_join(thread, NULL))
+        abort();
+}
+
+#elif defined DLSYM_HOOK
+/* A preload that reaches libc's dlsym through a helper, which it opens with RTLD_DEEPBIND. */
+void *(*helpers_dlsym)(void *, const char *);
+void *dlsym(void *handle, const char *name)
+{
+    if (!helpers_dlsym)
+        dlopen("dlsym-helper.so", RTLD_NOW | RTLD_DEEPBIND);
+    return helpers_dlsym(handle, name);
+}
+
+#elif defined DLSYM_HELPER
+extern void *(*helpers_dlsym)(void *, const char *);
+static void *look_up(void *handle, const char *name) { return dlsym(handle, name); }
+__attribute__((constructor)) static void construct(void) { helpers_dlsym = look_up; }
+
 #elif defined OSMESA
 void *OSMesaGetProcAddress(const char *name) { return NULL; }
 int run(void) { return 0; }

@@ -34,6 +34,41 @@ BARE_CASE(shared_helper)
     CHECK(!dlclose(second) && !open_beside("libtransient.so", RTLD_NOW | RTLD_NOLOAD));
 }
 
+/* A plug-in needs a libEGL, and is bound to a global one of the same name, which the program then closes. */
+BARE_CASE(twin_libegl)
+{
+    CHECK(open_beside("libtransient.so", RTLD_NOW));
+    void *twin = open_beside("twin/libtransient.so", RTLD_NOW | RTLD_GLOBAL), *plugin = open_beside("transient.so", RTLD_NOW);
+    CHECK(twin && !dlclose(twin));
+    call(plugin, "run");
+}
+
+/* A plug-in has the name of a library that another needs. The newest libEGL is not its own. */
+BARE_CASE(twin_plugin)
+{
+    CHECK(open_beside("borrower.so", RTLD_LAZY) && open_beside("libtransient.so", RTLD_NOW));
+    void *plugin = open_beside("twin/unlinked.so", RTLD_NOW);
+    CHECK(open_beside("course.so", RTLD_NOW));
+    call(plugin, "run");
+}
+
+/* Neither lookup makes glibc keep what it finds. */
+BARE_CASE(lookups_keep_nothing)
+{
+    void *global = open_beside("libtransient.so", RTLD_NOW | RTLD_GLOBAL);
+    long (*get_display)(long) = dlsym(dlopen(NULL, RTLD_NOW), "eglGetDisplay");
+    CHECK(get_display(0) && dlsym(RTLD_NEXT, "eglGetDisplay") && !dlclose(global));
+    CHECK(!open_beside("libtransient.so", RTLD_NOW | RTLD_NOLOAD));
+}
+
+/* Functions from the global scope are all one libEGL's, though another is loaded between their first calls. */
+BARE_CASE(one_guess)
+{
+    long (*get_context)(void) = dlsym(RTLD_DEFAULT, "eglGetCurrentContext"), (*get_display)(void) = dlsym(RTLD_DEFAULT, "eglGetCurrentDisplay");
+    CHECK(open_beside("libtransient.so", RTLD_NOW) && get_context());
+    CHECK(open_beside("course.so", RTLD_NOW) && get_display());
+}
+
 /* deepbind lazy|now LIBRARY FUNCTION */
 BARE_CASE(deepbind)
 {

@@ -56,6 +56,10 @@ const GUEST_LIBRARIES: &[(&str, &str, &[&str])] = &[
     ("drawing.so", "DRAWING", &["EGL"]),
     ("opener.so", "OPENER", &[]),
     ("osmesa.so", "OSMESA", &[]),
+    ("twin/unlinked.so", "CALLER", &["libtransient.so"]),
+    ("joining.so", "JOINING", &["-Wl,-z,lazy", "libtransient.so"]),
+    ("dlsym-hook.so", "DLSYM_HOOK", &[]),
+    ("dlsym-helper.so", "DLSYM_HELPER", &[]),
 ];
 
 impl PlainBuild {
@@ -113,6 +117,7 @@ impl PlainBuild {
         let course = ["guest/course.c", "-DLINKED", "-Wl,-Bsymbolic", &libegl];
         self.library("guest/course.so", &[&SUPPORT[..], &course].concat());
         self.library("guest/libtransient.so", &["recorder.c"]);
+        self.library("guest/twin/libtransient.so", &["recorder.c"]);
         self.make("guest/libalias.so", |draft| {
             std::os::unix::fs::symlink("libtransient.so", draft).expect("cargo's folder is ours");
         });

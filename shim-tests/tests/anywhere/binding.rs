@@ -1,7 +1,9 @@
 //! Each reference to one of EGL's names means what it would have meant without the shim, and the shim sees each call
 //! that is for a libEGL.
 
-use shim_tests::{Arch, Driver, Run, check_graphs, check_recorded, check_unchanged, guest, shim};
+use shim_tests::{
+    Arch, Driver, Run, check_graphs, check_recorded, check_unchanged, guest, native, shim,
+};
 
 #[test]
 fn every_core_function_reaches_the_driver_unchanged() {
@@ -103,4 +105,34 @@ fn or_else_whoever_set_a_selector_is_told() {
         "LD_BIND_NOW=1"
     );
     check_recorded(run.env("LD_BIND_NOW", "1"), "eglGetDisplay");
+}
+
+#[test]
+fn libraries_of_one_name_are_told_apart() {
+    for case in ["twin_libegl", "twin_plugin"] {
+        check_recorded(guest("dlopen", case), "eglGetDisplay");
+    }
+}
+
+#[test]
+fn a_lookup_on_the_programs_handle_keeps_nothing_loaded() {
+    check_recorded(guest("dlopen", "lookups_keep_nothing"), "eglGetDisplay");
+}
+
+#[test]
+fn calls_that_name_no_libegl_all_get_the_same() {
+    let traced = guest("dlopen", "one_guess").traced("calls").ok();
+    assert_eq!(traced.events("library").len(), 1);
+}
+
+#[test]
+fn a_lazy_slot_for_a_name_that_came_with_the_program_does_not_wait_for_the_loader() {
+    check_unchanged(guest("linked", "plugin joining.so"), "eglGetProcAddress");
+}
+
+#[test]
+fn another_hook_may_reach_libcs_dlsym_through_rtld_deepbind() {
+    let preload = format!("{}:{}", shim(), native("guest/dlsym-hook.so"));
+    let run = guest("dlopen", "draw").env("LD_PRELOAD", preload);
+    assert_eq!(run.traced("calls").ok().calls("eglSwapBuffers"), 1);
 }

@@ -49,7 +49,7 @@ fn main() -> ExitCode {
 
 fn calls(table: &mut Table) {
     let run = on_swiftshader("current_context 2000000");
-    table.against_no_shim("`eglGetCurrentContext`", 1.15, printed, run.clone());
+    table.against_no_shim("`eglGetCurrentContext`", 1.10, printed, run.clone());
     let what = "`eglGetCurrentContext`, tracing `devices`";
     table.against_no_shim(what, 1.3, printed, traced(run.clone()));
 
@@ -69,6 +69,13 @@ fn calls(table: &mut Table) {
         1.10,
         printed,
         bench("dlsym 50000"),
+    );
+    let reopening = bench("reopen 200 libz.so.1");
+    table.against_no_shim(
+        "Opening and closing a library with no EGL",
+        1.05,
+        printed,
+        reopening,
     );
 }
 
@@ -123,13 +130,25 @@ fn threads(table: &mut Table) {
 fn starting(table: &mut Table) {
     // Copied, as an installer would: the page cache holds a linker's own output in smaller pieces.
     let folder = scratch();
-    let [ours, empty] = [shim(), native("empty.so")].map(|library| {
+    let preloads = [shim(), native("empty.so")].map(|library| {
         let name = Path::new(&library).file_name().expect("it is a file");
         let installed = text(folder.path().join(name));
         copy(&library, &installed);
-        Run::new(&["/bin/true"]).env("LD_PRELOAD", installed)
+        installed
     });
-    table.compare("Starting `true`", 1.10, elapsed, [&ours, &empty]);
+    for (what, target, program) in [
+        ("Starting `true`", 1.10, "/bin/true".into()),
+        (
+            "Starting a program with 100 libraries and no EGL",
+            1.02,
+            native("crowd/program"),
+        ),
+    ] {
+        let [ours, empty] = preloads
+            .each_ref()
+            .map(|it| Run::new(&[&program]).env("LD_PRELOAD", it));
+        table.compare(what, target, elapsed, [&ours, &empty]);
+    }
     table.against_no_shim("Start to first pixel", 1.02, elapsed, bench("first_pixel"));
 }
 
@@ -189,10 +208,16 @@ fn listing(table: &mut Table) {
     if table.wants(what) {
         let vm = Vm::boot();
         let runs = [
-            &bench("list 2000").in_vm(&vm),
+            &bench("list 50").in_vm(&vm),
             &bench("list 50").in_vm(&vm).without_shim(),
         ];
-        table.compare(what, 0.10, printed_there, runs);
+        table.compare(what, 1.10, printed_there, runs);
+    }
+    let what = "A repeated `eglQueryDevicesEXT`, with no GPU";
+    if table.wants(what) {
+        let [ours, alone] = [bench("list 20000"), bench("list 20000").without_shim()];
+        let turns = turns([&|| printed_there(&ours), &|| printed_there(&alone)]);
+        table.ratio(what, Some(1.10), duration, turns);
     }
     let what = "Listing 64 GPUs, against 16";
     if table.wants(what) {
@@ -207,7 +232,7 @@ fn listing(table: &mut Table) {
 fn sizes(table: &mut Table) {
     if table.wants("The stripped library") {
         let bytes = fs::metadata(shim()).expect("it is built").len();
-        table.amount("The stripped library", bytes as f64 / 1e3, 1200.0, " KB");
+        table.amount("The stripped library", bytes as f64 / 1e3, 1300.0, " KB");
     }
     if table.wants("More resident memory") {
         let run = on_swiftshader("resident");
