@@ -126,6 +126,7 @@ impl<'a> Object<'a> {
     }
 
     /// glibc adds the load bias to these entries where the section is writable, and musl never does.
+    #[unsafe(link_section = "every_process")]
     fn table(self, tag: usize) -> Option<usize> {
         let value = self.value(tag)?;
         Some(match self.contains(value) {
@@ -134,6 +135,7 @@ impl<'a> Object<'a> {
         })
     }
 
+    #[unsafe(link_section = "every_process")]
     pub fn dynamic(self) -> Option<Dynamic<'a>> {
         Some(Dynamic {
             object: self,
@@ -219,15 +221,11 @@ impl<'a> Dynamic<'a> {
             .map(move |[_, offset]| self.string(offset))
     }
 
-    /// The Bloom filter's answer for a name with this `gnu_hash`. It is quick, and mostly no.
+    /// Whether it may define a name with this `gnu_hash`. That reads no string, and is quick to say no.
+    #[unsafe(link_section = "every_process")]
     pub fn may_define(self, hash: u32) -> bool {
-        const BITS: usize = 8 * WORD;
-        let Some(table) = self.gnu_hash else {
-            return true;
-        };
-        let (hash, size, shift) = (hash as usize, self.number(table, 2), self.number(table, 3));
-        let word: usize = *self.element(table + 16, (hash / BITS) & (size - 1));
-        (word >> (hash % BITS)) & (word >> ((hash >> shift) % BITS)) & 1 != 0
+        let first = |table: usize| self.gnu_chain(table, hash)?.next();
+        self.gnu_hash.is_none_or(|table| first(table).is_some())
     }
 
     pub fn definition(self, name: &CStr) -> Option<Definition> {
@@ -240,14 +238,22 @@ impl<'a> Dynamic<'a> {
 
     /// `DT_GNU_HASH` is four numbers, the Bloom filter, the buckets, and each symbol's hash, whose
     /// low bit marks the end of a chain.
+    #[unsafe(link_section = "every_process")]
     fn gnu_chain(self, table: usize, hash: u32) -> Option<impl Iterator<Item = usize>> {
-        let [bucket_count, first_symbol, filter_size] = [0, 1, 2].map(|it| self.number(table, it));
+        const BITS: usize = 8 * WORD;
+        let (hash, filter_size, shift) =
+            (hash as usize, self.number(table, 2), self.number(table, 3));
+        let word: usize = *self.element(table + 16, (hash / BITS) & (filter_size - 1));
+        if (word >> (hash % BITS)) & (word >> ((hash >> shift) % BITS)) & 1 == 0 {
+            return None;
+        }
+        let (bucket_count, first_symbol) = (self.number(table, 0), self.number(table, 1));
         let buckets = table + 16 + filter_size * WORD;
-        let first = self.number(buckets, (hash as usize).checked_rem(bucket_count)?);
+        let first = self.number(buckets, hash.checked_rem(bucket_count)?);
         let hash_of = move |index: usize| self.number(buckets, bucket_count + index - first_symbol);
         let next = move |&index: &usize| (hash_of(index) & 1 == 0).then_some(index + 1);
         let chain = successors((first != 0).then_some(first), next);
-        Some(chain.filter(move |&index| hash_of(index) | 1 == hash as usize | 1))
+        Some(chain.filter(move |&index| hash_of(index) | 1 == hash | 1))
     }
 
     /// `DT_HASH` is two sizes, the buckets, and each symbol's successor.

@@ -4,28 +4,28 @@
 use std::cmp::Reverse;
 use std::ffi::{CStr, c_int, c_void};
 
+use libc::dl_phdr_info;
+
 use super::elf::Object;
 
-type Visit<'a> = &'a mut dyn FnMut(&libc::dl_phdr_info) -> bool;
-
 /// Shows `visit` each object, until it returns true.
-fn iterate(mut visit: Visit<'_>) {
-    unsafe extern "C" fn each(
-        info: *mut libc::dl_phdr_info,
-        _: usize,
-        visit: *mut c_void,
-    ) -> c_int {
+fn iterate<F: FnMut(&dl_phdr_info) -> bool>(mut visit: F) {
+    #[unsafe(link_section = "every_process")]
+    unsafe extern "C" fn each<F>(info: *mut dl_phdr_info, _: usize, visit: *mut c_void) -> c_int
+    where
+        F: FnMut(&dl_phdr_info) -> bool,
+    {
         // SAFETY: the loader passes a valid object, and the pointer that it was given below.
-        unsafe { (*visit.cast::<Visit<'_>>())(&*info).into() }
+        unsafe { (*visit.cast::<F>())(&*info).into() }
     }
     // SAFETY: the callback gets the type that it expects.
-    unsafe { libc::dl_iterate_phdr(Some(each), (&raw mut visit).cast()) };
+    unsafe { libc::dl_iterate_phdr(Some(each::<F>), (&raw mut visit).cast()) };
 }
 
 /// The first answer that `look` gives, in the order of loading. It allocates nothing.
 pub fn find<T>(mut look: impl FnMut(Object<'_>) -> Option<T>) -> Option<T> {
     let (mut index, mut answer) = (0, None);
-    iterate(&mut |info| {
+    iterate(|info| {
         // SAFETY: `look` cannot keep the object, and nothing is unloaded meanwhile.
         answer = look(unsafe { Object::new(index, info) });
         index += 1;
@@ -58,7 +58,7 @@ pub unsafe fn containing(address: usize) -> Option<Object<'static>> {
 /// How many times an object has been added to the list.
 pub fn additions() -> usize {
     let mut count = 0;
-    iterate(&mut |info| {
+    iterate(|info| {
         count = info.dlpi_adds as usize;
         true
     });

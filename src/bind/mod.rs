@@ -33,12 +33,13 @@ mod unloading;
 use std::ffi::c_char;
 
 use crate::driver::actor::{self, as_shim};
-use crate::entry::{other_apis, wrapper};
+use crate::entry::{other_apis, sets, wrapper};
 use crate::os::loader::Address;
 use crate::os::{arch, fork, settings};
 use scope::Scope;
 
 /// Whatever reaches the shim first calls this. Most libraries start before a preload does.
+#[unsafe(link_section = "every_process")]
 fn set_up() {
     if start::survey() && !settings::is_second_copy() {
         bind_program();
@@ -74,8 +75,8 @@ extern "C" fn library_starts(caller: Address) {
 
 /// With `library_starts`, this is all that happens in a program that never uses EGL.
 ///
-/// They and `at_exit` have a section of their own, next to other code that every process runs. That
-/// saves each process a page fault, which is a tenth of what the shim costs it.
+/// The code that every process runs has a section of its own, next to the PLT. That saves each process
+/// two page faults, which are a tenth of what the shim costs it.
 #[ctor::ctor(unsafe, body(link_section = "every_process"))]
 fn at_load() {
     set_up();
@@ -88,7 +89,7 @@ fn at_load() {
 #[unsafe(link_section = "every_process")]
 extern "C" fn at_exit() {
     unloading::note_exit();
-    if wrapper::was_any_made() || other_apis::may_have_been_used() {
+    if sets::was_any_claimed() || other_apis::may_have_been_used() {
         as_shim(&mut || {
             wrapper::open().iter().for_each(|it| it.summarize());
             other_apis::report(has_glx_vendor);

@@ -106,8 +106,8 @@ pub fn survey() -> bool {
         if object.contains(loader::own_address()) {
             shim = Some(object.index);
         } else if let Some(dynamic) = object.dynamic() {
-            is_hook_hidden |= shim.is_none() && dynamic.definition(c"dlsym").is_some();
-            has_names = has_names || definitions(object).next().is_some();
+            is_hook_hidden |= shim.is_none() && dynamic.may_define(const { gnu_hash(c"dlsym") });
+            has_names = has_names || NAME_HASHES.iter().any(|&it| dynamic.may_define(it));
         }
     });
     let shim = shim.unwrap_or(0);
@@ -132,6 +132,7 @@ pub fn survey() -> bool {
 }
 
 /// Finds musl's `dlsym`, in the object that also defines `dlinfo`. Call it before any lookup.
+#[unsafe(link_section = "every_process")]
 pub fn find_musls_dlsym() {
     loader::find_dlsym_without_versions(|| {
         let in_libc = |object: Object<'_>| object.defines(c"dlinfo").and(object.defines(c"dlsym"));

@@ -104,6 +104,10 @@ pub fn get(number: usize) -> &'static Set {
     CLAIMED[number].get().expect("the set has been claimed")
 }
 
+pub fn was_any_claimed() -> bool {
+    CLAIMED[0].get().is_some()
+}
+
 fn in_use() -> impl Iterator<Item = &'static Set> {
     let claimed = CLAIMED.iter().filter_map(Latest::get);
     claimed.filter(|it| !it.route.libegl.is_closed.load(Relaxed))

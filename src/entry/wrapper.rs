@@ -36,10 +36,6 @@ pub struct Wrapper {
     pub debug_callback: AtomicUsize,
 }
 
-pub fn was_any_made() -> bool {
-    COUNT.load(Relaxed) != 0
-}
-
 pub fn open() -> Vec<&'static Wrapper> {
     OPEN.get()
 }

@@ -5,10 +5,11 @@
 //!
 //! No thread-local in the shim has a destructor, since EGL may be called from other destructors.
 
+use std::cell::UnsafeCell;
 use std::marker::PhantomData;
+use std::mem::MaybeUninit;
 use std::ptr::{self, null_mut};
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering::*};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, Ordering::*};
 use std::thread;
 use std::time::Duration;
 
@@ -151,22 +152,37 @@ impl<T> Latest<T> {
 }
 
 /// Keeps values for good. The first is stored in place, for use before the allocator works.
-pub struct Kept<T>(OnceLock<T>);
+pub struct Kept<T> {
+    is_taken: AtomicBool,
+    place: UnsafeCell<MaybeUninit<T>>,
+    /// NULL, or `place` once that has been written.
+    first: AtomicPtr<T>,
+}
+
+// SAFETY: one thread writes the place, once, and others reach it only through `first`.
+unsafe impl<T: Send + Sync> Sync for Kept<T> {}
 
 impl<T> Kept<T> {
     pub const fn new() -> Self {
-        Self(OnceLock::new())
+        Self {
+            is_taken: AtomicBool::new(false),
+            place: UnsafeCell::new(MaybeUninit::uninit()),
+            first: AtomicPtr::new(null_mut()),
+        }
     }
 
     pub fn first(&self) -> Option<&T> {
-        self.0.get()
+        // SAFETY: it is NULL, or points to a value that never changes.
+        unsafe { self.first.load(Acquire).as_ref() }
     }
 
-    /// Threads must not race for the first: a child that is forked meanwhile would wait for good.
     pub fn keep(&'static self, value: T) -> &'static T {
-        match self.0.set(value) {
-            Ok(()) => self.0.get().expect("it has just been set"),
-            Err(value) => Box::leak(Box::new(value)),
+        if self.is_taken.swap(true, Relaxed) {
+            return Box::leak(Box::new(value));
         }
+        // SAFETY: only this thread has got here, and no other can read the place yet.
+        let kept: &T = unsafe { (*self.place.get()).write(value) };
+        self.first.store(ptr::from_ref(kept).cast_mut(), Release);
+        kept
     }
 }
