@@ -62,14 +62,16 @@ impl DeviceList {
     /// For the program's own `eglQueryDevicesEXT`. A driver that lists devices is asked each time,
     /// since a vendor can gain one while `/dev/dri` stays the same.
     pub fn refresh(&self) {
-        let is_outdated = |known: Arc<Snapshot>| {
-            self.driver.capabilities().lists_devices
-                && variables::for_listing(|| self.driver.lists_other_than(&known.drivers_list))
-        };
-        if self.so_far().is_some_and(is_outdated) {
-            self.exclusively(|| self.rescan());
-        } else {
-            self.get();
+        let known = self
+            .so_far()
+            .filter(|_| self.driver.capabilities().lists_devices);
+        match known {
+            // Another thread's steering can make the list look changed, which costs only a rescan.
+            Some(known) if self.driver.lists_other_than(&known.drivers_list) => {
+                self.exclusively(|| self.rescan());
+            }
+            Some(known) if !known.drivers_list.is_empty() => {}
+            _ => drop(self.get()),
         }
     }
 
@@ -138,7 +140,7 @@ impl DeviceList {
         let machine = Machine::read();
         snapshot.machine = Arc::new(job::confine(machine.clone()));
 
-        let handles = variables::for_listing(|| self.driver.devices());
+        let handles = variables::listed_by(self.driver);
         snapshot.drivers_list = handles.clone();
         let mut passed_over = Vec::new();
         if handles.is_empty() {

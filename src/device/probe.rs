@@ -166,7 +166,7 @@ impl Device {
         if names_node || (is_nvidia_device(extensions) && !needs_nvidia_driver(gpu)) {
             return None;
         }
-        let mut others = variables::for_listing(|| self.driver.devices());
+        let mut others = variables::listed_by(self.driver);
         let is_listed = others.contains(&handle);
         others.retain(|&other| other != handle);
         let is_alone = others

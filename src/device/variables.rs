@@ -1,7 +1,10 @@
 //! The variables by which drivers choose a device, set so that they choose this one.
 
+use common::egl::DeviceHandle;
+
 use super::strings::SOFTWARE;
 use super::{Device, Kind, Source};
+use crate::driver::Driver;
 use crate::os::environ::{Override, overriding, with_stable_environment};
 use crate::os::settings::settings;
 
@@ -40,12 +43,12 @@ impl Wsl {
     }
 }
 
-/// Runs `list`, which asks for the driver's devices. With `LIBGL_ALWAYS_SOFTWARE`, Mesa 26 would hide
-/// its GPUs from a selector.
-pub(super) fn for_listing<T>(list: impl FnOnce() -> T) -> T {
+/// The devices that the driver lists. With `LIBGL_ALWAYS_SOFTWARE`, Mesa 26 would hide its GPUs from
+/// a selector.
+pub(super) fn listed_by(driver: &Driver) -> Vec<DeviceHandle> {
     match settings().selectors {
-        Some(_) => overriding(&[(ALWAYS_SOFTWARE, None)], list),
-        None => with_stable_environment(list),
+        Some(_) => overriding(&[(ALWAYS_SOFTWARE, None)], || driver.devices()),
+        None => with_stable_environment(|| driver.devices()),
     }
 }
 
