@@ -114,14 +114,16 @@ impl Driver {
     }
 
     pub fn initialized_displays(&self) -> Vec<Display> {
-        let mut displays = self.initialized.keys();
+        let mut displays = IN_USE.get();
+        displays.sort_by_key(|display| display.0);
+        displays.dedup();
         displays.retain(|&display| self.initialized.get(display) == Some(true));
         displays
     }
 
     /// Whether the program has a display initialised through another driver.
     pub(super) fn shares_process_with_another(&self) -> bool {
-        IN_USE.with(|in_use| in_use.len()) > self.initialized_displays().len()
+        IN_USE.read(Vec::len) > self.initialized_displays().len()
     }
 
     /// Undoes an `eglInitialize` that the program is not to know of, unless the display is in use.

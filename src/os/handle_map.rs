@@ -124,7 +124,7 @@ impl<K: Copy + Eq + Hash, V: Clone> HandleMap<K, V> {
         keys.filter_map(|key| self.remove(key)).collect()
     }
 
-    pub fn keys(&self) -> Vec<K> {
+    fn keys(&self) -> Vec<K> {
         let entries = (0..SHARDS).flat_map(|shard| retry(|| self.table().entries(shard)));
         entries.map(|(key, _)| key).collect()
     }

@@ -231,6 +231,9 @@ impl Function {
     /// The function that the shim gives a program under this name.
     pub fn named(name: &CStr) -> Option<Self> {
         let name = name.to_bytes_with_nul();
+        if !name.starts_with(b"egl") {
+            return None;
+        }
         let found = Self::ALL
             .iter()
             .find(|function| function.terminated_name().as_bytes() == name);
