@@ -13,9 +13,10 @@ static void call(void *plugin, const char *name)
 /* Each time the plug-in comes back, it and its libEGL are at new addresses. */
 BARE_CASE(reload_elsewhere)
 {
-    CHECK(open_beside("runner.so", RTLD_NOW));
     for (int round = 0; round < 3; round++) {
         void *plugin = open_beside("threaded.so", RTLD_NOW);
+        /* It has come with the plug-in, and stays, as libstdc++ does. */
+        CHECK(open_beside("runner.so", RTLD_NOW));
         call(plugin, "run");
         CHECK(!dlclose(plugin));
         for (int i = 0; i < 64; i++)

@@ -82,6 +82,10 @@ impl PlainBuild {
                 name,
                 &[&DOUBLE[..], &["double/gbm.c", "-DVERSION_1_5"]].concat(),
             ),
+            "vivante" => {
+                self.library("vivante/libEGL.so", &DOUBLE);
+                text(self.path(name))
+            }
             "mali" => {
                 let sources = [&DOUBLE[..], &["double/gbm.c"]].concat();
                 let libmali = self.library("mali/libmali.so.1", &sources);

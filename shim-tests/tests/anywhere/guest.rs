@@ -88,7 +88,12 @@ fn a_process_with_no_descriptor_to_spare_works() {
 
 #[test]
 fn devices_may_be_listed_with_no_descriptor_left() {
-    let run = guest_on(&Driver::gbm(), "dlopen", "exhausted");
+    // It has no libgbm of its own, so the shim looks for one in the process.
+    let driver = Driver::double(
+        "vivante",
+        Some("EGL_EXT_platform_base EGL_KHR_platform_gbm"),
+    );
+    let run = guest_on(&driver, "dlopen", "exhausted").env("CLIENT_OPENS", "libEGL.so");
     run.clone().without_shim().ok();
     run.ok();
     assert_eq!(run.traced("calls").ok().calls("eglQueryDevicesEXT"), 1);
