@@ -70,15 +70,10 @@ std::arch::global_asm!(
     ".popsection",
 );
 
-macro_rules! start_hook {
-    (route: $route:path) => {
-        // SAFETY: it jumps to a C function, with the stack as it was.
-        #[unsafe(no_mangle)]
-        #[unsafe(naked)]
-        #[unsafe(link_section = "every_process")]
-        unsafe extern "C" fn __gmon_start__() {
-            std::arch::naked_asm!("mov x0, x30", "b {route}", route = sym $route)
-        }
+/// Makes the return address the first argument.
+macro_rules! pass_caller {
+    () => {
+        "mov x0, x30"
     };
 }
 
@@ -88,5 +83,6 @@ macro_rules! jump {
     };
 }
 
+pub(crate) use super::start::start_hook;
 pub(crate) use super::weak::weak_imports;
-pub(crate) use {dlsym_hook, export, jump, start_hook, trampoline};
+pub(crate) use {dlsym_hook, export, jump, pass_caller, trampoline};

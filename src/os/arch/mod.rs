@@ -22,6 +22,8 @@
 )]
 mod processor;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64", target_arch = "arm"))]
+mod start;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64", target_arch = "arm"))]
 mod weak;
 
 pub(crate) use processor::*;

@@ -93,15 +93,10 @@ macro_rules! dlsym_hook {
     };
 }
 
-macro_rules! start_hook {
-    (route: $route:path) => {
-        // SAFETY: it jumps to a C function, with the stack as it was.
-        #[unsafe(no_mangle)]
-        #[unsafe(naked)]
-        #[unsafe(link_section = "every_process")]
-        unsafe extern "C" fn __gmon_start__() {
-            std::arch::naked_asm!("mov rdi, [rsp]", "jmp {route}", route = sym $route)
-        }
+/// Makes the return address the first argument.
+macro_rules! pass_caller {
+    () => {
+        "mov rdi, [rsp]"
     };
 }
 
@@ -111,5 +106,6 @@ macro_rules! jump {
     };
 }
 
+pub(crate) use super::start::start_hook;
 pub(crate) use super::weak::weak_imports;
-pub(crate) use {dlsym_hook, export, jump, restore_arguments, save_arguments, start_hook};
+pub(crate) use {dlsym_hook, export, jump, pass_caller, restore_arguments, save_arguments};
