@@ -243,7 +243,7 @@ impl<'a> Dynamic<'a> {
         const BITS: usize = 8 * WORD;
         let (hash, filter_size, shift) =
             (hash as usize, self.number(table, 2), self.number(table, 3));
-        let word: usize = *self.element(table + 16, (hash / BITS) & (filter_size - 1));
+        let word: usize = *self.element(table + 16, (hash / BITS) & filter_size.checked_sub(1)?);
         if (word >> (hash % BITS)) & (word >> ((hash >> shift) % BITS)) & 1 == 0 {
             return None;
         }

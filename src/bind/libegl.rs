@@ -83,8 +83,8 @@ fn read(object: Object<'_>) -> LibEgl {
 fn forget(object: Id) {
     // Destructors run at exit too, when other threads may still be drawing.
     if !unloading::is_exiting() {
-        let gone = OTHERS.with(|all| all.extract_if(.., |it| it.0 == object).next());
-        gone.inspect(|(_, loaded)| loaded.close());
+        let gone: Vec<_> = OTHERS.with(|all| all.extract_if(.., |it| it.0 == object).collect());
+        gone.iter().for_each(|(_, loaded)| loaded.close());
     }
 }
 

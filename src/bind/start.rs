@@ -106,8 +106,11 @@ pub fn survey() -> bool {
         if object.contains(loader::own_address()) {
             shim = Some(object.index);
         } else if let Some(dynamic) = object.dynamic() {
-            is_hook_hidden |= shim.is_none() && dynamic.may_define(const { gnu_hash(c"dlsym") });
-            has_names = has_names || NAME_HASHES.iter().any(|&it| dynamic.may_define(it));
+            // A table that has no Bloom filter may define anything, so a hit is confirmed.
+            let may_hook = shim.is_none() && dynamic.may_define(const { gnu_hash(c"dlsym") });
+            is_hook_hidden |= may_hook && dynamic.definition(c"dlsym").is_some();
+            let may_have_names = NAME_HASHES.iter().any(|&it| dynamic.may_define(it));
+            has_names |= may_have_names && has_definitions(object);
         }
     });
     let shim = shim.unwrap_or(0);
@@ -150,10 +153,15 @@ fn definitions(object: Object<'_>) -> impl Iterator<Item = (Function, Definition
 }
 
 #[cold]
+fn has_definitions(object: Object<'_>) -> bool {
+    definitions(object).next().is_some()
+}
+
+#[cold]
 fn read_names(shim: usize) {
     let (mut names, mut next) = (NO_NAMES, 0);
     let is_next = |object: Object<'_>, next: usize| {
-        object.index >= next && object.index != shim && definitions(object).next().is_some()
+        object.index >= next && object.index != shim && has_definitions(object)
     };
     // SAFETY: nothing is unloaded while the program starts.
     while let Some(object) = list::find(|it| is_next(it, next).then(|| unsafe { it.detach() })) {
