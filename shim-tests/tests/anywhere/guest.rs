@@ -58,7 +58,7 @@ fn a_libegl_that_is_closed_is_unloaded() {
     assert_eq!(traced.rows()[0]["loaded"], "0");
     assert_eq!(traced.events("summary").len(), 100);
     check_unchanged(guest("dlopen", "plugin_rounds 100"), "eglSwapBuffers");
-    check_unchanged(guest("dlopen", "bound_to_global"), "eglGetCurrentContext");
+    check_recorded(guest("dlopen", "bound_to_global"), "eglGetCurrentContext");
 }
 
 #[test]

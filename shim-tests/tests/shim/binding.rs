@@ -34,11 +34,11 @@ fn an_overlay_that_asks_egl_get_proc_address_sees_each_frame_once() {
 }
 
 /// The system calls between the program's two calls of `getppid`, and what it printed.
-fn marked_calls(run: &Run) -> (usize, shim_tests::Row) {
+fn marked_calls(run: &Run, preload: &str) -> (usize, shim_tests::Row) {
     let folder = scratch();
     let log = text(folder.path().join("log"));
     let command = run.plain_command();
-    let preload = format!("LD_PRELOAD={}", shim());
+    let preload = format!("LD_PRELOAD={preload}");
     let strace = Run::new(&["strace", "-o", &log, "-E", &preload])
         .without_shim()
         .unconfined();
@@ -58,7 +58,7 @@ fn marked_calls(run: &Run) -> (usize, shim_tests::Row) {
 fn to_open_libegl_again_costs_little_among_300_libraries() {
     let folder = scratch();
     let run = among_copies("osmesa.so", 300, folder.path());
-    let (calls, row) = marked_calls(&run);
+    let (calls, row) = marked_calls(&run, &shim());
     assert!(calls / 10 < 300, "{calls}");
     assert!(row["leak"].parse::<i64>().unwrap() < 8192, "{row:?}");
     assert_eq!(run.traced("calls").ok().events("library").len(), 13);
@@ -67,7 +67,8 @@ fn to_open_libegl_again_costs_little_among_300_libraries() {
 #[test]
 fn a_program_that_patchelf_has_changed_makes_no_system_call_for_a_call() {
     let run = Run::client("guest/patched", "repeating");
-    assert_eq!(marked_calls(&run).0, 0);
+    // libglvnd makes one of its own, to notice a fork.
+    assert_eq!(marked_calls(&run, &shim()).0, marked_calls(&run, "").0);
     assert_eq!(run.traced("calls").ok().calls("eglGetCurrentContext"), 101);
 }
 
