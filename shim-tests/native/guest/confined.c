@@ -41,9 +41,9 @@ CASE(exhausted)
 /* Calls between two calls of getppid, for strace to see. */
 CASE(repeating)
 {
-    egl.GetCurrentContext();
+    egl.QueryString(EGL_NO_DISPLAY, EGL_VERSION);
     getppid();
     for (int i = 0; i < 100; i++)
-        egl.GetCurrentContext();
+        egl.QueryString(EGL_NO_DISPLAY, EGL_VERSION);
     getppid();
 }

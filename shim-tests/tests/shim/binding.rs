@@ -69,7 +69,7 @@ fn a_program_that_patchelf_has_changed_makes_no_system_call_for_a_call() {
     let run = Run::client("guest/patched", "repeating");
     // libglvnd makes one of its own, to notice a fork.
     assert_eq!(marked_calls(&run, &shim()).0, marked_calls(&run, "").0);
-    assert_eq!(run.traced("calls").ok().calls("eglGetCurrentContext"), 101);
+    assert_eq!(run.traced("calls").ok().calls("eglQueryString"), 101);
 }
 
 #[test]
