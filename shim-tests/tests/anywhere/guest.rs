@@ -1,6 +1,8 @@
 //! The shim is a guest: a call waits for nothing that the driver would not, and the shim keeps nothing that the
 //! program has let go.
 
+use std::process::Stdio;
+
 use shim_tests::{
     Device, Driver, Run, among_copies, check_recorded, check_unchanged, guest, guest_on, native,
     scratch, shim,
@@ -162,13 +164,15 @@ fn threads_load_fork_cancel_and_call_at_once() {
         .select("0")
         .traced("calls")
         .env("EGL_SHIM_TRACE_FILE", "/dev/null");
-    for (run, is_shimmed) in [
+    let runs = [
         (run.clone().without_shim(), false),
         (run, true),
         (traced, true),
-    ] {
-        // A long run outlasts the limit that `Run` sets. The program has one of its own.
-        let output = run.plain_command().output().unwrap();
+    ];
+    // A long run outlasts the limit that `Run` sets. The program has one of its own.
+    let start = |run: Run| run.plain_command().stdout(Stdio::piped()).spawn().unwrap();
+    for (child, is_shimmed) in runs.map(|(run, is_shimmed)| (start(run), is_shimmed)) {
+        let output = child.wait_with_output().unwrap();
         let stdout = String::from_utf8_lossy(&output.stdout);
         println!("{stdout}");
         assert!(output.status.success(), "{output:?}");
