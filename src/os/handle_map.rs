@@ -9,8 +9,9 @@ use rustc_hash::FxBuildHasher;
 use super::fork;
 use super::sync::{Once, retry};
 
-/// Left to choose the number, `DashMap` would read the files of the cgroup.
-const SHARDS: usize = 16;
+/// Left to choose the number, `DashMap` would read the files of the cgroup. Each takes 128 bytes, which
+/// stay when their libEGL is unloaded.
+const SHARDS: usize = 8;
 
 /// Values are copied out, so that no guard is held across a driver call.
 pub struct HandleMap<K, V>(Once<Table<K, V>>);
@@ -85,6 +86,8 @@ impl<K: Copy + Eq + Hash, V: Clone> HandleMap<K, V> {
     }
 
     pub fn get(&self, key: K) -> Option<V> {
+        // A table is never freed, so none is made only to be found empty.
+        self.0.get()?;
         retry(|| {
             let found = self.table().map.try_get(&key);
             (!found.is_locked()).then(|| found.try_unwrap().as_deref().cloned())
@@ -125,6 +128,9 @@ impl<K: Copy + Eq + Hash, V: Clone> HandleMap<K, V> {
     }
 
     fn keys(&self) -> Vec<K> {
+        if self.0.get().is_none() {
+            return Vec::new();
+        }
         let entries = (0..SHARDS).flat_map(|shard| retry(|| self.table().entries(shard)));
         entries.map(|(key, _)| key).collect()
     }
