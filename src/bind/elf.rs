@@ -145,6 +145,24 @@ impl<'a> Object<'a> {
         })
     }
 
+    /// The strings that its dynamic section has under these tags.
+    fn strings(self, tags: &'static [usize]) -> impl Iterator<Item = &'a CStr> {
+        let table = self.table(DT_STRTAB);
+        let entries = self.entries().filter(|[tag, _]| tags.contains(tag));
+        // SAFETY: each of these entries is the offset of a string in the table.
+        entries
+            .filter_map(move |[_, offset]| Some(unsafe { CStr::from_ptr((table? + offset) as _) }))
+    }
+
+    pub fn soname(self) -> Option<&'a CStr> {
+        self.strings(&[DT_SONAME]).next()
+    }
+
+    /// The names of the libraries that the loader brings in with it.
+    pub fn needed(self) -> impl Iterator<Item = &'a CStr> {
+        self.strings(&[DT_NEEDED, DT_FILTER, DT_AUXILIARY])
+    }
+
     /// The address of the function or variable that the object itself exports under this name.
     pub fn defines(self, name: &CStr) -> Option<Definition> {
         self.dynamic()?.definition(name)
@@ -207,18 +225,6 @@ impl<'a> Dynamic<'a> {
     fn string(self, offset: usize) -> &'a CStr {
         // SAFETY: the offset is that of a string in the table.
         unsafe { CStr::from_ptr((self.strings + offset) as *const c_char) }
-    }
-
-    pub fn soname(self) -> Option<&'a CStr> {
-        Some(self.string(self.object.value(DT_SONAME)?))
-    }
-
-    /// The names of the libraries that the loader brings in with it.
-    pub fn needed(self) -> impl Iterator<Item = &'a CStr> {
-        let entries = self.object.entries();
-        entries
-            .filter(|[tag, _]| [DT_NEEDED, DT_FILTER, DT_AUXILIARY].contains(tag))
-            .map(move |[_, offset]| self.string(offset))
     }
 
     /// Whether it may define a name with this `gnu_hash`. That reads no string, and is quick to say no.

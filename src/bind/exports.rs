@@ -165,7 +165,7 @@ fn of_stand_in() -> Option<&'static Loaded> {
     if start::includes_shim() {
         return None;
     }
-    let needs_shim = |&it: &Object<'_>| list::needed_by(it).any(|name| name == loader::OWN_SONAME);
+    let needs_shim = |&it: &Object<'_>| it.needed().any(|name| name == loader::OWN_SONAME);
     list::with_all(|all| {
         let mut stand_ins = all.iter().rev().filter(needs_shim);
         let identity = stand_ins.find_map(|it| first_definition(all.search_list(it), IDENTITY))?;

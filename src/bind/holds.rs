@@ -72,8 +72,9 @@ pub fn postpone(root: Id) {
     pending(None).iter().for_each(|it| it.awaited.set(root));
 }
 
-pub fn wait_for(root: Id) -> bool {
-    !pending(Some(root)).is_empty()
+/// Whether `take_references` would have anything to do.
+pub fn are_pending(root: Option<Id>) -> bool {
+    !pending(root).is_empty()
 }
 
 /// For the holds that wait for this root, or for those that have just been added. One of those can

@@ -74,7 +74,7 @@ fn read(object: Object<'_>) -> LibEgl {
         });
     };
     add(object);
-    for name in list::needed_by(object) {
+    for name in object.needed() {
         list::find(|it| list::fits(it, name).then(|| add(it)));
     }
     libegl

@@ -25,7 +25,7 @@ pub fn starts(library: Object<'_>) {
             deepbind::hook_dlsym(slot);
         }
     }
-    if !uses_egl && !holds::wait_for(library.id()) && !start::is_libegl(library) {
+    if !uses_egl && !holds::are_pending(Some(library.id())) && !start::is_libegl(library) {
         return;
     }
     as_shim(&mut || {
@@ -33,17 +33,23 @@ pub fn starts(library: Object<'_>) {
         if uses_egl {
             bind(library, &Scope::of(library));
         }
-        // A root with no `_init` would give no later chance.
-        let root = list::with_all(|all| {
-            let root = all.root_of(library);
-            calls_gmon_start(root).then_some(root.id())
-        });
-        match root {
-            Some(root) => holds::postpone(root),
-            None => holds::take_references(None),
+        if holds::are_pending(None) {
+            schedule_holds(library);
         }
         holds::take_references(Some(library.id()));
     });
+}
+
+fn schedule_holds(library: Object<'_>) {
+    let root = list::with_all(|all| {
+        let root = all.root_of(library);
+        calls_gmon_start(root).then_some(root.id())
+    });
+    match root {
+        Some(root) => holds::postpone(root),
+        // A root with no `_init` would give no later chance.
+        None => holds::take_references(None),
+    }
 }
 
 pub fn calls_gmon_start(library: Object<'_>) -> bool {

@@ -1,7 +1,7 @@
 //! The loader's list of objects, through `dl_iterate_phdr`. That holds a lock which stops unloading.
 //! A closure that is given to one of these must not call `dlopen` or `dlsym`, whose lock comes first.
 
-use std::cmp::Reverse;
+use std::cell::OnceCell;
 use std::ffi::{CStr, c_int, c_void};
 
 use libc::dl_phdr_info;
@@ -83,50 +83,39 @@ pub fn file_name(path: &CStr) -> &[u8] {
     parts.next().unwrap_or_default()
 }
 
-/// How well an object fits a `DT_NEEDED` entry, the best last. The entry can be a path, with `$ORIGIN` in it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Fit {
-    FileName,
-    Soname,
-    Path,
-}
-
+/// An object, and the names by which a `DT_NEEDED` entry can mean it. They are read only if asked for.
 struct Named<'a> {
     object: Object<'a>,
-    path: &'a CStr,
-    file_name: &'a [u8],
-    soname: Option<&'a [u8]>,
+    soname: OnceCell<Option<&'a [u8]>>,
 }
 
 impl<'a> Named<'a> {
     fn new(object: Object<'a>) -> Self {
-        let soname = object.dynamic().and_then(|it| it.soname());
-        Self {
-            object,
-            path: object.path(),
-            file_name: file_name(object.path()),
-            soname: soname.map(file_name),
-        }
+        let soname = OnceCell::new();
+        Self { object, soname }
     }
 
-    fn fit(&self, needed: &CStr, its_file_name: &[u8]) -> Option<Fit> {
-        if self.path == needed {
-            Some(Fit::Path)
-        } else if self.soname == Some(its_file_name) {
-            Some(Fit::Soname)
-        } else {
-            (self.file_name == its_file_name).then_some(Fit::FileName)
-        }
+    fn has_soname(&self, name: &[u8]) -> bool {
+        *self
+            .soname
+            .get_or_init(|| self.object.soname().map(file_name))
+            == Some(name)
+    }
+
+    fn has_file_name(&self, name: &[u8]) -> bool {
+        file_name(self.object.path()) == name
+    }
+
+    /// The entry can be a path, with `$ORIGIN` in it.
+    fn fits(&self, needed: &CStr) -> bool {
+        let name = file_name(needed);
+        self.has_soname(name) || self.has_file_name(name)
     }
 }
 
 /// Whether a `DT_NEEDED` entry could mean this object. It allocates nothing.
 pub fn fits(object: Object<'_>, needed: &CStr) -> bool {
-    Named::new(object).fit(needed, file_name(needed)).is_some()
-}
-
-pub fn needed_by(object: Object<'_>) -> impl Iterator<Item = &CStr> {
-    object.dynamic().into_iter().flat_map(|it| it.needed())
+    Named::new(object).fits(needed)
 }
 
 /// The list at one moment, and who needs whom in it.
@@ -141,22 +130,29 @@ impl<'a> Objects<'a> {
         self.iter().find(|it| it.contains(address))
     }
 
-    /// The first of the objects that best fit one of `user`'s `DT_NEEDED` entries. It is never `user`:
-    /// a stand-in and the libEGL behind it can have one name.
+    /// What one of `user`'s `DT_NEEDED` entries means. It is never `user`: a stand-in and the libEGL
+    /// behind it can have one name.
     fn meant_by(&self, user: Object<'_>, needed: &CStr) -> Option<Object<'a>> {
         let name = file_name(needed);
-        let others = self.0.iter().filter(|it| it.object.id() != user.id());
-        let fitting = others.filter_map(|it| Some((it.fit(needed, name)?, it.object)));
-        Some(fitting.min_by_key(|&(fit, _)| Reverse(fit))?.1)
+        let first = |fits: &dyn Fn(&Named<'a>) -> bool| {
+            let mut others = self.0.iter().filter(|it| it.object.id() != user.id());
+            Some(others.find(|it| fits(it))?.object)
+        };
+        if name != needed.to_bytes()
+            && let Some(at_path) = first(&|it| it.object.path() == needed)
+        {
+            return Some(at_path);
+        }
+        first(&|it| it.has_soname(name)).or_else(|| first(&|it| it.has_file_name(name)))
     }
 
     fn needs_directly(&self, user: Object<'_>, other: &Named<'_>) -> bool {
-        let mut fitting = needed_by(user).filter(|it| other.fit(it, file_name(it)).is_some());
+        let mut fitting = user.needed().filter(|it| other.fits(it));
         fitting.any(|it| self.meant_by(user, it).map(Object::id) == Some(other.object.id()))
     }
 
     /// Whether the loader brings `other` in with `user`, directly or not.
-    pub fn needs(&self, user: Object<'a>, other: Object<'_>) -> bool {
+    pub fn needs(&self, user: Object<'_>, other: Object<'_>) -> bool {
         self.needs_directly(user, &Named::new(other))
             || self
                 .search_list(user)
@@ -166,7 +162,7 @@ impl<'a> Objects<'a> {
 
     /// The library that the program named in the `dlopen` which loaded this one. An object that
     /// needs it and comes earlier in the list was loaded by the same call.
-    pub fn root_of(&self, object: Object<'a>) -> Object<'a> {
+    pub fn root_of<'b>(&'b self, object: Object<'b>) -> Object<'b> {
         let named = Named::new(object);
         let mut earlier = self.iter().take_while(|it| it.id() != object.id());
         match earlier.find(|&it| self.needs_directly(it, &named)) {
@@ -176,10 +172,10 @@ impl<'a> Objects<'a> {
     }
 
     /// An object and all that it needs, breadth first, as `dlsym` searches its handle.
-    pub fn search_list(&self, root: Object<'a>) -> Vec<Object<'a>> {
+    pub fn search_list<'b>(&'b self, root: Object<'b>) -> Vec<Object<'b>> {
         let (mut found, mut next) = (vec![root], 0);
         while let Some(&object) = found.get(next) {
-            for needed in needed_by(object).filter_map(|it| self.meant_by(object, it)) {
+            for needed in object.needed().filter_map(|it| self.meant_by(object, it)) {
                 if found.iter().all(|it| it.id() != needed.id()) {
                     found.push(needed);
                 }
