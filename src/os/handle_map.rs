@@ -11,7 +11,7 @@ use super::sync::{Once, retry};
 
 /// Left to choose the number, `DashMap` would read the files of the cgroup. Each takes 128 bytes, which
 /// stay when their libEGL is unloaded.
-const SHARDS: usize = 8;
+const SHARDS: usize = 16;
 
 /// Values are copied out, so that no guard is held across a driver call.
 pub struct HandleMap<K, V>(Once<Table<K, V>>);
