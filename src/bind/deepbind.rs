@@ -2,7 +2,7 @@
 
 use common::egl::Function;
 
-use super::elf::{Id, Object};
+use super::elf::{Id, Object, Symbols};
 use super::got::{self, Slot};
 use super::{libegl, list, unloading};
 use crate::os::loader::{self, Address, Handle, is_in_shim};
@@ -59,7 +59,8 @@ fn tell_if_missed(library: Id) {
         its.iter().any(|it| (it.slot, it.local.get()) == bound)
     };
     let missed = list::find(|object| {
-        let is_missed = object.id() == library && got::slots(object, b"e").any(went_past);
+        let is_missed =
+            object.id() == library && got::slots(object, Symbols::All, b"e").any(went_past);
         is_missed.then(|| object.path().to_string_lossy().into_owned())
     });
     if let Some(path) = missed.filter(|_| settings().selectors.is_some()) {

@@ -175,6 +175,14 @@ pub struct Definition {
     pub is_variable: bool,
 }
 
+#[derive(Clone, Copy)]
+pub enum Symbols {
+    All,
+    /// At least the undefined ones. Most of a C++ library's relocations are for its own symbols, and
+    /// each name that is read is a cache miss.
+    Imported,
+}
+
 /// A relocation that names a symbol.
 #[derive(Clone, Copy)]
 pub struct Reference<'a> {
@@ -304,7 +312,12 @@ impl<'a> Dynamic<'a> {
         (symbol.st_shndx != SHN_UNDEF).then_some(address)
     }
 
-    pub fn references(self) -> impl Iterator<Item = Reference<'a>> {
+    pub fn references(self, which: Symbols) -> impl Iterator<Item = Reference<'a>> {
+        // `DT_GNU_HASH` starts after the undefined symbols. If it is empty, GNU ld says that it starts at 1.
+        let end = match (which, self.gnu_hash) {
+            (Symbols::Imported, Some(table)) if self.number(table, 1) > 1 => self.number(table, 1),
+            _ => usize::MAX,
+        };
         // The words in an `ElfW(Rel)` and an `ElfW(Rela)`. Both start with `r_offset` and `r_info`.
         let (rel, rela, object) = (2, 3, self.object);
         let has_addends = object.value(DT_PLTREL) == Some(DT_RELA);
@@ -324,18 +337,19 @@ impl<'a> Dynamic<'a> {
             .flat_map(move |(tag, size, words, relative)| {
                 let table = object.table(tag).unwrap_or(0);
                 let count = object.value(size).unwrap_or(0) / (words * WORD);
-                (relative.unwrap_or(0)..count).map(move |index| {
-                    let &[offset, info]: &[usize; 2] =
-                        self.element(table + index * words * WORD, 0);
-                    let symbol: &Symbol = self.element(self.symbols, info >> SYMBOL_SHIFT);
-                    Reference {
-                        slot: object.base.wrapping_add(offset),
-                        is_plt: tag == DT_JMPREL,
-                        own: self.address(symbol),
-                        name: (self.strings + symbol.st_name as usize) as *const c_char,
-                        object: PhantomData,
-                    }
-                })
+                (relative.unwrap_or(0)..count)
+                    .map(move |index| *self.element::<[usize; 2]>(table + index * words * WORD, 0))
+                    .filter(move |[_, info]| info >> SYMBOL_SHIFT < end)
+                    .map(move |[offset, info]| {
+                        let symbol: &Symbol = self.element(self.symbols, info >> SYMBOL_SHIFT);
+                        Reference {
+                            slot: object.base.wrapping_add(offset),
+                            is_plt: tag == DT_JMPREL,
+                            own: self.address(symbol),
+                            name: (self.strings + symbol.st_name as usize) as *const c_char,
+                            object: PhantomData,
+                        }
+                    })
             })
     }
 }

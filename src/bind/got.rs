@@ -3,7 +3,7 @@
 use std::ffi::{CStr, c_int, c_void};
 use std::sync::atomic::{AtomicUsize, Ordering::*};
 
-use super::elf::{Object, Reference};
+use super::elf::{Object, Reference, Symbols};
 use crate::os::sync::Shared;
 
 /// A relocation's place, in a segment that the loader could write without changing code.
@@ -15,14 +15,21 @@ pub struct Slot<'a> {
 }
 
 /// The object's slots for the names that start with one of these letters. A text relocation has none.
-pub fn slots<'a>(object: Object<'a>, initials: &'a [u8]) -> impl Iterator<Item = Slot<'a>> {
-    let references = object.dynamic().into_iter().flat_map(|it| it.references());
+pub fn slots<'a>(
+    object: Object<'a>,
+    which: Symbols,
+    initials: &'a [u8],
+) -> impl Iterator<Item = Slot<'a>> {
+    let references = object
+        .dynamic()
+        .into_iter()
+        .flat_map(move |it| it.references(which));
     let wanted = references.filter(|it| initials.iter().any(|&initial| initial == it.initial()));
     wanted.filter_map(move |reference| Slot::new(object, reference))
 }
 
 pub fn slots_for<'a>(object: Object<'a>, name: &'a CStr) -> impl Iterator<Item = Slot<'a>> {
-    slots(object, &name.to_bytes()[..1]).filter(move |it| it.reference.name() == name)
+    slots(object, Symbols::All, &name.to_bytes()[..1]).filter(move |it| it.reference.name() == name)
 }
 
 impl<'a> Slot<'a> {

@@ -2,7 +2,7 @@
 
 use common::egl::Function;
 
-use super::elf::Object;
+use super::elf::{Object, Symbols};
 use super::got::{self, Slot};
 use super::scope::Scope;
 use super::{deepbind, holds, libegl, list, start};
@@ -18,14 +18,14 @@ fn exported(slot: Slot<'_>) -> Option<Function> {
 /// A library that `dlopen` has loaded is in its `_init`. All of that call's libraries are relocated,
 /// those that this one needs have started, and this thread has the loader's lock.
 pub fn starts(library: Object<'_>) {
-    let mut uses_egl = false;
-    for slot in got::slots(library, b"de") {
+    let mut uses_egl = library.dynamic().is_some_and(start::may_define_egl);
+    for slot in got::slots(library, Symbols::Imported, b"de") {
         uses_egl |= exported(slot).is_some();
         if slot.reference.name() == c"dlsym" {
             deepbind::hook_dlsym(slot);
         }
     }
-    if !uses_egl && !holds::are_pending(Some(library.id())) && !start::is_libegl(library) {
+    if !uses_egl && !holds::are_pending(Some(library.id())) {
         return;
     }
     as_shim(&mut || {
@@ -61,7 +61,7 @@ pub fn points_at_export(slot: Slot<'_>, function: Function) -> bool {
 }
 
 pub fn bind(object: Object<'_>, scope: &Scope) {
-    for slot in got::slots(object, b"e") {
+    for slot in got::slots(object, Symbols::All, b"e") {
         let Some(function) = exported(slot) else {
             continue;
         };

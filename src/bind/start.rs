@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use common::egl::Function;
 
-use super::elf::{Definition, Object, gnu_hash};
+use super::elf::{Definition, Dynamic, Object, gnu_hash};
 use super::list;
 use crate::driver::library::Addresses;
 use crate::entry::other_apis;
@@ -109,8 +109,7 @@ pub fn survey() -> bool {
             // A table that has no Bloom filter may define anything, so a hit is confirmed.
             let may_hook = shim.is_none() && dynamic.may_define(const { gnu_hash(c"dlsym") });
             is_hook_hidden |= may_hook && dynamic.definition(c"dlsym").is_some();
-            let may_have_names = NAME_HASHES.iter().any(|&it| dynamic.may_define(it));
-            has_names |= may_have_names && has_definitions(object);
+            has_names |= may_define_egl(dynamic) && has_definitions(object);
         }
     });
     let shim = shim.unwrap_or(0);
@@ -141,6 +140,11 @@ pub fn find_musls_dlsym() {
         let in_libc = |object: Object<'_>| object.defines(c"dlinfo").and(object.defines(c"dlsym"));
         Some(list::find(in_libc)?.address)
     });
+}
+
+#[unsafe(link_section = "every_process")]
+pub fn may_define_egl(dynamic: Dynamic<'_>) -> bool {
+    NAME_HASHES.iter().any(|&hash| dynamic.may_define(hash))
 }
 
 fn definitions(object: Object<'_>) -> impl Iterator<Item = (Function, Definition)> {

@@ -136,3 +136,9 @@ fn another_hook_may_reach_libcs_dlsym_through_rtld_deepbind() {
     let run = guest("dlopen", "draw").env("LD_PRELOAD", preload);
     assert_eq!(run.traced("calls").ok().calls("eglSwapBuffers"), 1);
 }
+
+/// Its constructor waits for a thread that calls EGL, which would wait for the loader if the slot were not bound.
+#[test]
+fn a_plugin_that_exports_nothing_is_bound_as_it_starts() {
+    check_recorded(guest("dlopen", "plugin joining.so"), "eglGetProcAddress");
+}
