@@ -2,8 +2,9 @@
 
 use common::egl::Function;
 
-use super::elf::{Id, Object, Symbols};
+use super::elf::{Id, Object};
 use super::got::{self, Slot};
+use super::symbols::Symbols;
 use super::{libegl, list, unloading};
 use crate::os::loader::{self, Address, Handle, is_in_shim};
 use crate::os::settings::settings;

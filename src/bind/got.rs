@@ -3,7 +3,8 @@
 use std::ffi::{CStr, c_int, c_void};
 use std::sync::atomic::{AtomicUsize, Ordering::*};
 
-use super::elf::{Object, Reference, Symbols};
+use super::elf::Object;
+use super::symbols::{Reference, Symbols};
 use crate::os::sync::Shared;
 
 /// A relocation's place, in a segment that the loader could write without changing code.

@@ -2,9 +2,10 @@
 
 use common::egl::Function;
 
-use super::elf::{Object, Symbols};
+use super::elf::Object;
 use super::got::{self, Slot};
 use super::scope::Scope;
+use super::symbols::Symbols;
 use super::{deepbind, holds, libegl, list, start};
 use crate::driver::actor::as_shim;
 use crate::driver::library::Reason;

@@ -27,6 +27,7 @@ mod library;
 mod list;
 mod scope;
 mod start;
+mod symbols;
 mod system;
 mod unloading;
 

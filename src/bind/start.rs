@@ -9,8 +9,9 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use common::egl::Function;
 
-use super::elf::{Definition, Dynamic, Object, gnu_hash};
+use super::elf::Object;
 use super::list;
+use super::symbols::{Definition, Dynamic, gnu_hash};
 use crate::driver::library::Addresses;
 use crate::entry::other_apis;
 use crate::os::loader::{self, Address, Handle};
