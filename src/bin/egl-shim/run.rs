@@ -72,7 +72,7 @@ pub struct Flags {
     /// The libEGL to wrap
     #[arg(long, value_name = "LIB")]
     pub vendor: Option<PathBuf>,
-    /// Also stand in for libEGL, which reaches libraries that are opened with dlmopen, and all that use RTLD_DEEPBIND
+    /// Also stand in for libEGL, which reaches libraries that are opened with dlmopen, and more that use RTLD_DEEPBIND
     #[arg(long)]
     pub drop_in: bool,
 }
