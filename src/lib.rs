@@ -39,7 +39,7 @@
 //! 5. The display's `Record` keeps the device, so `display::initialize` steers and checks again.
 //!
 //! The decisions are functions of plain data, each with a table of cases: `device::discovery` (which
-//! devices exist), `device::allocation` (which GPUs a scheduler gave), `device::selector::matching`
+//! devices exist), `common::allocation` (which GPUs a scheduler gave), `device::selector::matching`
 //! (which the user means) and `display::plan` (the route to a display).
 //!
 //! # A guest in the process

@@ -1,5 +1,6 @@
 //! What the library and the command share. This crate exports no C symbol and loads no driver.
 
+pub mod allocation;
 pub mod drm;
 pub mod egl;
 pub mod environment;

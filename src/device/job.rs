@@ -1,10 +1,10 @@
 //! Gathers what `allocation` needs, and says where a device stands in the result.
 
+use common::allocation::{Allocation, Gpu, Share, Variables};
 use common::drm::{self, DeviceType, Hardware, Machine, Maker, Role};
 use common::selector::{Group, Selector, parse_list};
 use common::settings::Select;
 
-use super::allocation::{Allocation, Gpu, Share, Variables};
 use super::{Device, Kind};
 use crate::os::settings::settings;
 

@@ -3,7 +3,6 @@
 //! Any question to a driver may start a GPU, print or crash. So a `Device` starts as little more
 //! than a handle, and learns each thing about itself when that is first needed.
 
-mod allocation;
 mod description;
 mod device_type;
 mod discovery;

@@ -1,11 +1,10 @@
 //! Decides which devices a selector means. It knows them only as `Candidate`s, and asks no more than it must.
 
+use common::allocation::{Allocation, Share};
 use common::drm::{Bus, DeviceType, Hardware};
 use common::egl::Attrib;
 use common::identity::{Hash, Uuid};
 use common::selector::{Group, Pick, Selector, fold};
-
-use crate::device::allocation::{Allocation, Share};
 
 /// A device. The questions from `hash` on may start its GPU.
 pub trait Candidate {

@@ -3,8 +3,8 @@
 
 use std::cmp::Reverse;
 
-use common::drm::{Bus, Maker};
-use common::system::raw_variable;
+use crate::drm::{Bus, Maker};
+use crate::system::raw_variable;
 
 const CUDA: &str = "CUDA_VISIBLE_DEVICES";
 const ROCR: &str = "ROCR_VISIBLE_DEVICES";
@@ -179,7 +179,7 @@ fn visible<'a>(gpus: Vec<&'a Gpu>, list: &str) -> Vec<&'a Gpu> {
             let id = gpus[number].unique_id.map(|id| format!("gpu-{id:016x}"));
             item.len() > "gpu-".len() && id.is_some_and(|id| id.starts_with(&item))
         };
-        let by_id = || common::drm::sole((0..gpus.len()).filter(has_id));
+        let by_id = || crate::drm::sole((0..gpus.len()).filter(has_id));
         match item.parse().ok().or_else(by_id) {
             Some(number) if number < gpus.len() && !numbers.contains(&number) => {
                 numbers.push(number)
