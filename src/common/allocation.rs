@@ -4,21 +4,7 @@
 use std::cmp::Reverse;
 
 use crate::drm::{Bus, Maker};
-use crate::system::raw_variable;
-
-const CUDA: &str = "CUDA_VISIBLE_DEVICES";
-const ROCR: &str = "ROCR_VISIBLE_DEVICES";
-const HIP: &str = "HIP_VISIBLE_DEVICES";
-const ZE: &str = "ZE_AFFINITY_MASK";
-const ZE_HIERARCHY: &str = "ZE_FLAT_DEVICE_HIERARCHY";
-const SLURM_STEP: &str = "SLURM_STEP_GPUS";
-const SLURM_JOB: &str = "SLURM_JOB_GPUS";
-
-type Variable = (&'static str, String);
-
-/// The schedulers' variables that are set. An empty one is set.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Variables(pub Vec<Variable>);
+use crate::scheduler::*;
 
 /// One of the machine's GPUs.
 #[derive(Clone, Debug)]
@@ -52,16 +38,6 @@ pub enum Share {
 }
 
 impl Variables {
-    pub fn read() -> Self {
-        let names = [CUDA, ROCR, HIP, ZE, ZE_HIERARCHY, SLURM_STEP, SLURM_JOB];
-        let read = |name| Some((name, raw_variable(name)?.to_string_lossy().trim().into()));
-        Self(names.into_iter().filter_map(read).collect())
-    }
-
-    fn get(&self, name: &str) -> Option<&Variable> {
-        self.0.iter().find(|it| it.0 == name)
-    }
-
     /// The first of these that has a value.
     fn first(&self, names: &[&str]) -> Option<&Variable> {
         let mut set = names.iter().filter_map(|name| self.get(name));
@@ -108,9 +84,7 @@ impl Allocation {
                 }),
                 (Maker::Amd, _) => shares.extend(to_shares(rocm(usable, &lists))),
                 (Maker::Intel, Some(mask)) => {
-                    let is_composite = variables
-                        .get(ZE_HIERARCHY)
-                        .is_some_and(|it| it.1 == "COMPOSITE");
+                    let is_composite = variables.value(ZE_HIERARCHY) == Some("COMPOSITE");
                     shares.extend(to_shares(level_zero(usable, mask, is_composite)));
                 }
             }

@@ -1,5 +1,7 @@
 //! The variables that bear on loading and on drivers. No other is ever recorded or shown.
 
+use crate::scheduler;
+
 pub const LIBRARY_PATH: &str = "LD_LIBRARY_PATH";
 pub const PRELOAD: &str = "LD_PRELOAD";
 
@@ -23,24 +25,12 @@ const STEERING: [&str; 16] = [
     "__NV_PRIME_",
 ];
 
-/// Those that give a job its share of the GPUs.
-pub const ALLOCATION: [&str; 6] = [
-    "CUDA_VISIBLE_DEVICES",
-    "HIP_VISIBLE_DEVICES",
-    "ROCR_VISIBLE_DEVICES",
-    "SLURM_JOB_GPUS",
-    "SLURM_STEP_GPUS",
-    "ZE_AFFINITY_MASK",
-];
-
 /// Those that say where the libraries and the server are, and what the process runs in.
-const PLACES: [&str; 8] = [
+const PLACES: [&str; 6] = [
     "DISPLAY",
     LIBRARY_PATH,
     PRELOAD,
     "NVIDIA_DRIVER_CAPABILITIES",
-    "NVIDIA_VISIBLE_DEVICES",
-    "SLURM_JOB_ID",
     "WAYLAND_DISPLAY",
     "XDG_RUNTIME_DIR",
 ];
@@ -51,7 +41,7 @@ pub fn steers_a_driver(name: &str) -> bool {
 
 pub fn bears_on_egl(name: &str) -> bool {
     steers_a_driver(name)
-        || ALLOCATION.contains(&name)
+        || scheduler::VARIABLES.iter().any(|it| it.0 == name)
         || PLACES.contains(&name)
         || name.starts_with("EGL_SHIM_")
 }

@@ -8,6 +8,7 @@ pub mod event;
 pub mod glvnd;
 pub mod identity;
 pub mod ld_cache;
+pub mod scheduler;
 pub mod selector;
 pub mod settings;
 pub mod system;

@@ -1,7 +1,8 @@
 //! Gathers what `allocation` needs, and says where a device stands in the result.
 
-use common::allocation::{Allocation, Gpu, Share, Variables};
+use common::allocation::{Allocation, Gpu, Share};
 use common::drm::{self, DeviceType, Hardware, Machine, Maker, Role};
+use common::scheduler::Variables;
 use common::selector::{Group, Selector, parse_list};
 use common::settings::Select;
 

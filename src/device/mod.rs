@@ -22,7 +22,6 @@ use std::sync::Arc;
 pub use description::{Backing, Description, Kind, Probing, Source};
 pub use job::Standing;
 pub use list::DeviceList;
-pub use selector::local_rank;
 pub use snapshot::Snapshot;
 
 use crate::driver::{Driver, Renderer};

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use common::drm::{Machine, Stamp};
 use common::egl::tokens::BAD_DEVICE_EXT;
 use common::egl::{Attrib, DeviceHandle, Result};
+use common::scheduler::gpu_numbers_in_use;
 use common::settings::Select;
 use common::system::may_open;
 
@@ -181,12 +182,7 @@ impl Snapshot {
         match mode {
             Select::Only => {}
             Select::First => self.show_the_rest(),
-            Select::Pin => {
-                self.length = self
-                    .length
-                    .max(all.len())
-                    .max(selector::gpu_numbers_in_use())
-            }
+            Select::Pin => self.length = self.length.max(all.len()).max(gpu_numbers_in_use()),
         }
     }
 

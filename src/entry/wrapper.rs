@@ -4,9 +4,10 @@ use std::ffi::CString;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use common::egl::{Context, Display, Extensions};
+use common::scheduler::local_rank;
 
 use super::statistics::Statistics;
-use crate::device::{DeviceList, local_rank};
+use crate::device::DeviceList;
 use crate::display::Displays;
 use crate::driver::Driver;
 use crate::driver::library::{Addresses, LibEgl, Reason};

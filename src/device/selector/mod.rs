@@ -1,14 +1,13 @@
 //! Applies `EGL_SHIM_DEVICE`. `common::selector` reads each selector, `matching` decides, and this file
 //! answers its questions about the devices.
 
-mod launcher;
 mod matching;
 
 use common::drm::{self, DeviceType, Hardware, Role, names};
 use common::egl::Attrib;
 use common::identity::{Hash, Uuid};
+use common::scheduler::local_rank;
 use common::selector::{Group, Selector, fold, parse_list, suggestion};
-pub use launcher::{gpu_numbers_in_use, local_rank};
 use matching::{Ability, Candidate, Proof, Surroundings, matches};
 
 use super::job::Job;

@@ -7,7 +7,8 @@ mod program;
 use std::path::Path;
 
 use common::egl::is_software_name;
-use common::environment::{ALLOCATION, LIBRARY_PATH, PRELOAD};
+use common::environment::{LIBRARY_PATH, PRELOAD};
+use common::scheduler::{self, Role};
 use common::settings;
 use serde::Serialize;
 
@@ -189,7 +190,7 @@ impl Facts {
     }
 
     pub fn has_allocation(&self) -> bool {
-        ALLOCATION.iter().any(|name| self.variable(name).is_some())
+        scheduler::names(&[Role::Gpus]).any(|name| self.variable(name).is_some())
     }
 
     pub fn has_selector(&self) -> bool {

@@ -1,7 +1,8 @@
 //! The diagnosis, for people and for scripts.
 
 use anyhow::Result;
-use common::environment::{ALLOCATION, PRELOAD};
+use common::environment::PRELOAD;
+use common::scheduler::{self, Role};
 use serde_json::{Value, json};
 
 use super::diagnosis::Problem;
@@ -100,7 +101,7 @@ fn no_gpu(facts: &Facts) -> String {
         let value = facts.variable(name);
         value.is_some_and(|it| !matches!(it.trim(), "-1" | "none" | "void" | "NoDevFiles"))
     };
-    let mut names = ALLOCATION.into_iter().chain(["NVIDIA_VISIBLE_DEVICES"]);
+    let mut names = scheduler::names(&[Role::Gpus, Role::OtherList]);
     if let Some(name) = names.find(names_gpus) {
         text += &format!(" {} names GPUs that are not here.", facts.setting_of(name));
     }

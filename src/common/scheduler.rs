@@ -1,0 +1,100 @@
+//! What schedulers and launchers tell a process. Selectors, the trace and doctor all go by this one table.
+
+use crate::selector::INDEX_LIMIT;
+use crate::system::{raw_variable, text};
+
+pub const CUDA: &str = "CUDA_VISIBLE_DEVICES";
+pub const ROCR: &str = "ROCR_VISIBLE_DEVICES";
+pub const HIP: &str = "HIP_VISIBLE_DEVICES";
+pub const ZE: &str = "ZE_AFFINITY_MASK";
+pub const ZE_HIERARCHY: &str = "ZE_FLAT_DEVICE_HIERARCHY";
+pub const ZE_PCI_ORDER: &str = "ZE_ENABLE_PCI_ID_DEVICE_ORDER";
+pub const SLURM_STEP: &str = "SLURM_STEP_GPUS";
+pub const SLURM_JOB: &str = "SLURM_JOB_GPUS";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// It lists the job's GPUs, and `job` reads it.
+    Gpus,
+    /// It lists them for a container runtime or for OpenCL. `job` does not follow it.
+    OtherList,
+    /// It changes how a runtime numbers the GPUs.
+    Order,
+    /// It has the process's number among those of its job on this machine.
+    Rank,
+    JobId,
+}
+
+pub const VARIABLES: [(&str, Role); 20] = [
+    (CUDA, Role::Gpus),
+    (ROCR, Role::Gpus),
+    (HIP, Role::Gpus),
+    (ZE, Role::Gpus),
+    (SLURM_STEP, Role::Gpus),
+    (SLURM_JOB, Role::Gpus),
+    ("NVIDIA_VISIBLE_DEVICES", Role::OtherList),
+    ("GPU_DEVICE_ORDINAL", Role::OtherList),
+    ("CUDA_DEVICE_ORDER", Role::Order),
+    (ZE_HIERARCHY, Role::Order),
+    (ZE_PCI_ORDER, Role::Order),
+    // Launchers run inside each other, so the innermost comes first: torchrun, Open MPI, MPICH,
+    // MVAPICH, Cray's PALS, Flux, LSF's jsrun and Slurm.
+    ("LOCAL_RANK", Role::Rank),
+    ("OMPI_COMM_WORLD_LOCAL_RANK", Role::Rank),
+    ("MPI_LOCALRANKID", Role::Rank),
+    ("MV2_COMM_WORLD_LOCAL_RANK", Role::Rank),
+    ("PALS_LOCAL_RANKID", Role::Rank),
+    ("FLUX_TASK_LOCAL_ID", Role::Rank),
+    ("JSM_NAMESPACE_LOCAL_RANK", Role::Rank),
+    ("SLURM_LOCALID", Role::Rank),
+    ("SLURM_JOB_ID", Role::JobId),
+];
+
+/// The variables that have one of these roles.
+pub fn names(roles: &[Role]) -> impl Iterator<Item = &'static str> {
+    let rows = VARIABLES.iter().filter(|(_, role)| roles.contains(role));
+    rows.map(|(name, _)| *name)
+}
+
+pub type Variable = (&'static str, String);
+
+/// The variables that are set, of those that list or number GPUs. An empty one is set.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Variables(pub Vec<Variable>);
+
+impl Variables {
+    pub fn read() -> Self {
+        let read = |name| Some((name, raw_variable(name)?.to_string_lossy().trim().into()));
+        let names = names(&[Role::Gpus, Role::Order]);
+        Self(names.filter_map(read).collect())
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Variable> {
+        self.0.iter().find(|it| it.0 == name)
+    }
+
+    pub fn value(&self, name: &str) -> Option<&str> {
+        Some(&self.get(name)?.1)
+    }
+}
+
+pub fn local_rank() -> Result<usize, String> {
+    let set = names(&[Role::Rank]).find_map(|name| Some((name, text(name)?)));
+    let (name, value) =
+        set.ok_or("no launcher has set a local rank, such as LOCAL_RANK or SLURM_LOCALID")?;
+    value
+        .parse()
+        .map_err(|_| format!("{name} is \"{value:.40}\", not a rank"))
+}
+
+/// How long a list of devices must be for a program that takes its job's GPU numbers for indexes.
+pub fn gpu_numbers_in_use() -> usize {
+    let lists = names(&[Role::Gpus, Role::OtherList]).filter_map(text);
+    let lists: Vec<String> = lists.collect();
+    let items = lists.iter().flat_map(|list| list.split(','));
+    let numbers = items.filter_map(|item| item.trim().parse::<usize>().ok());
+    numbers
+        .filter(|&number| number < INDEX_LIMIT)
+        .max()
+        .map_or(0, |highest| highest + 1)
+}
