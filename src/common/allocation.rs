@@ -12,6 +12,7 @@ pub struct Gpu {
     pub maker: Maker,
     /// Only NVIDIA's can be without.
     pub bus: Option<Bus>,
+    /// Whether its compute runtime can open it.
     pub may_open: bool,
     pub is_integrated: bool,
     /// Its node in AMD's KFD.
@@ -32,9 +33,9 @@ pub struct Allocation {
 pub enum Share {
     /// A GPU with two tiles can be here twice.
     Gpu(Bus),
-    /// The GPUs that CUDA sees with this list, among so many that may be opened. CUDA counts the
-    /// fastest first, so only it knows which a number means.
-    Cuda { list: String, among: usize },
+    /// The GPUs that CUDA sees with this list or none, among so many that may be opened. CUDA counts
+    /// the fastest first, so only it knows which a number means.
+    Cuda { list: Option<String>, among: usize },
 }
 
 impl Variables {
@@ -48,61 +49,80 @@ impl Variables {
     fn read_by(&self, maker: Maker) -> Vec<&Variable> {
         let read = match maker {
             Maker::Nvidia => [self.get(CUDA), None],
-            Maker::Amd => [self.get(ROCR), self.first(&[HIP, CUDA])],
+            Maker::Amd => [self.get(ROCR), self.get(HIP).or(self.get(CUDA))],
             Maker::Intel => [self.first(&[ZE]).filter(|it| it.1 != "default"), None],
             Maker::Other => [None, None],
         };
         read.into_iter().flatten().collect()
     }
+
+    /// Whether two makers' variables have one list, as Slurm sets them with no `Flags` in `gres.conf`.
+    fn are_set_alike(&self) -> bool {
+        let [cuda, rocr, ze] = [CUDA, ROCR, ZE].map(|name| self.value(name));
+        (cuda.is_some() && (cuda == rocr || cuda == ze)) || (rocr.is_some() && rocr == ze)
+    }
+}
+
+/// The makers of these GPUs, from the one with the most cards.
+fn makers(gpus: &[Gpu]) -> Vec<Maker> {
+    let mut makers = vec![Maker::Nvidia, Maker::Amd, Maker::Intel, Maker::Other];
+    makers.retain(|&maker| made_by(gpus, maker).next().is_some());
+    makers.sort_by_key(|&it| Reverse(made_by(gpus, it).filter(|gpu| !gpu.is_integrated).count()));
+    makers
+}
+
+fn made_by(gpus: &[Gpu], maker: Maker) -> impl Iterator<Item = &Gpu> {
+    gpus.iter().filter(move |gpu| gpu.maker == maker)
+}
+
+/// What a maker's runtime sees through these lists.
+fn seen_by(maker: Maker, lists: &[&Variable], variables: &Variables, gpus: &[Gpu]) -> Vec<Share> {
+    let usable: Vec<_> = made_by(gpus, maker).filter(|gpu| gpu.may_open).collect();
+    let first = lists.first().map(|(_, list)| list.as_str());
+    match maker {
+        Maker::Nvidia => vec![Share::Cuda {
+            list: first.map(String::from),
+            among: usable.len(),
+        }],
+        Maker::Amd => to_shares(rocm(usable, lists)),
+        Maker::Intel => to_shares(level_zero(usable, first, variables)),
+        Maker::Other => to_shares(usable),
+    }
+}
+
+/// The order of the GPUs where no list narrows them: each maker's as its runtime counts them.
+pub fn order(variables: &Variables, gpus: &[Gpu]) -> Vec<Share> {
+    let seen = |maker| seen_by(maker, &[], variables, gpus);
+    makers(gpus).into_iter().flat_map(seen).collect()
 }
 
 impl Allocation {
     /// `None` if no variable counts. `gpus` are in the order of their addresses.
     pub fn of(variables: &Variables, gpus: &[Gpu]) -> Option<Self> {
-        let made_by = |maker| gpus.iter().filter(move |gpu| gpu.maker == maker);
-        let mut makers = vec![Maker::Nvidia, Maker::Amd, Maker::Intel, Maker::Other];
-        makers.retain(|&maker| made_by(maker).next().is_some());
-        makers.sort_by_key(|&maker| Reverse(made_by(maker).filter(|it| !it.is_integrated).count()));
+        let mut makers = makers(gpus);
+        let main = *makers.first()?;
+        // Such a list is for the maker with the most cards. A display adapter beside those is not the
+        // job's, even after a wrapper has narrowed or unset one of the variables.
+        if variables.are_set_alike() {
+            makers.truncate(1);
+        }
 
-        // Slurm may set every maker's variable to one list. That counts once, for the maker with the
-        // most cards, so a display adapter beside those is not the job's.
         let (mut counted, mut shares) = (Vec::<&Variable>::new(), Vec::new());
-        for &maker in &makers {
-            let mut lists = Vec::new();
+        for maker in makers {
+            let start = counted.len();
+            // Equal lists count once: `2,3` within `2,3` would leave nothing.
             for variable in variables.read_by(maker) {
                 if !counted.iter().any(|it| it.1 == variable.1) {
                     counted.push(variable);
-                    lists.push(variable.1.as_str());
                 }
             }
-            let usable: Vec<_> = made_by(maker).filter(|gpu| gpu.may_open).collect();
-            match (maker, lists.first()) {
-                (_, None) | (Maker::Other, _) => {}
-                (Maker::Nvidia, Some(&list)) => shares.push(Share::Cuda {
-                    list: list.into(),
-                    among: usable.len(),
-                }),
-                (Maker::Amd, _) => shares.extend(to_shares(rocm(usable, &lists))),
-                (Maker::Intel, Some(mask)) => {
-                    let is_composite = variables.value(ZE_HIERARCHY) == Some("COMPOSITE");
-                    shares.extend(to_shares(level_zero(usable, mask, is_composite)));
-                }
+            if counted.len() > start {
+                shares.extend(seen_by(maker, &counted[start..], variables, gpus));
             }
         }
         if counted.is_empty() {
-            // Slurm's own numbers are the machine's, though a confined job may see only part of that.
             let slurm = variables.first(&[SLURM_STEP, SLURM_JOB])?;
-            let all: Vec<_> = made_by(*makers.first()?).collect();
-            let usable: Vec<_> = all.iter().copied().filter(|gpu| gpu.may_open).collect();
-            let is_confined = usable.len()
-                == items(&slurm.1)
-                    .filter(|it| it.parse::<usize>().is_ok())
-                    .count();
-            shares.extend(to_shares(if is_confined {
-                usable
-            } else {
-                visible(all, &slurm.1)
-            }));
+            shares = to_shares(by_slurms_numbers(made_by(gpus, main).collect(), &slurm.1));
             counted.push(slurm);
         }
         let quoted: Vec<_> = counted
@@ -120,7 +140,9 @@ impl Allocation {
         for share in &self.shares {
             match (share, nvidia_uuid) {
                 (Share::Gpu(its), _) if Some(its) == bus => return Some(true),
-                (Share::Cuda { list, among }, Some(uuid)) => return cuda_sees(list, *among, uuid),
+                (Share::Cuda { list, among }, Some(uuid)) => {
+                    return cuda_sees(list.as_ref()?, *among, uuid);
+                }
                 _ => {}
             }
         }
@@ -128,25 +150,38 @@ impl Allocation {
     }
 }
 
-fn to_shares(gpus: Vec<&Gpu>) -> impl Iterator<Item = Share> {
-    gpus.into_iter()
-        .filter_map(|gpu| gpu.bus.clone().map(Share::Gpu))
+fn to_shares(gpus: Vec<&Gpu>) -> Vec<Share> {
+    let buses = gpus.into_iter().filter_map(|gpu| gpu.bus.clone());
+    buses.map(Share::Gpu).collect()
 }
 
 fn items(list: &str) -> impl Iterator<Item = String> {
     list.split(',').map(|item| item.trim().to_ascii_lowercase())
 }
 
-fn rocm<'a>(mut gpus: Vec<&'a Gpu>, lists: &[&str]) -> Vec<&'a Gpu> {
+/// Slurm's own numbers are the machine's, though a confined job may see only part of that.
+fn by_slurms_numbers<'a>(all: Vec<&'a Gpu>, list: &str) -> Vec<&'a Gpu> {
+    let usable: Vec<_> = all.iter().copied().filter(|gpu| gpu.may_open).collect();
+    let numbers = items(list).filter(|it| it.parse::<usize>().is_ok());
+    if usable.len() == numbers.count() {
+        usable
+    } else {
+        visible(all, SLURM_JOB, list)
+    }
+}
+
+fn rocm<'a>(mut gpus: Vec<&'a Gpu>, lists: &[&Variable]) -> Vec<&'a Gpu> {
     if gpus.iter().any(|gpu| gpu.kfd_node.is_some()) {
         gpus.retain(|gpu| gpu.kfd_node.is_some());
         gpus.sort_by_key(|gpu| gpu.kfd_node);
     }
-    lists.iter().fold(gpus, |gpus, list| visible(gpus, list))
+    let narrow = |gpus, (name, list): &&Variable| visible(gpus, name, list);
+    lists.iter().fold(gpus, narrow)
 }
 
-/// The GPUs that a list names, by number or by the start of an id. As in ROCr, a bad or repeated item ends it.
-fn visible<'a>(gpus: Vec<&'a Gpu>, list: &str) -> Vec<&'a Gpu> {
+/// The GPUs that a list names, by number or by the start of an id. A bad item ends it. So does a repeat
+/// in ROCr's own list (`RvdFilter`), where ROCclr passes over one.
+fn visible<'a>(gpus: Vec<&'a Gpu>, name: &str, list: &str) -> Vec<&'a Gpu> {
     let mut numbers = Vec::new();
     for item in items(list) {
         let has_id = |&number: &usize| {
@@ -155,6 +190,7 @@ fn visible<'a>(gpus: Vec<&'a Gpu>, list: &str) -> Vec<&'a Gpu> {
         };
         let by_id = || crate::drm::sole((0..gpus.len()).filter(has_id));
         match item.parse().ok().or_else(by_id) {
+            Some(number) if numbers.contains(&number) && name != ROCR => {}
             Some(number) if number < gpus.len() && !numbers.contains(&number) => {
                 numbers.push(number)
             }
@@ -164,13 +200,25 @@ fn visible<'a>(gpus: Vec<&'a Gpu>, list: &str) -> Vec<&'a Gpu> {
     numbers.into_iter().map(|number| gpus[number]).collect()
 }
 
-/// The mask is a set: it does not change Level Zero's order, and a bad item is passed over.
-fn level_zero<'a>(mut gpus: Vec<&'a Gpu>, mask: &str, is_composite: bool) -> Vec<&'a Gpu> {
-    gpus.sort_by_key(|gpu| gpu.is_integrated);
-    let counts_tiles = !is_composite && gpus.iter().any(|gpu| gpu.tiles > 1);
+/// As NEO's `parseAffinityMask`. The mask is a set: it does not change the order, and a bad item is passed over.
+fn level_zero<'a>(
+    mut gpus: Vec<&'a Gpu>,
+    mask: Option<&str>,
+    variables: &Variables,
+) -> Vec<&'a Gpu> {
+    let by_address = variables.value(ZE_PCI_ORDER).and_then(|it| it.parse().ok());
+    if by_address.unwrap_or(0) == 0 {
+        gpus.sort_by_key(|gpu| gpu.is_integrated);
+    }
+    let counts_tiles = match variables.value(ZE_HIERARCHY) {
+        Some("COMPOSITE") => false,
+        Some("FLAT" | "COMBINED") => true,
+        _ => gpus.iter().any(|gpu| gpu.tiles > 1),
+    };
     if counts_tiles {
         gpus = gpus.iter().flat_map(|&gpu| vec![gpu; gpu.tiles]).collect();
     }
+    let Some(mask) = mask else { return gpus };
     let number = |item: String| match item.split_once('.') {
         Some((card, _tile)) if !counts_tiles => card.parse().ok(),
         _ => item.parse::<usize>().ok(),

@@ -130,7 +130,12 @@ fn gpus(machine: &Machine, devices: impl Iterator<Item = &'static Device>) -> Ve
     for hardware in &machine.hardware {
         let is_gpu = hardware.role == Role::Gpu || hardware.is_compute_only();
         if is_gpu && !(has_nvidia && hardware.maker() == Maker::Nvidia) {
-            gpus.push(gpu(Some(hardware), hardware.maker(), hardware.may_open()));
+            // Runtimes open the render node, which is also all that Slurm's device cgroup denies.
+            let may_open = hardware
+                .render
+                .as_ref()
+                .map_or(hardware.may_open(), |it| it.may_open);
+            gpus.push(gpu(Some(hardware), hardware.maker(), may_open));
         }
     }
     // With neither its EGL library nor DRM nodes, NVIDIA's cards must still keep a job off the display adapter.

@@ -49,7 +49,7 @@ fn hip_chooses_within_what_rocr_leaves() {
             (&[(HIP, "2")], Some(&[2])),
             (&[(CUDA, "2")], Some(&[2])),
             (&[(HIP, "1"), (CUDA, "2")], Some(&[1])),
-            (&[(HIP, ""), (CUDA, "2")], Some(&[2])),
+            (&[(HIP, ""), (CUDA, "2")], Some(&[])),
             (&[(ROCR, "2,3"), (HIP, "1")], Some(&[3])),
             (
                 &[(ROCR, "2,3"), (HIP, "2,3"), (CUDA, "2,3"), (ZE, "2,3")],
@@ -60,7 +60,10 @@ fn hip_chooses_within_what_rocr_leaves() {
             (&[(ROCR, "4,0")], Some(&[])),
             (&[(ROCR, "-1")], Some(&[])),
             (&[(ROCR, "")], Some(&[])),
-            (&[(HIP, "")], None),
+            (&[(HIP, "")], Some(&[])),
+            (&[(CUDA, "")], Some(&[])),
+            (&[(HIP, "1,1,2")], Some(&[1, 2])),
+            (&[(CUDA, "1,1,2,x,3")], Some(&[1, 2])),
         ],
     );
 }
@@ -93,6 +96,9 @@ fn level_zero_counts_cards_first_and_tiles_unless_composite() {
             (&[(CUDA, "0")], None),
             (&[(ZE, "0")], Some(&[1])),
             (&[(ZE, "2,7,1.0")], Some(&[2, 0])),
+            (&[(ZE, "0,1.0"), (ZE_HIERARCHY, "FLAT")], Some(&[1])),
+            (&[(ZE, "0"), (ZE_PCI_ORDER, "1")], Some(&[0])),
+            (&[(ZE, "0"), (ZE_PCI_ORDER, "0")], Some(&[1])),
         ],
     );
     (gpus[1].tiles, gpus[2].tiles) = (2, 2);
@@ -143,6 +149,54 @@ fn a_display_adapter_beside_the_cards_is_not_the_jobs() {
         &machine(&[Intel, Amd, Amd]),
         &[(&[(ROCR, "1"), (ZE, "0")], Some(&[2, 0]))],
     );
+}
+
+#[test]
+fn nor_is_it_when_a_wrapper_has_narrowed_or_unset_one_of_slurms_lists() {
+    let both = "0,1";
+    for adapter in [Nvidia, Intel] {
+        check(
+            &machine(&[adapter, Amd, Amd]),
+            &[
+                (&[(CUDA, both), (ROCR, "1"), (ZE, both)], Some(&[2])),
+                (
+                    &[(CUDA, both), (ROCR, both), (HIP, "1"), (ZE, both)],
+                    Some(&[2]),
+                ),
+            ],
+        );
+    }
+    for adapter in [Amd, Intel] {
+        let gpus = machine(&[adapter, Nvidia, Nvidia]);
+        let narrowed = allocation(&gpus, &[(CUDA, "1"), (ROCR, both), (ZE, both)]);
+        assert_eq!(narrowed.unwrap().variables, "CUDA_VISIBLE_DEVICES=1");
+        for set in [
+            [(CUDA, both), (ROCR, "0"), (ZE, both)],
+            [(CUDA, both), (ROCR, both), (ZE, "0")],
+        ] {
+            assert_eq!(
+                allocation(&gpus, &set).unwrap().variables,
+                "CUDA_VISIBLE_DEVICES=0,1"
+            );
+        }
+        check(
+            &gpus,
+            &[(&[(ROCR, "1"), (ZE, "1"), (SLURM_STEP, "1")], Some(&[2]))],
+        );
+    }
+}
+
+#[test]
+fn with_no_list_the_cards_come_first_in_their_runtimes_order() {
+    let mut gpus = machine(&[Intel, Other, Amd, Amd, Nvidia]);
+    gpus[0].is_integrated = true;
+    (gpus[2].kfd_node, gpus[3].kfd_node) = (Some(9), Some(8));
+    let [a, b, c, d] = [3, 2, 1, 0].map(|place| Share::Gpu(bus(place)));
+    let cuda = Share::Cuda {
+        list: None,
+        among: 1,
+    };
+    assert_eq!(order(&Variables::default(), &gpus), [a, b, cuda, c, d]);
 }
 
 #[test]
