@@ -7,7 +7,7 @@ use super::got::{self, Slot};
 use super::symbols::Symbols;
 use super::{libegl, list, unloading};
 use crate::os::loader::{self, Address, Handle, is_in_shim};
-use crate::os::settings::settings;
+use crate::os::settings::is_selecting;
 use crate::os::sync::Shared;
 use crate::trace;
 use crate::trace::notice::Notice;
@@ -64,7 +64,7 @@ fn tell_if_missed(library: Id) {
             object.id() == library && got::slots(object, Symbols::All, b"e").any(went_past);
         is_missed.then(|| object.path().to_string_lossy().into_owned())
     });
-    if let Some(path) = missed.filter(|_| settings().selectors.is_some()) {
+    if let Some(path) = missed.filter(|_| is_selecting()) {
         trace::start();
         Notice::NotReached.give(format!(
             "{path} called a libEGL past the shim, as it was opened with RTLD_DEEPBIND and RTLD_LAZY; \

@@ -112,6 +112,11 @@ extern "C" fn egl_shim_has_started() -> bool {
     settings::are_read()
 }
 
+#[unsafe(no_mangle)]
+extern "C" fn egl_shim_has_chosen() -> bool {
+    settings::is_selection_fixed()
+}
+
 /// GCC's AddressSanitizer refuses to start behind a preload, lest that should hide an allocator.
 #[unsafe(no_mangle)]
 extern "C" fn __asan_default_options() -> *const c_char {

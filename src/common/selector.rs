@@ -1,5 +1,7 @@
 //! The language of `EGL_SHIM_DEVICE`.
 
+use std::ops::RangeInclusive;
+
 use crate::drm::{Bus, DeviceType, PciAddress};
 
 /// The most bytes in the variable, and the most selectors.
@@ -7,6 +9,14 @@ const BYTES_LIMIT: usize = 16384;
 const COUNT_LIMIT: usize = 256;
 /// Larger numbers are models, such as 4090.
 pub const INDEX_LIMIT: usize = 256;
+
+/// One item of the list.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Item<'a> {
+    pub typed: &'a str,
+    pub selector: Selector,
+    pub pick: Pick,
+}
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Selector {
@@ -22,8 +32,18 @@ pub enum Selector {
     All,
     Software,
     Type(DeviceType),
-    Gpus(Group, Pick),
+    /// The GPUs that this process may open, and that can draw.
+    Hardware,
+    /// Those that CUDA sees.
+    Cuda(Numbers),
+    /// Those that the scheduler gave this process.
+    Job(Numbers),
+    /// `job` if that has a GPU, and else the CPU.
+    Auto,
 }
+
+/// `None` is all of them.
+pub type Numbers = Option<RangeInclusive<usize>>;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum OnBus {
@@ -34,35 +54,25 @@ pub enum OnBus {
     Ids((u16, u16)),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Group {
-    /// The GPUs that this process may open, and that can draw.
-    Hardware,
-    /// Those that CUDA sees.
-    Cuda,
-    /// Those that the scheduler gave this process.
-    Job,
-}
-
-/// Which GPUs of a group.
+/// Which of a selector's GPUs are taken.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pick {
     All,
-    Number(usize),
+    /// One, by the local rank.
     Rank,
+    /// The one that the fewest processes were spread to.
+    Spread,
 }
 
-const KEYWORDS: [(&str, Selector); 10] = [
+const KEYWORDS: [(&str, Selector); 8] = [
     ("all", Selector::All),
     ("software", Selector::Software),
     ("integrated", Selector::Type(DeviceType::Integrated)),
     ("discrete", Selector::Type(DeviceType::Discrete)),
-    ("hardware", Selector::Gpus(Group::Hardware, Pick::All)),
-    ("rank", Selector::Gpus(Group::Hardware, Pick::Rank)),
-    ("cuda", Selector::Gpus(Group::Cuda, Pick::All)),
-    ("cuda:rank", Selector::Gpus(Group::Cuda, Pick::Rank)),
-    ("job", Selector::Gpus(Group::Job, Pick::All)),
-    ("job:rank", Selector::Gpus(Group::Job, Pick::Rank)),
+    ("hardware", Selector::Hardware),
+    ("cuda", Selector::Cuda(None)),
+    ("job", Selector::Job(None)),
+    ("auto", Selector::Auto),
 ];
 
 impl OnBus {
@@ -91,9 +101,18 @@ pub fn suggestion(selector: &Selector) -> Option<&'static str> {
             let is_near = |keyword: &&str| {
                 is_within(word.as_bytes(), keyword.as_bytes(), 1 + keyword.len() / 8)
             };
+            let picks = [
+                "rank",
+                "job:rank",
+                "cuda:rank",
+                "spread",
+                "job:spread",
+                "cuda:spread",
+            ];
             KEYWORDS
+                .map(|it| it.0)
                 .into_iter()
-                .map(|(keyword, _)| keyword)
+                .chain(picks)
                 .find(is_near)
         }
     }
@@ -113,8 +132,7 @@ fn is_within(typed: &[u8], meant: &[u8], slips: usize) -> bool {
             && (skipping(1, 0) || skipping(0, 1) || skipping(1, 1) || (is_swap && skipping(2, 2))))
 }
 
-/// Each selector of a list, with the text that it came from.
-pub fn parse_list(list: &str) -> Result<Vec<(&str, Selector)>, String> {
+pub fn parse_list(list: &str) -> Result<Vec<Item<'_>>, String> {
     if list.len() > BYTES_LIMIT {
         return Err(format!("it is longer than {BYTES_LIMIT} bytes"));
     }
@@ -126,7 +144,26 @@ pub fn parse_list(list: &str) -> Result<Vec<(&str, Selector)>, String> {
     if items.len() > COUNT_LIMIT {
         return Err(format!("it has more than {COUNT_LIMIT} selectors"));
     }
-    Ok(items.into_iter().map(|item| (item, parse(item))).collect())
+    items.into_iter().map(parse_item).collect()
+}
+
+fn parse_item(typed: &str) -> Result<Item<'_>, String> {
+    let (before, last) = typed.rsplit_once(':').unwrap_or(("", typed));
+    let (rest, pick) = match fold(last).trim_end_matches('!') {
+        "rank" => (before.trim(), Pick::Rank),
+        "spread" => (before.trim(), Pick::Spread),
+        _ => (typed, Pick::All),
+    };
+    match parse(if rest.is_empty() { "hardware" } else { rest }) {
+        Selector::Cuda(Some(range)) | Selector::Job(Some(range)) if range.is_empty() => Err(
+            format!("the range in \"{typed:.200}\" must go from the lower number to the higher"),
+        ),
+        selector => Ok(Item {
+            typed,
+            selector,
+            pick,
+        }),
+    }
 }
 
 /// Lower case, without spaces.
@@ -187,10 +224,11 @@ fn keyword(word: &str) -> Option<Selector> {
         return Some(selector);
     }
     let (group, digits) = word.split_once(':')?;
-    match keyword(group)? {
-        Selector::Gpus(group @ (Group::Cuda | Group::Job), _) => {
-            Some(Selector::Gpus(group, Pick::Number(number(digits)?)))
-        }
+    let (first, last) = digits.split_once('-').unwrap_or((digits, digits));
+    let numbers = Some(number(first)?..=number(last)?);
+    match group {
+        "cuda" => Some(Selector::Cuda(numbers)),
+        "job" => Some(Selector::Job(numbers)),
         _ => None,
     }
 }
@@ -254,7 +292,7 @@ mod tests {
             (0..INDEX_LIMIT).prop_map(|index| (index.to_string(), Selector::Index(index))),
             (0..64usize).prop_map(|index| (
                 format!("cuda: {index}"),
-                Selector::Gpus(Group::Cuda, Pick::Number(index))
+                Selector::Cuda(Some(index..=index))
             )),
             any::<u32>().prop_map(|hash| (format!("{hash:#010x}"), Selector::Hash(hash))),
             any::<(u16, u16)>().prop_map(|(vendor, device)| (
@@ -263,9 +301,9 @@ mod tests {
             )),
             "rtx [1-5]0[6-9]0|[1-5]0[6-9]0|mali-g[0-9]{2}"
                 .prop_map(|name| (name.clone(), Selector::Name(name))),
-            (0..64usize).prop_map(|index| (
-                format!("job:{index}"),
-                Selector::Gpus(Group::Job, Pick::Number(index))
+            (0..8usize, 8..64usize).prop_map(|(first, last)| (
+                format!("job:{first} - {last}"),
+                Selector::Job(Some(first..=last))
             )),
             prop::sample::select(KEYWORDS.to_vec())
                 .prop_map(|(word, meaning)| (word.into(), meaning)),
@@ -282,6 +320,7 @@ mod tests {
             ("rnak", Some("rank")),
             ("job-rank", Some("job:rank")),
             ("jobs", Some("job")),
+            ("job:spred", Some("job:spread")),
             ("mali", None),
             ("radeon", None),
             ("cuda:9", None),
@@ -289,6 +328,42 @@ mod tests {
         for (typed, expected) in cases {
             assert_eq!(suggestion(&parse(typed)), expected, "{typed}");
         }
+    }
+
+    #[test]
+    fn a_pick_goes_after_any_selector() {
+        let cases = [
+            ("rank", Selector::Hardware, Pick::Rank),
+            ("Spread", Selector::Hardware, Pick::Spread),
+            (
+                "cuda:4-7 : SPREAD",
+                Selector::Cuda(Some(4..=7)),
+                Pick::Spread,
+            ),
+            ("job:1", Selector::Job(Some(1..=1)), Pick::All),
+            (
+                "RTX 4090:rank",
+                Selector::Name("rtx 4090".into()),
+                Pick::Rank,
+            ),
+            (
+                "10de:2204:spread",
+                Selector::Bus(OnBus::Ids((0x10de, 0x2204))),
+                Pick::Spread,
+            ),
+            ("spreader", Selector::Name("spreader".into()), Pick::All),
+        ];
+        for (typed, selector, pick) in cases {
+            assert_eq!(
+                parse_list(typed),
+                Ok(vec![Item {
+                    typed,
+                    selector,
+                    pick
+                }])
+            );
+        }
+        assert!(parse_list("cuda:7-4").unwrap_err().contains("lower number"));
     }
 
     proptest! {
@@ -303,7 +378,7 @@ mod tests {
                 format!("{gap}{}{gap}", if *shout { text.to_uppercase() } else { text.clone() })
             });
             let list = typed.collect::<Vec<_>>().join(",") + &end;
-            let parsed: Vec<_> = parse_list(&list).unwrap().into_iter().map(|item| item.1).collect();
+            let parsed: Vec<_> = parse_list(&list).unwrap().into_iter().map(|item| item.selector).collect();
             prop_assert_eq!(parsed, items.into_iter().map(|item| item.0.1).collect::<Vec<_>>());
         }
 
@@ -311,8 +386,8 @@ mod tests {
         fn no_item_of_any_text_is_lost(list in "(\\PC{0,8}|[0-9a-fx:._!\\[\\]-]{0,12}|,){0,8}") {
             let expected: Vec<_> = list.split(',').map(str::trim).filter(|item| !item.is_empty()).collect();
             let parsed = parse_list(&list).unwrap();
-            prop_assert_eq!(parsed.iter().map(|item| item.0).collect::<Vec<_>>(), expected);
-            prop_assert!(parsed.iter().all(|item| item.1 != Selector::Name(String::new())));
+            prop_assert_eq!(parsed.iter().map(|item| item.typed).collect::<Vec<_>>(), expected);
+            prop_assert!(parsed.iter().all(|item| item.selector != Selector::Name(String::new())));
         }
     }
 }

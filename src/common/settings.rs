@@ -27,6 +27,13 @@ pub const ALL: [&str; 9] = [
     VENDOR,
 ];
 
+/// Names the file for the answer of a child that the command has started in order to ask the driver.
+pub const CHILD_ANSWER: &str = "EGL_SHIM_CHILD_ANSWER";
+
+pub fn is_commands_child() -> bool {
+    variable(CHILD_ANSWER).is_some()
+}
+
 /// The value of a variable that takes one of a few words.
 pub trait Choice: Copy + 'static {
     const VARIABLE: &str;
@@ -118,6 +125,22 @@ impl Choice for TraceFormat {
     const WORDS: &[(&str, Self)] = &[("text", Self::Text), ("json", Self::Json)];
 }
 
+/// Which devices the program gets.
+#[derive(Clone, Default, PartialEq)]
+pub struct Selection {
+    pub selectors: Option<String>,
+    pub select: Select,
+}
+
+impl Selection {
+    pub fn read(misspelt: &mut Vec<Misspelt>) -> Self {
+        Self {
+            selectors: text(DEVICE).filter(|list| !list.chars().all(is_separator)),
+            select: choice(misspelt).unwrap_or_default(),
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Settings {
     pub disabled: bool,
@@ -126,8 +149,7 @@ pub struct Settings {
     pub hide: Vec<String>,
     /// What the shim must not probe, by the names in the trace's `probe` events.
     pub skip: Vec<String>,
-    pub selectors: Option<String>,
-    pub select: Select,
+    pub selection: Selection,
     pub trace: Option<TraceLevel>,
     pub trace_format: TraceFormat,
     pub trace_file: Option<PathBuf>,
@@ -146,8 +168,7 @@ impl Settings {
             }),
             hide: list(HIDE),
             skip: list(SKIP),
-            selectors: text(DEVICE).filter(|list| !list.chars().all(is_separator)),
-            select: choice(&mut misspelt).unwrap_or_default(),
+            selection: Selection::read(&mut misspelt),
             trace: choice(&mut misspelt),
             trace_format: choice(&mut misspelt).unwrap_or_default(),
             trace_file: variable(TRACE_FILE).map(PathBuf::from),

@@ -1,18 +1,21 @@
 //! Gathers what `allocation` needs, and says where a device stands in the result.
 
-use common::allocation::{Allocation, Gpu, Share};
+use common::allocation::{self, Allocation, Gpu, Share};
 use common::drm::{self, DeviceType, Hardware, Machine, Maker, Role};
-use common::scheduler::Variables;
-use common::selector::{Group, Selector, parse_list};
-use common::settings::Select;
+use common::scheduler::{Variables, local_rank};
+use common::selector::{Item, Pick, Selector, parse_list};
+use common::settings::{DEVICE, Select};
+use common::system::raw_variable;
 
 use super::{Device, Kind};
-use crate::os::settings::settings;
+use crate::os::settings::{selection, selection_now};
+use crate::trace::notice::Notice;
 
 /// What the scheduler had given the process when the list was made.
 #[derive(Clone, Default)]
 pub struct Job {
     variables: Variables,
+    pub(super) rank: Option<usize>,
     pub allocation: Option<Allocation>,
 }
 
@@ -37,18 +40,53 @@ impl Standing {
 impl Job {
     pub(super) fn read(machine: &Machine, devices: impl Iterator<Item = &'static Device>) -> Self {
         let variables = Variables::read();
-        if variables.0.is_empty() {
-            return Self::default();
+        let mut allocation = None;
+        if !variables.0.is_empty() {
+            allocation = Allocation::of(&variables, &gpus(machine, devices));
         }
-        let allocation = Allocation::of(&variables, &gpus(machine, devices));
         Self {
             variables,
+            rank: local_rank().ok(),
             allocation,
         }
     }
 
     pub(super) fn has_other_variables(&self) -> bool {
-        self.variables != Variables::read()
+        self.variables != Variables::read() || self.rank != local_rank().ok()
+    }
+
+    /// The order of the machine's GPUs, for `job` with no allocation.
+    pub(super) fn order(&self, machine: &Machine, devices: &[&'static Device]) -> Vec<Share> {
+        let gpus = gpus(machine, devices.iter().copied());
+        if gpus.len() > 1 && is_in_clean_apptainer() {
+            Notice::OutsideAllocation.give(
+                "`job` may be another job's GPU, since Apptainer's --cleanenv has removed any scheduler's \
+                 variables; pass them with --env, or put `egl-shim run` in front of apptainer"
+                    .into(),
+            );
+        }
+        allocation::order(&self.variables, &gpus)
+    }
+
+    /// What the process chose its devices with, and what it has now, if that would give it others.
+    pub(super) fn change(
+        &self,
+        devices: impl Iterator<Item = &'static Device>,
+    ) -> Option<[String; 2]> {
+        let selectors = [selection().selectors.clone()?, selection_now().selectors?];
+        let items = parse_list(&selectors[0]).unwrap_or_default();
+        if selectors[0] != selectors[1] && raw_variable(DEVICE).is_some() {
+            return Some(selectors.map(|list| format!("{DEVICE}={list:.200}")));
+        } else if !self.has_other_variables() {
+            return None;
+        }
+        let now = Self::read(&Machine::read(), devices);
+        if now.allocation != self.allocation {
+            return Some([self, &now].map(|it| it.variables().unwrap_or("no allocation").into()));
+        }
+        let ranks = [self.rank?, now.rank?];
+        let is_by_rank = items.iter().any(|it| it.pick == Pick::Rank);
+        (is_by_rank && ranks[0] != ranks[1]).then(|| ranks.map(|it| format!("local rank {it}")))
     }
 
     /// The variables that count, as `NAME=VALUE`.
@@ -82,10 +120,10 @@ impl Job {
 /// neither discovery nor the trace starts one. NVIDIA's are never started to answer a question.
 pub(super) fn confine(mut machine: Machine) -> Machine {
     let selectors =
-        parse_list(settings().selectors.as_deref().unwrap_or_default()).unwrap_or_default();
-    let is_job =
-        |(_, selector): &(&str, Selector)| matches!(selector, Selector::Gpus(Group::Job, _));
-    if selectors.is_empty() || !selectors.iter().all(is_job) || settings().select == Select::First {
+        parse_list(selection().selectors.as_deref().unwrap_or_default()).unwrap_or_default();
+    let is_job = |item: &Item<'_>| matches!(item.selector, Selector::Job(_) | Selector::Auto);
+    if selectors.is_empty() || !selectors.iter().all(is_job) || selection().select == Select::First
+    {
         return machine;
     }
     let Some(allocation) = Job::read(&machine, std::iter::empty()).allocation else {
@@ -99,6 +137,11 @@ pub(super) fn confine(mut machine: Machine) -> Machine {
         }
     }
     machine
+}
+
+/// Apptainer and Singularity pass the host's `PATH` in as `USER_PATH`, unless they clean the environment.
+fn is_in_clean_apptainer() -> bool {
+    raw_variable("SINGULARITY_CONTAINER").is_some() && raw_variable("USER_PATH").is_none()
 }
 
 fn gpus(machine: &Machine, devices: impl Iterator<Item = &'static Device>) -> Vec<Gpu> {

@@ -12,7 +12,7 @@ use super::snapshot::{Snapshot, State};
 use super::{Description, Device, events, variables};
 use crate::driver::Driver;
 use crate::os::lock::{self, Resource};
-use crate::os::settings::settings;
+use crate::os::settings::{is_selecting, selection};
 use crate::os::sync::Shared;
 use crate::trace;
 
@@ -152,7 +152,7 @@ impl DeviceList {
         }
         // A GPU that is plugged in does not move the process to an allocation that it was given later.
         let is_settled = base.is_whole() && base.job.has_other_variables();
-        if !is_settled && (trace::is_on() || settings().selectors.is_some()) {
+        if !is_settled && (trace::is_on() || is_selecting()) {
             snapshot.job = Job::read(&machine, snapshot.all());
         }
         if let Some(variables) = snapshot.job.variables().filter(|_| !base.is_whole()) {
@@ -161,7 +161,7 @@ impl DeviceList {
         if trace::is_on() {
             events::passed_over(&snapshot, passed_over, &base.machine);
         }
-        match &settings().selectors {
+        match &selection().selectors {
             None => snapshot.show_the_rest(),
             Some(selectors) => snapshot.select(selectors),
         }

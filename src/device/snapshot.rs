@@ -13,7 +13,8 @@ use common::system::may_open;
 use super::job::Job;
 use super::{Description, Device, Place, selector};
 use crate::os::output::warn;
-use crate::os::settings::settings;
+use crate::os::settings::selection;
+use crate::trace::notice::Notice;
 use crate::trace::{self, events};
 
 /// A change makes a new snapshot, so readers hold no lock.
@@ -110,13 +111,18 @@ impl Snapshot {
         }
     }
 
-    /// The job as it is now, if the scheduler has given the process other GPUs since the list was made.
-    pub fn changed_job(&self) -> Option<Job> {
-        if !self.job.has_other_variables() {
-            return None;
-        }
-        Some(Job::read(&Machine::read(), self.all()))
-            .filter(|now| now.allocation != self.job.allocation)
+    /// The program is about to render. Says so if it would now have chosen other devices, as a worker
+    /// would that was forked after its parent had chosen. Returns whether its variables have changed.
+    pub fn explain_earlier_choice(&self) -> bool {
+        let Some([before, now]) = self.job.change(self.all()) else {
+            selector::spread::follow_parent(&self.shown());
+            return false;
+        };
+        Notice::AllocationChanged.give(format!(
+            "this process, or its parent before the fork, chose its devices with {before}, and it keeps them \
+             though it now has {now}; start a new process for each choice"
+        ));
+        true
     }
 
     /// Whether the program could know of no other device.
@@ -158,9 +164,9 @@ impl Snapshot {
     }
 
     pub(super) fn select(&mut self, selectors: &str) {
-        let (all, mode) = (Vec::from_iter(self.all()), settings().select);
+        let (all, mode) = (Vec::from_iter(self.all()), selection().select);
         let most = if mode == Select::Pin { 1 } else { usize::MAX };
-        let mut matched = match selector::select(selectors, &all, &self.job, most) {
+        let mut matched = match selector::select(selectors, &all, &self.machine, &self.job, most) {
             Ok(matched) => matched,
             Err(message) => return self.note_unmet(selectors, message),
         };

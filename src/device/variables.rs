@@ -6,7 +6,7 @@ use super::strings::SOFTWARE;
 use super::{Device, Kind, Source};
 use crate::driver::Driver;
 use crate::os::environ::{Override, overriding, with_stable_environment};
-use crate::os::settings::settings;
+use crate::os::settings::selection;
 
 const DRI_PRIME: &str = "DRI_PRIME";
 const ALWAYS_SOFTWARE: &str = "LIBGL_ALWAYS_SOFTWARE";
@@ -46,7 +46,7 @@ impl Wsl {
 /// The devices that the driver lists. With `LIBGL_ALWAYS_SOFTWARE`, Mesa 26 would hide its GPUs from
 /// a selector.
 pub(super) fn listed_by(driver: &Driver) -> Vec<DeviceHandle> {
-    match settings().selectors {
+    match selection().selectors {
         Some(_) => overriding(&[(ALWAYS_SOFTWARE, None)], || driver.devices()),
         None => with_stable_environment(|| driver.devices()),
     }

@@ -10,7 +10,7 @@ use super::record::{Binding, PbufferSource, Surfaces};
 use crate::device::{Backing, Device};
 use crate::driver::gbm;
 use crate::os;
-use crate::os::settings::settings;
+use crate::os::settings::is_selecting;
 
 /// The device, whether the display is headless, and the master descriptor. The same request gets
 /// the same `gbm_device`, and so the same display.
@@ -132,7 +132,7 @@ impl Displays {
 fn binding_for(device: &'static Device, request: &Request) -> Binding {
     let is_untranslated = request.platform == Some(PLATFORM_DEVICE_EXT)
         && matches!(device.description().backing, Backing::DevicePlatform(_));
-    if is_untranslated && settings().selectors.is_none() {
+    if is_untranslated && !is_selecting() {
         Binding::Own(device)
     } else {
         Binding::Named(device)

@@ -7,14 +7,14 @@ use common::egl::*;
 use super::Displays;
 use crate::device::{Device, Standing};
 use crate::driver::native;
-use crate::os::settings::settings;
+use crate::os::settings::{is_selecting, selection};
 use crate::trace::notice::Notice;
 
 const ASK_DOCTOR: &str = "run `egl-shim doctor`";
 
 /// Without a selector, nothing is printed.
 fn give(notice: Notice, text: impl FnOnce() -> String) {
-    if settings().selectors.is_some() {
+    if is_selecting() {
         notice.give(text());
     }
 }
@@ -32,7 +32,7 @@ fn name(platform: Option<Token>) -> &'static str {
 
 impl Displays {
     pub(super) fn explain_refusal(&self, request: &Request, asked: Option<&Device>, error: &Error) {
-        if settings().selectors.is_none() {
+        if !is_selecting() {
             return;
         }
         let platform = request
@@ -73,16 +73,12 @@ impl Displays {
 
     /// The program has asked for a display, and has one on this device or none.
     pub(super) fn explain_allocation(&self, device: Option<&Device>) {
-        let Some(devices) = settings().selectors.as_ref().and(self.devices.so_far()) else {
+        let Some(devices) = selection().selectors.as_ref().and(self.devices.so_far()) else {
             return;
         };
         let before = devices.job.variables().unwrap_or("no allocation");
-        if let Some(now) = devices.changed_job() {
-            return Notice::AllocationChanged.give(format!(
-                "this process chose its devices with {before}, and keeps them though it now has {}; \
-                 start a new process for each allocation",
-                now.variables().unwrap_or("none")
-            ));
+        if devices.explain_earlier_choice() {
+            return;
         }
         // Schedulers hand out cards, so whoever selects the integrated GPU takes nobody else's.
         let is_integrated = |device: &&Device| {

@@ -8,7 +8,7 @@ use super::plan::Plan;
 use super::record::{Binding, Surfaces};
 use crate::device::Device;
 use crate::os::environ::with_stable_environment;
-use crate::os::settings::settings;
+use crate::os::settings::selection;
 use crate::trace::{self, events};
 
 /// Makes the program's own call, if the driver has that function.
@@ -101,7 +101,7 @@ impl Displays {
                 .map(Wanted::Only)
                 .ok_or_else(|| BAD_DEVICE_EXT.because(reason()));
         }
-        let is_selecting = settings().selectors.is_some();
+        let is_selecting = selection().selectors.is_some();
         let has_surfaceless = || {
             self.driver
                 .capabilities()
@@ -118,7 +118,7 @@ impl Displays {
 
     /// `EGL_EXT_platform_device`
     fn wanted_on_device_platform(&self, handle: DeviceHandle) -> Result<Wanted> {
-        let (devices, is_selecting) = (self.devices.get(), settings().selectors.is_some());
+        let (devices, is_selecting) = (self.devices.get(), selection().selectors.is_some());
         if let Some(device) = devices
             .shown()
             .into_iter()

@@ -18,7 +18,7 @@ use super::Displays;
 use super::record::{Binding, Surfaces};
 use crate::device::Device;
 use crate::driver::{native, with_display_lock};
-use crate::os::settings::settings;
+use crate::os::settings::is_selecting;
 
 /// Lists that give the screen twice, three times and so on. A program gives it at most once.
 fn x11_spellings(plain: &Attribs, name: Token, default: Attrib, count: usize) -> Vec<Attribs> {
@@ -68,7 +68,7 @@ fn attempts(
     let [empty, null] = empty_and_null(&plain);
     // With no selector, the program may yet ask for the compositor's own GPU, by naming no device.
     // NULL is kept for that, and is shared if it is the device wanted here.
-    if request.platform == Some(PLATFORM_WAYLAND_KHR) && settings().selectors.is_none() {
+    if request.platform == Some(PLATFORM_WAYLAND_KHR) && !is_selecting() {
         let mut both = [(null, Binding::Shared(device)), steered(empty)];
         if device.is_software() {
             both.reverse();

@@ -11,14 +11,14 @@ use std::path::{Path, PathBuf};
 
 use common::drm::{self, DeviceType, Hardware, Machine, Maker};
 use common::glvnd::{self, FILES_VARIABLE, FOLDERS_VARIABLE, NVIDIA};
-use common::selector::{Selector, parse_list};
+use common::selector::{Item, Selector, parse_list};
 use common::settings::Select;
 use common::system::c_string;
 
 use super::Driver;
 use super::quirks::is_libglvnd;
 use crate::os::loader::Library;
-use crate::os::settings::settings;
+use crate::os::settings::{selection_now, settings};
 use crate::os::{self, environ};
 
 impl Driver {
@@ -72,8 +72,8 @@ impl Driver {
 /// Whether sysfs shows that every selector means another maker's GPU, on a machine that has NVIDIA's too.
 /// The trace needs every device, and so does a program that is to see the others.
 fn rules_out_nvidia() -> bool {
-    let settings = settings();
-    if settings.trace.is_some() || settings.select == Select::First {
+    let selection = selection_now();
+    if settings().trace.is_some() || selection.select == Select::First {
         return false;
     }
     let machine = Machine::read();
@@ -84,15 +84,15 @@ fn rules_out_nvidia() -> bool {
         &Selector::Type(wanted @ DeviceType::Integrated) => hardware.device_type() == Some(wanted),
         _ => false,
     };
-    let means_another = |(_, selector): &(&str, Selector)| {
+    let means_another = |item: &Item<'_>| {
         let mut meant = machine
             .hardware
             .iter()
-            .filter(|it| means(selector, it))
+            .filter(|it| means(&item.selector, it))
             .peekable();
         meant.peek().is_some() && !meant.any(is_nvidia)
     };
-    let selectors = parse_list(settings.selectors.as_deref().unwrap_or_default());
+    let selectors = parse_list(selection.selectors.as_deref().unwrap_or_default());
     machine.hardware.iter().any(is_nvidia) && selectors.is_ok_and(|it| it.iter().all(means_another))
 }
 

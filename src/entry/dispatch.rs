@@ -16,12 +16,12 @@ use super::call_trace::{self, Argument, Show};
 use super::handlers::debug;
 use super::sets::{self, Set};
 use super::unread::{self, Unread};
-use super::wrapper::Wrapper;
+use super::wrapper::{self, Wrapper};
 use crate::driver::Driver;
 use crate::driver::actor::{Actor, actor, as_shim, set_actor};
 use crate::os;
 use crate::os::loader::Address;
-use crate::os::settings::settings;
+use crate::os::settings::{is_selecting, settings};
 
 /// Whether libglvnd may load its vendors at this call: a user of EGL starts with one of these.
 fn may_load_vendors(function: Function) -> bool {
@@ -88,7 +88,8 @@ fn prepare(set: &Set, function: Function) -> Begun {
     let wrapper = set.wrapper();
     let (driver, settings) = (wrapper.driver, settings());
     debug::drop_undelivered();
-    if settings.selectors.is_some() && may_load_vendors(function) {
+    if may_load_vendors(function) && is_selecting() {
+        wrapper::start_watching();
         driver.choose_vendors();
     }
     let earlier = unread::take(wrapper.number);

@@ -13,7 +13,7 @@ use common::egl::{Function, Handling};
 use super::wrapper::{self, Wrapper};
 use crate::driver::library::{Addresses, LibEgl, Reason};
 use crate::os::loader::Address;
-use crate::os::settings::settings;
+use crate::os::settings::is_selecting;
 use crate::os::sync::{Kept, Latest, Once, Shared};
 use crate::trace::notice::Notice;
 
@@ -150,7 +150,7 @@ pub fn find_or_claim(route: Route, prepare: fn(usize)) -> Option<&'static Set> {
         Some(set)
     };
     let set = CLAIMING.read(|()| in_use().find(has_route).or_else(claim));
-    if set.is_none() && settings().selectors.is_some() {
+    if set.is_none() && is_selecting() {
         Notice::Refused.give(format!(
             "the process has more than {SETS} libEGLs, and the selector reaches no more"
         ));

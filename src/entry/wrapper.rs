@@ -12,7 +12,6 @@ use crate::display::Displays;
 use crate::driver::Driver;
 use crate::driver::library::{Addresses, LibEgl, Reason};
 use crate::os::output::warn;
-use crate::os::settings::settings;
 use crate::os::sync::{HandleMap, Once, Shared};
 use crate::trace::{self, events};
 
@@ -47,7 +46,10 @@ pub fn is_watching() -> bool {
 }
 
 pub fn start_watching() {
-    WATCHING.store(true, Relaxed);
+    // Load first: an unconditional store would bounce this cache line between rendering threads.
+    if !is_watching() {
+        WATCHING.store(true, Relaxed);
+    }
 }
 
 impl Wrapper {
@@ -57,7 +59,7 @@ impl Wrapper {
         functions: &Addresses,
     ) -> Self {
         trace::start();
-        if settings().trace.is_some() || settings().selectors.is_some() {
+        if trace::is_on() {
             start_watching();
         }
         let driver: &Driver = Box::leak(Box::new(Driver::new(library, functions)));

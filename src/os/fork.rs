@@ -6,7 +6,7 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::{environ, glibc};
+use super::{descriptor, environ, glibc};
 
 static PROCESS: AtomicU32 = AtomicU32::new(0);
 
@@ -31,6 +31,7 @@ pub fn register_handler() {
     extern "C" fn in_child() {
         PROCESS.store(0, Relaxed);
         environ::undo_in_child();
+        descriptor::close_in_child();
     }
     if let Some(register) = glibc::REGISTER_ATFORK {
         // SAFETY: the handler is a plain function of a library that is never unloaded.

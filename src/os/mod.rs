@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 pub mod arch;
+pub mod descriptor;
 pub mod environ;
 pub mod fork;
 mod glibc;

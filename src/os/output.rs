@@ -4,41 +4,21 @@ use std::fmt::{self, Write};
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::mem::zeroed;
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::ptr::null_mut;
 
 use common::terminal;
 
+use super::descriptor::Descriptor;
 use super::line::Line;
 use super::sync::Once;
 
-/// Our descriptors start here, so that the program's get the numbers that they would have had.
-const HIGH_NUMBERS: [RawFd; 2] = [700, 3];
-
-/// A descriptor, and the file that it was open on. The program may close it and reuse the number.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Output {
-    fd: RawFd,
-    file: (u64, u64),
-    is_regular: bool,
-}
-
-impl Output {
-    fn of(fd: RawFd) -> Option<Self> {
-        let status = super::status(fd)?;
-        let is_regular = status.st_mode & libc::S_IFMT == libc::S_IFREG;
-        Some(Self {
-            fd,
-            file: (status.st_dev, status.st_ino),
-            is_regular,
-        })
-    }
-
+impl Descriptor {
     /// Standard error, if it is still the file that it was when this was first called.
     pub fn standard_error() -> Option<Self> {
-        static FIRST: Once<Option<Output>> = Once::new();
+        static FIRST: Once<Option<Descriptor>> = Once::new();
         FIRST
             .get_or_init(|| Self::of(libc::STDERR_FILENO))
             .filter(Self::is_intact)
@@ -55,28 +35,6 @@ impl Output {
         Self::of(file.as_raw_fd())
             .ok_or_else(io::Error::last_os_error)?
             .duplicate()
-    }
-
-    fn duplicate(self) -> io::Result<Self> {
-        HIGH_NUMBERS
-            .into_iter()
-            // SAFETY: this makes a new descriptor and touches no memory.
-            .map(|lowest| unsafe { libc::fcntl(self.fd, libc::F_DUPFD_CLOEXEC, lowest) })
-            .find(|&fd| fd >= 0)
-            .map(|fd| Self { fd, ..self })
-            .ok_or_else(io::Error::last_os_error)
-    }
-
-    pub fn is_intact(&self) -> bool {
-        Self::of(self.fd) == Some(*self)
-    }
-
-    /// Closes what `append_to` gave, unless the program has.
-    pub fn close(self) {
-        if self.is_intact() {
-            // SAFETY: the descriptor is still the one that we opened.
-            unsafe { libc::close(self.fd) };
-        }
     }
 
     /// Writes a line in one piece, as long as it is within `PIPE_BUF` and there is room.
@@ -156,7 +114,7 @@ pub fn warn(message: fmt::Arguments<'_>) {
     line.push_escaped(|text| write!(text, "egl-shim: {message}"));
     line.text.push('\n');
     // There is nowhere left to report a failure.
-    let own = Output::standard_error();
+    let own = Descriptor::standard_error();
     if let Some(output) = own {
         let _ = output.write(&line.text);
     }
@@ -164,7 +122,7 @@ pub fn warn(message: fmt::Arguments<'_>) {
     let is_unheard = own.is_none_or(|it| {
         !it.is_regular && super::device_number(it.fd).is_some_and(|it| Some(it) == null())
     });
-    if is_unheard && let Some(Ok(output)) = terminal::find().as_deref().map(Output::append_to) {
+    if is_unheard && let Some(Ok(output)) = terminal::find().as_deref().map(Descriptor::append_to) {
         let _ = output.write(&line.text);
         output.close();
     }

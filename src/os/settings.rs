@@ -2,12 +2,13 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use common::settings::Settings;
+use common::settings::{Selection, Settings};
 
 use super::output::warn;
 use super::sync::Once;
 
 static SETTINGS: Once<Settings> = Once::new();
+static SELECTION: Once<Selection> = Once::new();
 static IS_SECOND_COPY: AtomicBool = AtomicBool::new(false);
 
 /// Another copy of the shim comes before this one, which then acts as under `EGL_SHIM_DISABLE`.
@@ -19,12 +20,13 @@ pub fn is_second_copy() -> bool {
     IS_SECOND_COPY.load(Relaxed)
 }
 
-/// Whether it is too late for a change of the variables to have any effect.
+/// Whether it is too late to change any variable but those of the selection.
 pub fn are_read() -> bool {
     SETTINGS.get().is_some()
 }
 
 /// The library's settings. They are read once, when the program first reaches for EGL.
+/// For the selection, see `selection`.
 pub fn settings() -> &'static Settings {
     let read = || match Settings::read() {
         settings if settings.disabled || is_second_copy() => Settings {
@@ -41,4 +43,32 @@ pub fn settings() -> &'static Settings {
             ));
         }
     })
+}
+
+pub fn is_selection_fixed() -> bool {
+    SELECTION.get().is_some()
+}
+
+/// The selection, which is fixed from now on. That is left until the first list or display, so that
+/// the workers of a parent that has only looked functions up can each choose their own.
+pub fn selection() -> &'static Selection {
+    SELECTION.get_or_init(selection_now)
+}
+
+/// What the variables select now. A program that has cleared them keeps what it had before.
+pub fn selection_now() -> Selection {
+    let now = Selection::read(&mut Vec::new());
+    if now.selectors.is_some() && !settings().disabled {
+        now
+    } else {
+        settings().selection.clone()
+    }
+}
+
+/// Whether there is a selector. This does not fix the selection.
+pub fn is_selecting() -> bool {
+    match SELECTION.get() {
+        Some(fixed) => fixed.selectors.is_some(),
+        None => selection_now().selectors.is_some(),
+    }
 }

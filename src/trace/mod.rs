@@ -16,7 +16,7 @@ use tracing::level_filters::LevelFilter;
 use tracing::{Event, Metadata, Subscriber, span};
 use tracing_subscriber::layer::SubscriberExt;
 
-use crate::os::output::Output;
+use crate::os::descriptor::Descriptor;
 use crate::os::settings::settings;
 use crate::os::sync::Shared;
 
@@ -37,7 +37,7 @@ pub fn start() {
         Some(TraceLevel::Calls) => LevelFilter::TRACE,
     };
     // Learn which file standard error is, before the program can reuse its number.
-    Output::standard_error();
+    Descriptor::standard_error();
     STARTING.read(|()| {
         if !HAS_BEGUN.swap(true, Relaxed) {
             let sink = sink::Sink::new(settings.trace_file.as_deref());

@@ -22,8 +22,12 @@ pub enum Notice {
     OtherDevice,
     /// A display is on a GPU that the scheduler did not give the process, or may not have.
     OutsideAllocation,
-    /// The scheduler has given the process other GPUs since its devices were chosen.
+    /// The scheduler has given the process other GPUs or another rank since its devices were chosen.
     AllocationChanged,
+    /// `auto` has taken the CPU.
+    NoGpu,
+    /// `:spread` could not count the process, or could not move it from its parent's GPU.
+    NotSpread,
     /// A library has called a libEGL past the shim.
     NotReached,
     /// The program rendered through this API, and not through EGL.
@@ -49,6 +53,8 @@ impl Notice {
             Self::OtherDevice => ("other-device", None),
             Self::OutsideAllocation => ("outside-allocation", None),
             Self::AllocationChanged => ("allocation-changed", None),
+            Self::NoGpu => ("no-gpu", None),
+            Self::NotSpread => ("not-spread", None),
             Self::NotReached => ("not-reached", None),
             Self::NotEgl(api) => ("not-egl", Some(api)),
         };

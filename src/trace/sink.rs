@@ -8,14 +8,15 @@ use std::io;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
-use crate::os::output::{Output, warn};
+use crate::os::descriptor::Descriptor;
+use crate::os::output::warn;
 use crate::os::sync::Shared;
 use crate::os::{self, fork};
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     Unopened,
-    Open { output: Output, process: u32 },
+    Open { output: Descriptor, process: u32 },
     Failed,
 }
 
@@ -56,12 +57,12 @@ impl Sink {
     }
 
     /// The descriptor to write to, opened again if the program closed it, or forked and needs its own `%p`.
-    fn output(&self) -> io::Result<Option<Output>> {
+    fn output(&self) -> io::Result<Option<Descriptor>> {
         loop {
             let seen = self.state.get();
             // A copy of standard error would keep its reader waiting for a program that has let it go.
             if self.file.is_none() && seen != State::Failed {
-                return Ok(Output::standard_error());
+                return Ok(Descriptor::standard_error());
             }
             let process = fork::process();
             let inherited = match seen {
@@ -77,7 +78,7 @@ impl Sink {
                 }
                 _ => None,
             };
-            let output = Output::append_to(&self.path().unwrap_or_default())?;
+            let output = Descriptor::append_to(&self.path().unwrap_or_default())?;
             let is_first = self.state.with(|state| {
                 let is_first = *state == seen;
                 if is_first {

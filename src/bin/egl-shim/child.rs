@@ -53,9 +53,7 @@ impl Task {
     }
 }
 
-/// The variable that names the file for the `Answer`. The driver may print anything on the usual streams.
-pub const ANSWER_FILE: &str = "EGL_SHIM_CHILD_ANSWER";
-
+/// It goes in a file, since the driver may print anything on the usual streams.
 #[derive(Default, Deserialize, Serialize)]
 pub struct Answer {
     pub error: Option<String>,
@@ -74,7 +72,8 @@ pub struct Answer {
 }
 
 pub fn perform(task: &Task) -> Result<ExitCode> {
-    let file = std::env::var_os(ANSWER_FILE).context("this is not for direct use")?;
+    let file =
+        std::env::var_os(common::settings::CHILD_ANSWER).context("this is not for direct use")?;
     system::die_of_faults();
     system::die_with_parent();
     let mut answer = Answer::default();

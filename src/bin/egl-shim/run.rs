@@ -98,12 +98,15 @@ pub fn run(options: &Options) -> Result<ExitCode> {
     command.args(&options.program[1..]).envs(variables);
     system::pass_on_sigpipe(&mut command);
     let inherited = Settings::read();
-    if flags.device.is_some() || inherited.selectors.is_some() {
+    if flags.device.is_some() || inherited.selection.selectors.is_some() {
         command.envs(terminal::describe().map(|value| (terminal::VARIABLE, value)));
     }
     if inherited.disabled {
         complain("warning: EGL_SHIM_DISABLE is set, so the shim will do nothing");
-    } else if flags.select.is_some() && flags.device.is_none() && inherited.selectors.is_none() {
+    } else if flags.select.is_some()
+        && flags.device.is_none()
+        && inherited.selection.selectors.is_none()
+    {
         complain("warning: --select does nothing without --device");
     } else if flags
         .device

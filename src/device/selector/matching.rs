@@ -4,17 +4,18 @@ use common::allocation::{Allocation, Share};
 use common::drm::{Bus, DeviceType, Hardware};
 use common::egl::Attrib;
 use common::identity::{Hash, Uuid};
-use common::selector::{Group, Pick, Selector, fold};
+use common::selector::{Item, Numbers, Pick, Selector, fold};
 
 /// A device. The questions from `hash` on may start its GPU.
 pub trait Candidate {
     fn hardware(&self) -> Option<&Hardware>;
     /// Whether it is listed by a driver that is not this GPU's.
     fn is_foreign(&self) -> bool;
+    fn is_nvidia(&self) -> bool;
     fn hash(&self) -> Hash;
     fn uuid(&self) -> Uuid;
-    /// Its name, its maker and its kernel driver.
-    fn names(&self) -> Vec<String>;
+    /// Its maker, its kernel driver, and last the name that its driver is asked for.
+    fn names(&self) -> impl Iterator<Item = String>;
     /// Whether it has, or can be given, a GL renderer with this in its name.
     fn renders_with(&self, name: &str) -> bool;
     fn is_cpu(&self) -> bool;
@@ -44,28 +45,56 @@ pub enum Proof {
 pub struct Surroundings<'a> {
     pub rank: Result<usize, String>,
     pub allocation: Option<&'a Allocation>,
+    /// The runtimes' order of the GPUs, for `job` with no allocation.
+    pub order: &'a dyn Fn() -> Vec<Share>,
+    /// Takes a place on the least used of these devices that passes the test.
+    pub spread: &'a dyn Fn(Vec<usize>, Test<'_>) -> Option<usize>,
     /// The `st_rdev` of a node, by a name that a user typed.
     pub node: &'a dyn Fn(&str) -> Option<u64>,
     /// How many matches are of use.
     pub most: usize,
 }
 
+/// A question about the device with an index.
+pub type Test<'a> = &'a dyn Fn(usize) -> bool;
+
 const COMPUTE_ONLY: &str = "the GPU is compute-only, with no graphics engine; `software` works";
 
-/// The indexes that `selector` matches, in order. If there are none, the error may add a reason.
+/// The indexes that the item matches, in order. If there are none, the error may add a reason.
+/// The caller tries `auto`'s CPU, so here that is `job`.
 pub fn matches<C: Candidate>(
-    selector: &Selector,
+    item: &Item<'_>,
     all: &[&C],
     around: &Surroundings<'_>,
 ) -> Result<Vec<usize>, String> {
-    let those = |test: &dyn Fn(&C) -> bool| each_gpu_once(all, test).take(around.most).collect();
+    let (every, pick) = (|| Vec::from_iter(0..all.len()), item.pick);
+    let of_job = |numbers| match around.allocation {
+        Some(allocation) => of_allocation(all, allocation, numbers, pick, around),
+        None => of_hardware(all, in_order(all, &(around.order)()), numbers, pick, around),
+    };
+    match &item.selector {
+        Selector::Hardware => of_hardware(all, every(), &None, pick, around),
+        Selector::Cuda(numbers) => of_cuda(all, numbers, pick, around),
+        Selector::Job(numbers) => of_job(numbers),
+        Selector::Auto => of_job(&None),
+        selector if pick == Pick::All => described(selector, all, around, around.most),
+        selector => match described(selector, all, around, usize::MAX)? {
+            found if found.iter().all(|&index| all[index].is_cpu()) => Ok(vec![found[0]]),
+            found => of_hardware(all, found, &None, pick, around),
+        },
+    }
+}
+
+/// The first `most` devices that a selector describes, whether or not they can draw.
+fn described<C: Candidate>(
+    selector: &Selector,
+    all: &[&C],
+    around: &Surroundings<'_>,
+    most: usize,
+) -> Result<Vec<usize>, String> {
+    let those = |test: &dyn Fn(&C) -> bool| each_gpu_once(all, test).take(most).collect();
     let by_name = |name: &str| {
-        let has_name = |device: &C| {
-            device
-                .names()
-                .iter()
-                .any(|it| fold(it).contains(&fold(name)))
-        };
+        let has_name = |device: &C| device.names().any(|it| fold(&it).contains(&fold(name)));
         // People type `llvmpipe`, which only GL knows. That is worth a probe, as a last resort.
         or_else(those(&has_name), || those(&|it| it.renders_with(name)))
     };
@@ -90,18 +119,8 @@ pub fn matches<C: Candidate>(
         Selector::Type(wanted) => or_else(those(&|it| it.device_type() == Some(*wanted)), || {
             by_name(wanted.word())
         }),
-        Selector::Gpus(group, pick) => {
-            let number = match pick {
-                Pick::All => None,
-                Pick::Number(number) => Some(*number),
-                Pick::Rank => Some(around.rank.clone()?),
-            };
-            let most = number.map_or(around.most, |number| number.saturating_add(1));
-            return match (group, around.allocation) {
-                (Group::Cuda, _) => of_cuda(all, *pick, number),
-                (Group::Job, Some(allocation)) => of_job(all, allocation, *pick, number),
-                (Group::Job | Group::Hardware, _) => of_hardware(all, most, *pick, number),
-            };
+        Selector::Hardware | Selector::Cuda(_) | Selector::Job(_) | Selector::Auto => {
+            unreachable!("`matches` takes these")
         }
     };
     some(found, String::new)
@@ -123,35 +142,80 @@ fn bus(device: &impl Candidate) -> Option<&Bus> {
     device.hardware().map(|hardware| &hardware.bus)
 }
 
-/// All of the items, or the one with this number. A rank wraps round.
-fn picked<T>(items: Vec<T>, pick: Pick, number: Option<usize>) -> Vec<T> {
-    let place = match (pick, number) {
-        (_, None) => return items,
-        (Pick::Rank, Some(rank)) => rank % items.len().max(1),
-        (_, Some(number)) => number,
-    };
-    items.into_iter().nth(place).into_iter().collect()
+/// Of these GPUs, those that draw, or one of those. No more are tested than it takes to know.
+fn picked(
+    gpus: Vec<usize>,
+    draws: Test<'_>,
+    pick: Pick,
+    around: &Surroundings<'_>,
+) -> Result<Vec<usize>, String> {
+    let first = |count| Vec::from_iter(gpus.iter().copied().filter(|&it| draws(it)).take(count));
+    Ok(match pick {
+        Pick::All => first(around.most),
+        Pick::Rank => {
+            let rank = around.rank.clone()?;
+            by_rank(first(rank.saturating_add(1)), rank)
+        }
+        Pick::Spread => Vec::from_iter((around.spread)(gpus, draws)),
+    })
+}
+
+/// The item for this rank, which wraps round.
+fn by_rank<T>(items: Vec<T>, rank: usize) -> Vec<T> {
+    let place = rank % items.len().max(1);
+    Vec::from_iter(items.into_iter().nth(place))
 }
 
 fn of_hardware<C: Candidate>(
     all: &[&C],
-    most: usize,
+    mut gpus: Vec<usize>,
+    numbers: &Numbers,
     pick: Pick,
-    number: Option<usize>,
+    around: &Surroundings<'_>,
 ) -> Result<Vec<usize>, String> {
-    let draws = |device: &C| device.ability(Proof::Probe) == Ability::Draws;
-    let gpus: Vec<_> = each_gpu_once(all, &draws).take(most).collect();
-    let count = gpus.len();
-    some(picked(gpus, pick, number), || match count {
-        1.. => format!("GPUs count from 0, and this process has {count}"),
-        0 if all
-            .iter()
-            .any(|it| it.ability(Proof::Probe) == Ability::ComputeOnly) =>
-        {
-            COMPUTE_ONLY.into()
+    let has =
+        |index: usize, ability| is_best_twin(all, index, &|it| it.ability(Proof::Probe) == ability);
+    let draws = |index| has(index, Ability::Draws);
+    if let Some(numbers) = numbers
+        && gpus.iter().any(|&it| draws(it))
+    {
+        let drawing = gpus.iter().copied().filter(|&it| draws(it));
+        let counted = Vec::from_iter(drawing.take(numbers.end().saturating_add(1)));
+        let too_few = || format!("GPUs count from 0, and this process has {}", counted.len());
+        gpus = counted.get(numbers.clone()).ok_or_else(too_few)?.into();
+    }
+    some(picked(gpus.clone(), &draws, pick, around)?, || {
+        match gpus.iter().any(|&it| has(it, Ability::ComputeOnly)) {
+            true => COMPUTE_ONLY.into(),
+            false => "the driver renders on no GPU that this user can open".into(),
         }
-        0 => "the driver renders on no GPU that this user can open".into(),
     })
+}
+
+/// Every index, with the devices of these shares first and in their order.
+fn in_order(all: &[&impl Candidate], shares: &[Share]) -> Vec<usize> {
+    let mut indexes = Vec::new();
+    for share in shares {
+        match share {
+            Share::Gpu(its) => {
+                indexes.extend((0..all.len()).filter(|&it| bus(all[it]) == Some(its)))
+            }
+            Share::Cuda { among, .. } => {
+                // One GPU has no order that is worth loading CUDA for.
+                if *among > 1 {
+                    indexes.extend(seen_by_cuda(all).iter().map(|it| it.1));
+                }
+                indexes.extend((0..all.len()).filter(|&it| all[it].is_nvidia()));
+            }
+        }
+    }
+    let mut ordered = Vec::new();
+    for index in indexes.into_iter().chain(0..all.len()) {
+        if !ordered.contains(&index) {
+            ordered.push(index);
+        }
+    }
+    ordered
 }
 
 /// The GPUs that CUDA sees, in its order, each with its ordinal.
@@ -165,25 +229,33 @@ fn seen_by_cuda(all: &[&impl Candidate]) -> Vec<(Attrib, usize)> {
 
 fn of_cuda(
     all: &[&impl Candidate],
+    numbers: &Numbers,
     pick: Pick,
-    number: Option<usize>,
+    around: &Surroundings<'_>,
 ) -> Result<Vec<usize>, String> {
     let mut seen = seen_by_cuda(all);
-    match pick {
-        Pick::Number(wanted) => seen.retain(|&(ordinal, _)| ordinal == wanted as Attrib),
-        _ => seen = picked(seen, pick, number),
+    if let Some(numbers) = numbers {
+        let count = seen.len();
+        seen.retain(|&(ordinal, _)| numbers.contains(&(ordinal as usize)));
+        if seen.len() <= numbers.end() - numbers.start() {
+            return Err(format!(
+                "CUDA sees no such GPU: it counts from 0, and has {count}"
+            ));
+        }
     }
-    some(seen.iter().map(|&(_, index)| index).collect(), || {
+    let gpus = seen.iter().map(|&(_, index)| index).collect();
+    some(picked(gpus, &|_| true, pick, around)?, || {
         "CUDA sees no such GPU".into()
     })
 }
 
 /// A GPU that cannot draw keeps its number, so that no rank is moved to another rank's GPU.
-fn of_job<C: Candidate>(
+fn of_allocation<C: Candidate>(
     all: &[&C],
     allocation: &Allocation,
-    pick: Pick,
-    number: Option<usize>,
+    numbers: &Numbers,
+    mut pick: Pick,
+    around: &Surroundings<'_>,
 ) -> Result<Vec<usize>, String> {
     let mut given = Vec::new();
     for share in &allocation.shares {
@@ -192,40 +264,46 @@ fn of_job<C: Candidate>(
             Share::Gpu(its) => given.push(each_gpu_once(all, &|it| bus(it) == Some(its)).next()),
         }
     }
-    let count = given.len();
-    let given = picked(given, pick, number);
-    let those = |wanted| {
-        let listed = given.iter().flatten().copied();
-        listed
-            .filter(|&index| all[index].ability(Proof::IfInDoubt) == wanted)
-            .collect::<Vec<_>>()
-    };
-    some(those(Ability::Draws), || {
-        let variables = &allocation.variables;
-        match (count, given.len()) {
-            (0, _) => format!("{variables} leaves no GPU"),
-            (_, 0) => format!("GPUs count from 0, and {variables} leaves {count}"),
-            _ if !those(Ability::ComputeOnly).is_empty() => {
-                format!("with {variables}, {COMPUTE_ONLY}")
-            }
-            _ => format!("the driver cannot render on what {variables} leaves"),
+    let (variables, count) = (&allocation.variables, given.len());
+    if count == 0 {
+        return Err(format!("{variables} leaves no GPU"));
+    }
+    if let Some(numbers) = numbers {
+        let too_few = || format!("GPUs count from 0, and {variables} leaves {count}");
+        given = given.get(numbers.clone()).ok_or_else(too_few)?.into();
+    }
+    if pick == Pick::Rank {
+        (given, pick) = (by_rank(given, around.rank.clone()?), Pick::All);
+    }
+    let gpus: Vec<usize> = given.into_iter().flatten().collect();
+    let has = |index: usize, ability| all[index].ability(Proof::IfInDoubt) == ability;
+    let found = picked(gpus.clone(), &|it| has(it, Ability::Draws), pick, around)?;
+    some(found, || {
+        match gpus.iter().any(|&it| has(it, Ability::ComputeOnly)) {
+            true => format!("with {variables}, {COMPUTE_ONLY}"),
+            false => format!("the driver cannot render on what {variables} leaves"),
         }
     })
 }
 
-/// The indexes that pass the test, found one by one. Where two vendors list one GPU, that is one match:
-/// the one whose GPU it is.
+/// The indexes that pass the test, found one by one.
 fn each_gpu_once<C: Candidate>(
     all: &[&C],
     test: &dyn Fn(&C) -> bool,
 ) -> impl Iterator<Item = usize> {
+    (0..all.len()).filter(move |&index| is_best_twin(all, index, test))
+}
+
+/// Whether the device passes the test. Where two vendors list one GPU, only one of them does: the one
+/// whose GPU it is.
+fn is_best_twin<C: Candidate>(all: &[&C], index: usize, test: &dyn Fn(&C) -> bool) -> bool {
     let precedence = |index: usize| (all[index].is_foreign(), index);
-    let is_outdone = move |index: usize| {
+    let is_outdone = || {
         let is_twin = |&other: &usize| bus(all[other]) == bus(all[index]);
         let mut better = (0..all.len()).filter(|&other| precedence(other) < precedence(index));
         bus(all[index]).is_some() && better.any(|other| is_twin(&other) && test(all[other]))
     };
-    (0..all.len()).filter(move |&index| test(all[index]) && !is_outdone(index))
+    test(all[index]) && !is_outdone()
 }
 
 #[cfg(test)]

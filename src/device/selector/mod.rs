@@ -2,42 +2,52 @@
 //! answers its questions about the devices.
 
 mod matching;
+pub mod spread;
 
-use common::drm::{self, DeviceType, Hardware, Role, names};
+use common::drm::{self, DeviceType, Hardware, Machine, Role, names};
 use common::egl::Attrib;
 use common::identity::{Hash, Uuid};
 use common::scheduler::local_rank;
-use common::selector::{Group, Selector, fold, parse_list, suggestion};
+use common::selector::{Item, Pick, Selector, fold, parse_list, suggestion};
 use matching::{Ability, Candidate, Proof, Surroundings, matches};
 
 use super::job::Job;
 use super::variables::Wsl;
 use super::{Device, Kind, Probing};
+use crate::trace::notice::Notice;
 
 /// The chosen devices in order, of which there is at least one, or the message for the user. Each
 /// selector gives at least the first `most` of its matches.
 pub fn select(
     list: &str,
     all: &[&'static Device],
+    machine: &Machine,
     job: &Job,
     most: usize,
 ) -> Result<Vec<&'static Device>, String> {
     let selectors =
         parse_list(list).map_err(|reason| format!("EGL_SHIM_DEVICE is refused: {reason}"))?;
     let around = Surroundings {
-        rank: local_rank(),
+        rank: job.rank.map_or_else(local_rank, Ok),
         allocation: job.allocation.as_ref(),
+        order: &|| job.order(machine, all),
+        spread: &|gpus, draws| spread::take_place(all, gpus, draws),
         node: &drm::typed_node,
         most,
     };
     let mut chosen = Vec::new();
-    for (typed, selector) in &selectors {
-        let found = matches(selector, all, &around)
-            .map_err(|reason| unmatched(typed, selector, reason, all))?;
+    for item in &selectors {
+        let (selector, found) = match matches(item, all, &around) {
+            Ok(found) => (&item.selector, found),
+            Err(reason) => match cpu_instead(item, &reason, all, &around) {
+                Some(found) => (&Selector::Software, found),
+                None => return Err(unmatched(item, reason, all)),
+            },
+        };
         for device in found.into_iter().map(|index| all[index]) {
             match selector {
                 Selector::Software => device.wsl.set(Wsl::Cpu),
-                Selector::Gpus(Group::Hardware | Group::Job, _) => device.wsl.set(Wsl::Gpu),
+                Selector::Hardware | Selector::Job(_) | Selector::Auto => device.wsl.set(Wsl::Gpu),
                 _ => {}
             }
             chosen.push(device);
@@ -46,7 +56,34 @@ pub fn select(
     Ok(chosen)
 }
 
-fn unmatched(typed: &str, selector: &Selector, reason: String, all: &[&Device]) -> String {
+/// What `auto` takes when `job` has no GPU. A missing rank is a mistake, and no reason for the CPU.
+fn cpu_instead(
+    item: &Item<'_>,
+    reason: &str,
+    all: &[&Device],
+    around: &Surroundings<'_>,
+) -> Option<Vec<usize>> {
+    if item.selector != Selector::Auto || (item.pick == Pick::Rank && around.rank.is_err()) {
+        return None;
+    }
+    let software = Item {
+        selector: Selector::Software,
+        ..*item
+    };
+    let found = matches(&software, all, around).ok()?;
+    Notice::NoGpu.give(format!(
+        "`auto` renders on the CPU, since `job` has no GPU ({reason}); `egl-shim doctor` may say why"
+    ));
+    Some(found)
+}
+
+fn unmatched(
+    Item {
+        typed, selector, ..
+    }: &Item<'_>,
+    reason: String,
+    all: &[&Device],
+) -> String {
     let reason = match suggestion(selector) {
         Some(keyword) => format!(" (did you mean `{keyword}`?)"),
         None if reason.is_empty() => reason,
@@ -77,6 +114,10 @@ impl Candidate for Device {
         self.description().is_foreign()
     }
 
+    fn is_nvidia(&self) -> bool {
+        self.description().is_nvidia()
+    }
+
     fn hash(&self) -> Hash {
         self.hash()
     }
@@ -85,12 +126,10 @@ impl Candidate for Device {
         self.uuid()
     }
 
-    fn names(&self) -> Vec<String> {
-        let mut names = vec![self.probed_name()];
-        if let Some(hardware) = Candidate::hardware(self) {
-            names.extend([names::maker(hardware), &hardware.kernel_driver].map(String::from));
-        }
-        names
+    fn names(&self) -> impl Iterator<Item = String> {
+        let hardware = Candidate::hardware(self).into_iter();
+        let known = hardware.flat_map(|it| [names::maker(it), &it.kernel_driver].map(String::from));
+        known.chain(std::iter::once_with(|| self.probed_name()))
     }
 
     fn renders_with(&self, name: &str) -> bool {

@@ -9,7 +9,7 @@ use crate::device::Device;
 use crate::entry::call::Call;
 use crate::entry::other_apis;
 use crate::entry::wrapper::Wrapper;
-use crate::os::settings::settings;
+use crate::os::settings::is_selecting;
 use crate::trace::{self, events};
 
 /// The display's device, if there is a trace to name it in.
@@ -33,8 +33,12 @@ pub fn create(
         return Ok(context);
     }
     other_apis::note_egl();
-    if trace::is_on() || settings().selectors.is_some() {
+    if trace::is_on() || is_selecting() {
         wrapper.new_contexts.insert((display, context), ());
+    }
+    // A forked worker may go on with its parent's display, and never ask for one.
+    if let Some(devices) = wrapper.devices.so_far().filter(|_| is_selecting()) {
+        devices.explain_earlier_choice();
     }
     if let Some(device) = traced_device(wrapper, display) {
         events::context(context, display, &device.label());

@@ -14,7 +14,7 @@ use crate::display::Initialized;
 use crate::driver::Driver;
 use crate::entry::call::Call;
 use crate::entry::wrapper::{self, Wrapper};
-use crate::os::settings::settings;
+use crate::os::settings::{is_selecting, settings};
 use crate::trace::{self, events};
 
 pub fn query_string(
@@ -107,7 +107,7 @@ pub fn initialize(
     if wrapper.displays.pbuffers.is_supplying() {
         wrapper::start_watching();
     }
-    if result != FALSE && (trace::is_on() || settings().selectors.is_some()) {
+    if result != FALSE && (trace::is_on() || is_selecting()) {
         call.driver.find_gl();
     }
     if matches!(initialized, Initialized::Now) && trace::is_on() {

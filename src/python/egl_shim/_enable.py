@@ -74,12 +74,16 @@ def enable(
 
 def _describe_process() -> bytes:
     try:
-        has_started = ctypes.CDLL(_SHIM, os.RTLD_NOLOAD).egl_shim_has_started
+        library = ctypes.CDLL(_SHIM, os.RTLD_NOLOAD)
+        has_started = library.egl_shim_has_started
     except (OSError, AttributeError):
         shim = None
     else:
-        has_started.restype = ctypes.c_bool
-        shim = {"has_started": has_started(), "is_global": hasattr(ctypes.CDLL(None), "egl_shim_has_started")}
+        # In 0.3.0 and before, the library chose as soon as it started.
+        has_chosen = getattr(library, "egl_shim_has_chosen", has_started)
+        has_started.restype = has_chosen.restype = ctypes.c_bool
+        is_global = hasattr(ctypes.CDLL(None), "egl_shim_has_started")
+        shim = {"has_started": has_started(), "has_chosen": has_chosen(), "is_global": is_global}
     return json.dumps({"shim": shim, "maps": Path("/proc/self/maps").read_text("utf-8", "replace")}).encode()
 
 

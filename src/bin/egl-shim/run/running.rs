@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Result, bail, ensure};
-use common::settings::Settings;
+use common::settings::{self, Settings};
 use serde::Deserialize;
 
 use super::{Flags, Variable};
@@ -31,6 +31,8 @@ struct Process {
 struct Shim {
     /// It has read its variables.
     has_started: bool,
+    /// It has read those of the selection for good too.
+    has_chosen: bool,
     /// Every library's linked calls have come to it, as when it is preloaded.
     is_global: bool,
 }
@@ -49,7 +51,7 @@ pub fn answer(flags: &Flags, drop_in: &DropIn, variables: &[Variable]) -> Result
     );
     let selectors = match &flags.device {
         Some(given) => Some(given.to_string_lossy().into_owned()),
-        None => inherited.selectors,
+        None => inherited.selection.selectors,
     };
     let is_blank = |list: &str| list.replace(',', "").trim().is_empty();
     ensure!(
@@ -88,8 +90,8 @@ impl Process {
                     );
                 }
             }
-            Some(shim) if shim.has_started => {
-                if let Some((name, _)) = variables.iter().find(|it| changes_a_setting(it)) {
+            Some(shim) => {
+                if let Some((name, _)) = variables.iter().find(|it| shim.is_too_late_for(it)) {
                     bail!(
                         "it is too late to change {name}: this process, or the one that it was forked from, has \
                          used EGL. Restart it (in a notebook, the kernel) and call enable() with these arguments \
@@ -97,7 +99,6 @@ impl Process {
                     );
                 }
             }
-            Some(_) => {}
         }
         if !self.shim.as_ref().is_some_and(|shim| shim.is_global)
             && let Some(egl) = unwrapped_egl(&files, driver)
@@ -120,9 +121,15 @@ impl Process {
     }
 }
 
-/// The loader's variables are only for children.
-fn changes_a_setting((name, value): &Variable) -> bool {
-    !name.starts_with("LD_") && env::var_os(name).unwrap_or_default() != *value
+impl Shim {
+    fn is_too_late_for(&self, (name, value): &Variable) -> bool {
+        let is_fixed = match *name {
+            settings::DEVICE | settings::SELECT => self.has_chosen,
+            // The loader's variables are only for children.
+            _ => self.has_started && !name.starts_with("LD_"),
+        };
+        is_fixed && env::var_os(name).unwrap_or_default() != *value
+    }
 }
 
 /// A libEGL that was loaded without a stand-in in front of it. A wheel's copy has a name like

@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 use common::settings;
 use tempfile::TempDir;
 
-use crate::child::{ANSWER_FILE, Answer};
+use crate::child::Answer;
 use crate::system;
 use crate::trace::{self, Event, Kind};
 
@@ -62,7 +62,7 @@ pub fn run(mut command: Command, timeout: u32) -> Result<Outcome> {
     let folder = scratch()?;
     let [answer, trace, said] = ["answer", "trace", "said"].map(|name| folder.path().join(name));
     command
-        .env(ANSWER_FILE, &answer)
+        .env(settings::CHILD_ANSWER, &answer)
         .env(settings::TRACE_FILE, &trace)
         .stdin(Stdio::null())
         .stdout(Stdio::null())

@@ -56,14 +56,17 @@ impl Candidate for Fake {
     fn is_foreign(&self) -> bool {
         self.is_foreign
     }
+    fn is_nvidia(&self) -> bool {
+        self.name.starts_with("RTX") && !self.is_foreign
+    }
     fn hash(&self) -> Hash {
         Hash(self.number().into())
     }
     fn uuid(&self) -> Uuid {
         Uuid([self.number(); 16])
     }
-    fn names(&self) -> Vec<String> {
-        vec![self.name.into()]
+    fn names(&self) -> impl Iterator<Item = String> {
+        std::iter::once(self.name.into())
     }
     fn renders_with(&self, name: &str) -> bool {
         self.is_probed.set(true);
@@ -89,13 +92,16 @@ fn around<'a>() -> Surroundings<'a> {
     Surroundings {
         rank: Ok(4),
         allocation: None,
+        order: &Vec::new,
+        // The last is the emptiest.
+        spread: &|gpus, draws| gpus.into_iter().rfind(|&it| draws(it)),
         node: &|name| name.strip_prefix("card")?.parse().ok(),
         most: usize::MAX,
     }
 }
 
 fn find(typed: &str, all: &[Fake], around: &Surroundings<'_>) -> Result<Vec<usize>, String> {
-    matches(&parse_list(typed)?[0].1, &Vec::from_iter(all), around)
+    matches(&parse_list(typed)?[0], &Vec::from_iter(all), around)
 }
 
 /// Each case has the matches, or part of the reason that there are none.
@@ -178,6 +184,41 @@ fn each_selector_has_its_meaning() {
             ("job:2", Ok(&[4])),
             ("job:3", Err("this process has 3")),
             ("job:rank", Ok(&[3])),
+            ("job:1-2", Ok(&[3, 4])),
+            ("job:1-3", Err("this process has 3")),
+            ("job:0-1:spread", Ok(&[3])),
+            ("cuda:0-1", Ok(&[4, 3])),
+            ("cuda:1-2", Err("counts from 0, and has 2")),
+            ("cuda:0-1:spread", Ok(&[3])),
+            ("cuda:1:rank", Ok(&[3])),
+            ("spread", Ok(&[4])),
+            ("rtx:rank", Ok(&[3])),
+            ("discrete:spread", Ok(&[4])),
+            ("all:rank", Ok(&[3])),
+            ("software:spread", Ok(&[2])),
+            ("0:spread", Err("renders on no GPU")),
+            ("auto:rank", Ok(&[3])),
+        ],
+    );
+    let order = || {
+        vec![
+            Share::Cuda {
+                list: None,
+                among: 2,
+            },
+            Share::Gpu(pci(0x20)),
+        ]
+    };
+    check(
+        &all,
+        &Surroundings {
+            order: &order,
+            ..around()
+        },
+        &[
+            ("job", Ok(&[4, 3, 1])),
+            ("job:0", Ok(&[4])),
+            ("hardware", Ok(&[1, 3, 4])),
         ],
     );
 }
@@ -213,12 +254,17 @@ fn a_job_has_only_the_gpus_that_it_was_given_and_each_keeps_its_number() {
             ("job:2", Ok(&[1])),
             ("job:3", Err("GIVEN=list leaves 3")),
             ("job:rank", Ok(&[2])),
+            ("job:0-1", Ok(&[3, 2])),
+            ("job:0-1:rank", Ok(&[3])),
+            ("job:0-1:spread", Ok(&[2])),
+            ("job:2-3", Err("GIVEN=list leaves 3")),
         ],
     );
     check(
         &[1, 9, 2],
         &[
             ("job", Ok(&[1])),
+            ("job:spread", Ok(&[1])),
             ("job:0", Err("compute-only")),
             ("job:1", Err("cannot render on what GIVEN=list leaves")),
         ],
@@ -244,6 +290,8 @@ fn gpus_are_probed_only_until_there_are_enough() {
         ("rank", usize::MAX, 3),
         ("hardware", usize::MAX, 4),
         ("radeon", 1, 0),
+        ("spread", usize::MAX, 1),
+        ("radeon:spread", usize::MAX, 1),
     ];
     for (typed, most, probed) in cases {
         let mut all = [1, 2, 3, 4].map(|number| gpu(number, "Radeon"));

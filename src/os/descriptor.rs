@@ -1,0 +1,69 @@
+//! Descriptors that the shim keeps open, out of the program's way.
+
+use std::io;
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
+
+use super::sync::Shared;
+
+/// Our descriptors start here, so that the program's get the numbers that they would have had.
+const HIGH_NUMBERS: [RawFd; 2] = [700, 3];
+
+/// A descriptor, and the file that it was open on. The program may close it and reuse the number.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Descriptor {
+    pub(super) fd: RawFd,
+    file: (u64, u64),
+    pub(super) is_regular: bool,
+}
+
+impl Descriptor {
+    pub(super) fn of(fd: RawFd) -> Option<Self> {
+        let status = super::status(fd)?;
+        let is_regular = status.st_mode & libc::S_IFMT == libc::S_IFREG;
+        Some(Self {
+            fd,
+            file: (status.st_dev, status.st_ino),
+            is_regular,
+        })
+    }
+
+    pub(super) fn duplicate(self) -> io::Result<Self> {
+        HIGH_NUMBERS
+            .into_iter()
+            // SAFETY: this makes a new descriptor and touches no memory.
+            .map(|lowest| unsafe { libc::fcntl(self.fd, libc::F_DUPFD_CLOEXEC, lowest) })
+            .find(|&fd| fd >= 0)
+            .map(|fd| Self { fd, ..self })
+            .ok_or_else(io::Error::last_os_error)
+    }
+
+    pub fn is_intact(&self) -> bool {
+        Self::of(self.fd) == Some(*self)
+    }
+
+    /// Closes one that the shim opened, unless the program has.
+    pub fn close(self) {
+        if self.is_intact() {
+            // SAFETY: the descriptor is still the one that we opened.
+            unsafe { libc::close(self.fd) };
+        }
+    }
+}
+
+static UNINHERITED: Shared<Vec<Descriptor>> = Shared::new(Vec::new());
+
+/// Keeps a descriptor for the life of this process alone. Linux has `O_CLOEXEC`, but no `O_CLOFORK`.
+pub fn keep_from_children(fd: OwnedFd) {
+    let Some(low) = Descriptor::of(fd.as_raw_fd()) else {
+        return;
+    };
+    let kept = low.duplicate().unwrap_or_else(|_| {
+        std::mem::forget(fd);
+        low
+    });
+    UNINHERITED.with(|all| all.push(kept));
+}
+
+pub(super) fn close_in_child() {
+    UNINHERITED.read(|all| all.iter().for_each(|it| it.close()));
+}
