@@ -64,10 +64,9 @@ impl Driver {
         renderer
     }
 
-    /// Mesa gives a GLES 2 context on every GPU that can draw, unless it was built with only OpenGL.
-    /// Other drivers may have contexts that the shim does not ask for.
+    /// Mesa gives a context on every GPU that can draw. Other drivers may have contexts that the shim
+    /// does not ask for.
     fn has_no_graphics(&self, display: Display) -> bool {
-        let has_config = |api| self.config_for(display, api).is_some();
         let try_context = || {
             let Some((_, context)) = self.new_context(display) else {
                 return Some(false);
@@ -76,7 +75,6 @@ impl Driver {
             Some(true)
         };
         self.capabilities().family == Family::Mesa
-            && (has_config(OPENGL_ES2_BIT) || !has_config(OPENGL_BIT))
             && self.beside_current_context(try_context) == Some(false)
     }
 
@@ -109,7 +107,7 @@ impl Driver {
         Some(unsafe { transmute::<Address, GetString>(address) })
     }
 
-    /// Runs `work` where it may bind GLES and a context. To unbind the program's context could
+    /// Runs `work` where it may bind an API and a context. To unbind the program's context could
     /// destroy it, so if there may be one, the work goes to a thread of its own. One that is
     /// current through another copy of libglvnd cannot be seen from here.
     fn beside_current_context<T: Send>(
@@ -117,10 +115,9 @@ impl Driver {
         work: impl Fn() -> Option<T> + std::marker::Sync,
     ) -> Option<T> {
         let api = call!(self.eglQueryAPI()).unwrap_or(OPENGL_ES_API);
-        let is_free = || call!(self.eglGetCurrentContext()).is_err();
-        if is_free() && !self.shares_process_with_another() {
-            let can_bind = call!(self.eglBindAPI(OPENGL_ES_API)).is_ok() && is_free();
-            let result = if can_bind { work() } else { None };
+        let is_free = call!(self.eglGetCurrentContext()).is_err();
+        if is_free && !self.shares_process_with_another() {
+            let result = work();
             let _ = call!(self.eglBindAPI(api));
             return result;
         }
@@ -143,12 +140,19 @@ impl Driver {
         })
     }
 
+    /// Binds GLES, or else desktop GL, which is all that some builds of Mesa have, such as conda's.
     fn new_context(&self, display: Display) -> Option<(Config, Context)> {
-        let config = self.config_for(display, OPENGL_ES2_BIT)?;
-        let version = Attribs::of(&[(CONTEXT_MAJOR_VERSION, 2)]);
-        let context =
-            version.pass(|list| call!(self.eglCreateContext(display, config, Context::NONE, list)));
-        Some((config, context.ok()?))
+        let apis = [(OPENGL_ES_API, OPENGL_ES2_BIT), (OPENGL_API, OPENGL_BIT)];
+        apis.into_iter().find_map(|(api, bit)| {
+            let config = self.config_for(display, bit)?;
+            call!(self.eglBindAPI(api)).ok()?;
+            // EGL 1.4 keeps a current context for each API, and this one's may be the program's.
+            call!(self.eglGetCurrentContext()).err()?;
+            let version = Attribs::of(&[(CONTEXT_MAJOR_VERSION, 2)]);
+            let context = version
+                .pass(|list| call!(self.eglCreateContext(display, config, Context::NONE, list)));
+            Some((config, context.ok()?))
+        })
     }
 
     fn ask_new_context(&self, display: Display) -> Option<String> {

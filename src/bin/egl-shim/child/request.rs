@@ -13,12 +13,10 @@ use serde::{Deserialize, Serialize};
 use super::calls::*;
 use super::{Answer, devices};
 
-const OPENGL_BIT: Attrib = 0x8;
-
 /// An attribute list, as the trace has it.
 pub type Pairs = Vec<(i32, i64)>;
 
-/// The default is the default display, with any config and OpenGL ES 2.
+/// The default is the default display, with any config and OpenGL ES 2, or else desktop OpenGL.
 #[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
 pub struct Request {
     pub platform: Option<u32>,
@@ -119,7 +117,10 @@ impl Request {
         unsafe { eglInitialize(display, None, None) }?;
         let (api, attributes) = match &self.context {
             Some((api, pairs)) => (Token(*api as Int), attribs(pairs)),
-            None => (OPENGL_ES_API, Attribs::of(&[(CONTEXT_MAJOR_VERSION, 2)])),
+            None => (
+                default_api(display),
+                Attribs::of(&[(CONTEXT_MAJOR_VERSION, 2)]),
+            ),
         };
         let config = self.config(display, api, answer)?;
         // SAFETY: it takes no pointer.
@@ -181,6 +182,20 @@ impl Request {
     }
 }
 
+fn has_config_for(display: Display, api_bit: Attrib) -> bool {
+    let any = Attribs::of(&[(RENDERABLE_TYPE, api_bit), (SURFACE_TYPE, 0)]);
+    matches!(choose(display, &any), Ok(Some(_)))
+}
+
+/// Some builds of Mesa, such as conda's, have only desktop OpenGL.
+fn default_api(display: Display) -> Token {
+    if !has_config_for(display, OPENGL_ES2_BIT) && has_config_for(display, OPENGL_BIT) {
+        OPENGL_API
+    } else {
+        OPENGL_ES_API
+    }
+}
+
 /// Mesa has a context of one API or the other for each GPU that can draw.
 pub fn is_compute_only(display: Display) -> bool {
     // SAFETY: it takes no pointer, and fails unless the display is initialised.
@@ -235,10 +250,7 @@ fn context(display: Display, config: Config, attributes: &Attribs) -> Result<Con
 
 /// Says so if desktop OpenGL is wanted of a display that has only OpenGL ES.
 fn missing_opengl(display: Display, wanted: &Attribs) -> Option<String> {
-    let has = |bit| {
-        let any = Attribs::of(&[(RENDERABLE_TYPE, bit), (SURFACE_TYPE, 0)]);
-        matches!(choose(display, &any), Ok(Some(_)))
-    };
+    let has = |bit| has_config_for(display, bit);
     let is_wanted = wanted.get(RENDERABLE_TYPE)? & OPENGL_BIT != 0;
     (is_wanted && !has(OPENGL_BIT) && has(OPENGL_ES2_BIT))
         .then(|| "has only OpenGL ES, and the program asked for desktop OpenGL".into())
