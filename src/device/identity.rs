@@ -47,10 +47,14 @@ impl Device {
         self.hash_and_uuid().0
     }
 
-    /// The driver's own, if it has one and can give it.
+    /// The driver's own, if it has one and can give it. Mesa 26 gives zeros for a GPU that has none.
     pub fn uuid(&self) -> Uuid {
-        self.reported_uuid()
-            .unwrap_or_else(|| self.hash_and_uuid().1)
+        let reported = self.reported_uuid().filter(|it| *it != Uuid([0; 16]));
+        reported.unwrap_or_else(|| self.shims_uuid())
+    }
+
+    pub fn shims_uuid(&self) -> Uuid {
+        self.hash_and_uuid().1
     }
 }
 

@@ -14,6 +14,8 @@ pub trait Candidate {
     fn is_nvidia(&self) -> bool;
     fn hash(&self) -> Hash;
     fn uuid(&self) -> Uuid;
+    /// The UUID that it has under a driver that gives none.
+    fn shims_uuid(&self) -> Uuid;
     /// Its maker, its kernel driver, and last the name that its driver is asked for.
     fn names(&self) -> impl Iterator<Item = String>;
     /// Whether it has, or can be given, a GL renderer with this in its name.
@@ -108,8 +110,19 @@ fn described<C: Candidate>(
         Selector::Bus(wanted) => those(&|device| bus(device).is_some_and(|it| wanted.fits(it))),
         Selector::Hash(wanted) => those(&|device| device.hash() == Hash(*wanted)),
         Selector::Uuid(digits) => {
-            let has_uuid = |it: &C| it.uuid().to_string().replace('-', "").starts_with(digits);
-            match each_gpu_once(all, &has_uuid).collect::<Vec<_>>() {
+            let with = |uuid: fn(&C) -> Uuid| {
+                let has_it = |it: &C| uuid(it).to_string().replace('-', "").starts_with(digits);
+                Vec::from_iter(each_gpu_once(all, &has_it))
+            };
+            // Users have stored the shim's under an older driver. A short start could fit one by chance.
+            let stored = || {
+                if digits.len() >= 8 {
+                    with(C::shims_uuid)
+                } else {
+                    Vec::new()
+                }
+            };
+            match or_else(with(C::uuid), stored) {
                 found if found.len() > 1 => return Err("several UUIDs start that way".into()),
                 found => found,
             }

@@ -126,6 +126,10 @@ impl Candidate for Device {
         self.uuid()
     }
 
+    fn shims_uuid(&self) -> Uuid {
+        self.shims_uuid()
+    }
+
     fn names(&self) -> impl Iterator<Item = String> {
         let hardware = Candidate::hardware(self).into_iter();
         let known = hardware.flat_map(|it| [names::maker(it), &it.kernel_driver].map(String::from));

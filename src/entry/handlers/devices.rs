@@ -119,7 +119,11 @@ pub fn binary(
 ) -> Result<Boolean> {
     with_device(call, handle, |device| {
         let size = required(size)?;
-        if device.driver_answers(DEVICE_UUID_EXT) && call.driver_has_it() {
+        let is_drivers = match name {
+            DEVICE_UUID_EXT => device.uuid() != device.shims_uuid(),
+            _ => device.driver_answers(DEVICE_UUID_EXT),
+        };
+        if is_drivers && call.driver_has_it() {
             return call.forward();
         }
         let uuid = device

@@ -65,6 +65,9 @@ impl Candidate for Fake {
     fn uuid(&self) -> Uuid {
         Uuid([self.number(); 16])
     }
+    fn shims_uuid(&self) -> Uuid {
+        Uuid([!self.number(); 16])
+    }
     fn names(&self) -> impl Iterator<Item = String> {
         std::iter::once(self.name.into())
     }
@@ -169,6 +172,8 @@ fn each_selector_has_its_meaning() {
             ("0x12", Ok(&[4])),
             ("GPU-12", Ok(&[4])),
             ("GPU-1", Err("several")),
+            ("GPU-edededed", Ok(&[4])),
+            ("GPU-ed", Err("")),
             ("rtx4060", Ok(&[3, 4])),
             ("llvmpipe", Ok(&[2])),
             ("software", Ok(&[2])),
