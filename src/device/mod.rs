@@ -46,8 +46,7 @@ pub struct Device {
     identity: Once<(Hash, Uuid)>,
     answers: probe::Answers,
     strings: strings::Strings,
-    /// What a selector wants of it, if it is WSL's device.
-    wsl: Once<variables::Wsl>,
+    backend: Once<variables::Backend>,
     /// What a context of the program's reported. Only the trace uses it.
     seen_renderer: Once<String>,
 }
@@ -80,7 +79,7 @@ impl Device {
             identity: Once::new(),
             answers: probe::Answers::default(),
             strings: strings::Strings::default(),
-            wsl: Once::new(),
+            backend: Once::new(),
             seen_renderer: Once::new(),
         }))
     }

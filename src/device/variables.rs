@@ -1,6 +1,7 @@
 //! The variables by which drivers choose a device, set so that they choose this one.
 
-use common::egl::DeviceHandle;
+use common::egl::{DeviceHandle, is_software_name};
+use common::system::text;
 
 use super::strings::SOFTWARE;
 use super::{Device, Kind, Source};
@@ -11,6 +12,7 @@ use crate::os::settings::selection;
 const DRI_PRIME: &str = "DRI_PRIME";
 const ALWAYS_SOFTWARE: &str = "LIBGL_ALWAYS_SOFTWARE";
 const GALLIUM_DRIVER: &str = "GALLIUM_DRIVER";
+const LOADER_OVERRIDE: &str = "MESA_LOADER_DRIVER_OVERRIDE";
 const D3D12_ADAPTER: &str = "MESA_D3D12_DEFAULT_ADAPTER_NAME";
 /// Either lets NVIDIA's X11 platform take another GPU than the explicit one.
 const NVIDIA_PRIME: [&str; 2] = [
@@ -18,19 +20,24 @@ const NVIDIA_PRIME: [&str; 2] = [
     "__NV_PRIME_RENDER_OFFLOAD_PROVIDER",
 ];
 
-/// Under WSL, Mesa's software device renders on a GPU through Direct3D 12, or else on the CPU.
+/// What a selector wants Mesa's software device to render with. It can use a GPU: under WSL through
+/// Direct3D 12, and anywhere through Zink.
 #[derive(Clone, PartialEq)]
-pub(super) enum Wsl {
+pub(super) enum Backend {
     Cpu,
     Gpu,
     /// The first GPU with this in its name.
     Adapter(String),
 }
 
-impl Wsl {
-    pub fn variables(&self) -> Vec<Override> {
+impl Backend {
+    pub fn wsl_variables(&self) -> Vec<Override> {
         let mut variables = match self {
-            Self::Cpu => vec![(ALWAYS_SOFTWARE, Some("1".into())), (GALLIUM_DRIVER, None)],
+            Self::Cpu => vec![
+                (ALWAYS_SOFTWARE, Some("1".into())),
+                (GALLIUM_DRIVER, None),
+                (LOADER_OVERRIDE, None),
+            ],
             _ => vec![
                 (ALWAYS_SOFTWARE, None),
                 (GALLIUM_DRIVER, Some("d3d12".into())),
@@ -64,8 +71,20 @@ impl Device {
         self.machine.is_wsl && self.description().driver_has(SOFTWARE)
     }
 
-    fn wsl_variables(&self) -> Vec<Override> {
-        self.wsl.get().map_or(Vec::new(), Wsl::variables)
+    fn backend_variables(&self) -> Vec<Override> {
+        match self.backend.get() {
+            Some(backend) if self.may_be_d3d12() => backend.wsl_variables(),
+            Some(Backend::Cpu) => {
+                let names_gpu_driver =
+                    |name: &&str| text(name).is_some_and(|it| !is_software_name(&it));
+                let names = [LOADER_OVERRIDE, GALLIUM_DRIVER].into_iter();
+                names
+                    .filter(names_gpu_driver)
+                    .map(|name| (name, None))
+                    .collect()
+            }
+            _ => Vec::new(),
+        }
     }
 
     /// For a request that names this device. These only stop the user's variables from overruling it.
@@ -74,21 +93,19 @@ impl Device {
         // A device that stands for the surfaceless or default display goes where the user's variables send it.
         let follows_user = !matches!(description.source, Source::Driver { .. })
             && description.backing.request().is_some();
-        if self.may_be_d3d12() {
-            self.wsl_variables()
-        } else if description.kind == Kind::Gpu && !follows_user {
+        if description.kind == Kind::Gpu && !follows_user {
             choosing(None, None)
         } else {
-            Vec::new()
+            self.backend_variables()
         }
     }
 
     /// For a request that cannot name this device, or whose driver may ignore the name.
     pub fn steering_variables(&self) -> Vec<Override> {
         if self.may_be_d3d12() {
-            self.wsl_variables()
+            self.backend_variables()
         } else if self.is_software() {
-            choosing(None, Some("1".into()))
+            [choosing(None, Some("1".into())), self.backend_variables()].concat()
         } else {
             choosing(self.hardware().and_then(|it| it.bus.prime_tag()), None)
         }
@@ -96,6 +113,7 @@ impl Device {
 
     /// Whether whoever chose it expects a GPU to do the work.
     pub fn is_meant_as_gpu(&self) -> bool {
-        self.description().kind == Kind::Gpu || self.wsl.get().is_some_and(|it| *it != Wsl::Cpu)
+        self.description().kind == Kind::Gpu
+            || self.backend.get().is_some_and(|it| *it != Backend::Cpu)
     }
 }

@@ -12,7 +12,7 @@ use common::selector::{Item, Pick, Selector, fold, parse_list, suggestion};
 use matching::{Ability, Candidate, Proof, Surroundings, matches};
 
 use super::job::Job;
-use super::variables::Wsl;
+use super::variables::Backend;
 use super::{Device, Kind, Probing};
 use crate::trace::notice::Notice;
 
@@ -46,8 +46,10 @@ pub fn select(
         };
         for device in found.into_iter().map(|index| all[index]) {
             match selector {
-                Selector::Software => device.wsl.set(Wsl::Cpu),
-                Selector::Hardware | Selector::Job(_) | Selector::Auto => device.wsl.set(Wsl::Gpu),
+                Selector::Software => device.backend.set(Backend::Cpu),
+                Selector::Hardware | Selector::Job(_) | Selector::Auto => {
+                    device.backend.set(Backend::Gpu)
+                }
                 _ => {}
             }
             chosen.push(device);
@@ -145,12 +147,12 @@ impl Candidate for Device {
             return true;
         }
         // Mesa takes its default adapter if none has the name, so the result is checked.
-        let adapter = Wsl::Adapter(name.into());
+        let adapter = Backend::Adapter(name.into());
         self.may_be_d3d12()
             && self
-                .probe(&adapter.variables())
+                .probe(&adapter.wsl_variables())
                 .is_some_and(|it| !it.is_software && has_name(&it.name))
-            && *self.wsl.get_or_init(|| adapter.clone()) == adapter
+            && *self.backend.get_or_init(|| adapter.clone()) == adapter
     }
 
     fn is_cpu(&self) -> bool {
@@ -173,7 +175,7 @@ impl Candidate for Device {
         let draws = if self.may_be_d3d12() {
             self.is_meant_as_gpu()
                 || self
-                    .probe(&Wsl::Gpu.variables())
+                    .probe(&Backend::Gpu.wsl_variables())
                     .is_some_and(|it| !it.is_software)
         } else if description.kind == Kind::Software || !self.may_open() {
             false
