@@ -6,26 +6,11 @@ use super::elf::{Id, Object};
 use super::got::{self, Slot};
 use super::symbols::Symbols;
 use super::{libegl, list, unloading};
-use crate::os::loader::{self, Address, Handle, is_in_shim};
+use crate::os::loader::Address;
 use crate::os::settings::is_selecting;
 use crate::os::sync::Shared;
 use crate::trace;
 use crate::trace::notice::Notice;
-
-/// Points a library's `dlsym` slot at the hook, which `RTLD_DEEPBIND` would bypass. A later preload's
-/// hook may rely on such a library to reach libc's, so then it is left alone.
-pub fn hook_dlsym(slot: Slot<'_>) {
-    let libcs = loader::libc_dlsym() as usize;
-    if (slot.is_lazy() || slot.get() == libcs)
-        && loader::next_dlsym() as usize == libcs
-        && let Some(hook) = Handle::program()
-            .symbol(c"dlsym")
-            .filter(|it| is_in_shim(it.get()))
-    {
-        // SAFETY: the hook does all that `dlsym` does.
-        unsafe { slot.set(hook.get()) };
-    }
-}
 
 /// A lazy slot that the loader may yet bind to a libEGL's own function.
 #[derive(Clone)]

@@ -6,7 +6,7 @@ use super::elf::Object;
 use super::got::{self, Slot};
 use super::scope::Scope;
 use super::symbols::Symbols;
-use super::{deepbind, holds, libegl, list, start};
+use super::{deepbind, dlsym_slots, holds, libegl, list, start};
 use crate::driver::actor::as_shim;
 use crate::driver::library::Reason;
 use crate::entry::sets;
@@ -23,7 +23,7 @@ pub fn starts(library: Object<'_>) {
     for slot in got::slots(library, Symbols::Imported, b"de") {
         uses_egl |= exported(slot).is_some();
         if slot.reference.name() == c"dlsym" {
-            deepbind::hook_dlsym(slot);
+            dlsym_slots::hook_one(slot);
         }
     }
     if !uses_egl && !holds::are_pending(Some(library.id())) {

@@ -18,6 +18,7 @@
 
 mod deepbind;
 mod dlsym;
+mod dlsym_slots;
 mod elf;
 mod exports;
 mod got;
@@ -25,6 +26,7 @@ mod holds;
 mod libegl;
 mod library;
 mod list;
+mod python;
 mod scope;
 mod start;
 mod symbols;
@@ -105,17 +107,6 @@ fn has_glx_vendor() -> bool {
 #[used]
 #[unsafe(link_section = ".fini_array")]
 static AT_EXIT: extern "C" fn() = at_exit;
-
-/// For the Python package, which sets the variables in a running process.
-#[unsafe(no_mangle)]
-extern "C" fn egl_shim_has_started() -> bool {
-    settings::are_read()
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn egl_shim_has_chosen() -> bool {
-    settings::is_selection_fixed()
-}
 
 /// GCC's AddressSanitizer refuses to start behind a preload, lest that should hide an allocator.
 #[unsafe(no_mangle)]

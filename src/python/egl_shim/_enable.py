@@ -95,9 +95,12 @@ def _apply(stand_ins: list[str], variables: dict[str, str]) -> None:
         for path in stand_ins:
             ctypes.CDLL(path)
         # From the global scope, the shim also gets the calls of a wheel that links a libEGL of its own.
-        ctypes.CDLL(_SHIM, os.RTLD_NOLOAD | os.RTLD_GLOBAL)
+        library = ctypes.CDLL(_SHIM, os.RTLD_NOLOAD | os.RTLD_GLOBAL)
     except OSError as error:
         for name in variables:
             del os.environ[name]
         os.environ.update(before)
         raise _command.Error(f"libEGL does not load: {error}; egl_shim.doctor() may say why") from error
+    # A preloaded shim may be of a release that lacks this, and it has no need of it.
+    if hook_dlsym := getattr(library, "egl_shim_hook_dlsym", None):
+        hook_dlsym()
