@@ -7,7 +7,7 @@ use common::drm::{Machine, Stamp};
 use common::egl::tokens::BAD_DEVICE_EXT;
 use common::egl::{Attrib, DeviceHandle, Result};
 use common::scheduler::gpu_numbers_in_use;
-use common::settings::Select;
+use common::settings::{Select, is_commands_child};
 use common::system::may_open;
 
 use super::job::Job;
@@ -137,7 +137,7 @@ impl Snapshot {
                 index: self.devices.len(),
                 previous: self.all().last(),
             });
-            if trace::is_on() {
+            if trace::is_on() && !traces_only_chosen() {
                 super::events::found(device);
             }
         }
@@ -181,6 +181,9 @@ impl Snapshot {
             {
                 *state = State::Chosen(place);
                 if trace::is_on() {
+                    if traces_only_chosen() {
+                        super::events::found(device);
+                    }
                     events::selected(&device.label(), selectors);
                 }
             }
@@ -199,4 +202,9 @@ impl Snapshot {
             self.unmet = Some(message);
         }
     }
+}
+
+/// To describe a device may start it, and `egl-shim list --device` is to start no other.
+fn traces_only_chosen() -> bool {
+    is_commands_child() && selection().selectors.is_some()
 }

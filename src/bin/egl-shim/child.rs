@@ -9,7 +9,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Context as _, Result};
 use common::drm::DeviceType;
 use common::egl::tokens::*;
 use common::egl::{DeviceHandle, Display, Int, List, Native, Text, Token};
@@ -23,10 +23,8 @@ pub use request::Request;
 #[derive(clap::Subcommand)]
 pub enum Task {
     List,
-    /// Draw on the device with this hash.
-    Render {
-        hash: String,
-    },
+    /// Draw on the device that is selected.
+    Render,
     /// Ask for this, and draw.
     Replay {
         #[arg(value_parser = |json: &str| serde_json::from_str::<Request>(json))]
@@ -43,7 +41,7 @@ impl Task {
     pub fn arguments(self) -> Vec<OsString> {
         match self {
             Self::List => vec!["list".into()],
-            Self::Render { hash } => vec!["render".into(), hash.into()],
+            Self::Render => vec!["render".into()],
             Self::Replay { request } => vec![
                 "replay".into(),
                 serde_json::json!(request).to_string().into(),
@@ -60,6 +58,7 @@ pub struct Answer {
     pub is_libglvnd: bool,
     pub name: Option<String>,
     pub device_type: Option<String>,
+    pub cuda: Option<usize>,
     /// The device's.
     pub extensions: Option<String>,
     pub renderer: Option<String>,
@@ -79,7 +78,7 @@ pub fn perform(task: &Task) -> Result<ExitCode> {
     let mut answer = Answer::default();
     let outcome = match task {
         Task::List => list(&mut answer),
-        Task::Render { hash } => render(hash, &mut answer),
+        Task::Render => render(&mut answer),
         Task::Replay { request } => request.perform(&mut answer),
         Task::Load { libraries } => load(libraries, &mut answer),
     };
@@ -105,17 +104,27 @@ fn list(answer: &mut Answer) -> Result<()> {
     devices().map(drop)
 }
 
-fn render(hash: &str, answer: &mut Answer) -> Result<()> {
-    let device = find(hash)?;
+fn render(answer: &mut Answer) -> Result<()> {
+    let device = *devices()?.first().context("it is no longer listed")?;
     // SAFETY: the device was listed.
     let query = |name: Token| text(unsafe { eglQueryDeviceStringEXT(device, name) });
     answer.name = query(RENDERER_EXT);
     answer.extensions = query(EXTENSIONS);
-    let token = Cell::new(0);
-    // SAFETY: as above.
-    if unsafe { eglQueryDeviceAttribEXT(device, DEVICE_TYPE_EXT, Some(&token)) }.is_ok() {
-        answer.device_type =
-            DeviceType::from_token(Token(token.get() as Int)).map(|it| it.word().into());
+    let attribute = |name: Token| {
+        let value = Cell::new(0);
+        // SAFETY: as above.
+        unsafe { eglQueryDeviceAttribEXT(device, name, Some(&value)) }.ok()?;
+        Some(value.get())
+    };
+    let device_type =
+        attribute(DEVICE_TYPE_EXT).and_then(|it| DeviceType::from_token(Token(it as Int)));
+    answer.device_type = device_type.map(|it| it.word().into());
+    if answer
+        .extensions
+        .as_ref()
+        .is_some_and(|it| it.contains("EGL_NV_device_cuda"))
+    {
+        answer.cuda = attribute(CUDA_DEVICE_NV).map(|it| it as usize);
     }
     // SAFETY: a device is this platform's native display.
     let display =
@@ -136,16 +145,4 @@ fn devices() -> Result<Vec<DeviceHandle>> {
     unsafe { eglQueryDevicesEXT(ROOM, devices.as_mut_ptr(), Some(&count)) }?;
     devices.truncate(count.get() as usize);
     Ok(devices)
-}
-
-fn find(hash: &str) -> Result<DeviceHandle> {
-    for device in devices()? {
-        let own = Cell::new(0);
-        // SAFETY: the device was listed.
-        unsafe { eglQueryDeviceAttribEXT(device, DEVICE_HASH_MESA, Some(&own)) }?;
-        if format!("{:#010x}", own.get()) == hash {
-            return Ok(device);
-        }
-    }
-    bail!("it is no longer listed")
 }

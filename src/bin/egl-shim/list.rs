@@ -2,26 +2,36 @@
 
 use std::process::ExitCode;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
+use common::settings::is_separator;
 
 use crate::output::{self, Style};
-use crate::survey::{Casualty, Device, Driver, Survey};
+use crate::survey::{Casualty, Device, Driver, EVERY_DEVICE, Survey};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   egl-shim list
+  egl-shim list --device job
   egl-shim list --json | jq -r '.devices[] | select(.renders) | .hash'")]
 pub struct Options {
     /// Print an object with a `devices` array
     #[arg(long)]
     json: bool,
+    /// Show only the devices of these selectors, in their order, and start no others
+    #[arg(long, value_name = "SELECTORS")]
+    device: Option<String>,
     #[command(flatten)]
     driver: Driver,
 }
 
 pub fn list(options: &Options) -> Result<ExitCode> {
-    let listing = Survey::new(&options.driver)?.list()?;
+    let selectors = options.device.as_deref().unwrap_or(EVERY_DEVICE);
+    ensure!(
+        !selectors.chars().all(is_separator),
+        "--device is empty: give a selector, or leave it out"
+    );
+    let listing = Survey::new(&options.driver)?.list(selectors)?;
     let devices = listing.devices;
     if options.json {
         output::print(
@@ -35,10 +45,15 @@ pub fn list(options: &Options) -> Result<ExitCode> {
             output::complain(&format!("{} is left out: {error}", place(&target)));
         }
     }
-    match listing.outcome.answer.error {
-        Some(error) => bail!("cannot list the devices: {error}"),
-        None if devices.is_empty() => bail!("there are no devices; `egl-shim doctor` may say why"),
-        None => Ok(ExitCode::SUCCESS),
+    for notice in listing.outcome.named("notice") {
+        output::complain(&notice.reason);
+    }
+    let unmet = listing.outcome.named("unmet").next();
+    match (&listing.outcome.answer.error, unmet) {
+        (Some(error), _) => bail!("cannot list the devices: {error}"),
+        (None, Some(unmet)) if options.device.is_some() => bail!("{}", unmet.reason),
+        _ if devices.is_empty() => bail!("there are no devices; `egl-shim doctor` may say why"),
+        _ => Ok(ExitCode::SUCCESS),
     }
 }
 
@@ -52,11 +67,13 @@ pub fn place(target: &str) -> String {
 }
 
 pub fn table(devices: &[Device]) -> String {
+    let has_cuda = devices.iter().any(|it| it.has_cuda == Some(true));
+    let cuda = if has_cuda { "CUDA" } else { "" };
     let mut table = output::table(
         [
-            "#", "NAME", "TYPE", "NODES", "BUS", "HASH", "ORIGIN", "RENDERS",
+            "#", "NAME", "TYPE", "NODES", "BUS", cuda, "HASH", "ORIGIN", "RENDERS",
         ],
-        devices.iter().map(row),
+        devices.iter().map(|it| row(it, has_cuda)),
     );
     if devices.iter().any(|device| device.unregistered) {
         table += "* No vendor file names its library, so a program gets it only with --device.\n";
@@ -64,7 +81,7 @@ pub fn table(devices: &[Device]) -> String {
     table
 }
 
-fn row(device: &Device) -> ([String; 8], Style) {
+fn row(device: &Device, has_cuda: bool) -> ([String; 9], Style) {
     let nodes = device.card.iter().chain(&device.render_node);
     let nodes: Vec<_> = nodes.map(|it| it.trim_start_matches("/dev/dri/")).collect();
     let renderer = device.renderer.as_deref().unwrap_or_default();
@@ -81,6 +98,11 @@ fn row(device: &Device) -> ([String; 8], Style) {
         or_dash(device.device_type.clone().unwrap_or_default()),
         or_dash(nodes.join(" ")),
         or_dash(device.bus.clone().unwrap_or_default()),
+        match device.cuda {
+            Some(number) => number.to_string(),
+            None if has_cuda => "-".into(),
+            None => String::new(),
+        },
         device.hash.clone(),
         device.origin.clone(),
         verdict,

@@ -43,7 +43,7 @@ pub fn paint(style: Style, text: &str) -> String {
     code.map_or(text.clone(), |code| format!("\x1b[{code}m{text}\x1b[0m"))
 }
 
-/// A row's style is that of its last cell.
+/// A row's style is that of its last cell. A column with no heading and nothing in it is left out.
 pub fn table<const N: usize>(
     headings: [&str; N],
     rows: impl IntoIterator<Item = ([String; N], Style)>,
@@ -68,6 +68,7 @@ pub fn table<const N: usize>(
         let padded = cells[..N - 1]
             .iter()
             .zip(widths)
+            .filter(|(_, width)| *width > 0)
             .map(|(cell, width)| format!("{cell:width$}  "));
         let start = paint(
             if number == 0 {

@@ -21,7 +21,7 @@ use process::Outcome;
 use setting::Setting;
 
 /// With a selector, the shim also loads an NVIDIA library that no vendor file names.
-const EVERY_DEVICE: &str = "all";
+pub const EVERY_DEVICE: &str = "all";
 
 /// In seconds.
 pub const TIMEOUT: u32 = 15;
@@ -47,6 +47,8 @@ pub struct Device {
     pub kernel_driver: Option<String>,
     #[serde(rename = "type")]
     pub device_type: Option<String>,
+    /// Its number in CUDA, under this process's variables.
+    pub cuda: Option<usize>,
     pub hash: String,
     pub uuid: String,
     pub origin: String,
@@ -157,11 +159,11 @@ impl<'a> Survey<'a> {
         Ok(outcome)
     }
 
-    /// Lists every device, whatever is selected, and tries to render on each.
-    pub fn list(&self) -> Result<Listing> {
+    /// Lists the devices of these selectors, whatever the variables select, and tries to render on each.
+    pub fn list(&self, selectors: &str) -> Result<Listing> {
         let mut casualties: Vec<Casualty> = Vec::new();
         let outcome = loop {
-            let outcome = self.list_selected(EVERY_DEVICE, &casualties)?;
+            let outcome = self.list_selected(selectors, &casualties)?;
             match outcome.fatal_probe() {
                 Some(target) if !casualties.iter().any(|it| it.target == target) => {
                     casualties.push(Casualty {
@@ -192,9 +194,8 @@ impl<'a> Survey<'a> {
 
     /// Fills in the row, and returns what the driver said.
     fn try_out(&self, device: &mut Device, casualties: &[Casualty]) -> Result<Vec<String>> {
-        let hash = device.hash.clone();
         let Outcome { answer, said, .. } =
-            self.ask(Task::Render { hash }, &selecting(EVERY_DEVICE, casualties))?;
+            self.ask(Task::Render, &selecting(&device.hash, casualties))?;
         if let Some(name) = answer.name {
             device.name = name;
         }
@@ -205,6 +206,7 @@ impl<'a> Survey<'a> {
         device.has_cuda = has("EGL_NV_device_cuda");
         device.is_compute_only = answer.is_compute_only && device.software != Some(true);
         device.device_type = answer.device_type;
+        device.cuda = answer.cuda;
         device.renders = answer.error.is_none();
         device.renderer = answer.renderer;
         device.error = answer.error;

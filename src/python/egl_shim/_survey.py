@@ -9,7 +9,7 @@ from typing import Any, List
 
 from . import _command, _display
 
-_HEADINGS = ["#", "Name", "Type", "Nodes", "Bus", "Hash", "Origin", "Renders"]
+_HEADINGS = ["#", "Name", "Type", "Nodes", "Bus", "CUDA", "Hash", "Origin", "Renders"]
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,12 @@ class Device:
     renderer: str | None
     error: str | None
     type: str | None = None
+    cuda: int | None = None
 
     def _cells(self) -> list[str]:
         nodes = " ".join(node.replace("/dev/dri/", "") for node in (self.card, self.render_node) if node)
         verdict = f"yes: {self.renderer}" if self.renders else f"no: {self.error}"
-        place = [nodes or "-", self.bus or "-"]
+        place = [nodes or "-", self.bus or "-", "-" if self.cuda is None else str(self.cuda)]
         return [str(self.index), self.name, self.type or "-", *place, self.hash, self.origin, verdict]
 
 

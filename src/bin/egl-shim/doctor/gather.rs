@@ -70,7 +70,7 @@ pub fn facts<'a>(
         given.clone(),
         program.as_ref().filter(|_| is_reproduced),
     );
-    let listing = survey.list()?;
+    let listing = survey.list(crate::survey::EVERY_DEVICE)?;
     let attempts = Attempts {
         first_device: trials.attempt(&setting, &Request::first_device())?,
         default_display: trials.attempt(&setting, &Request::default())?,
