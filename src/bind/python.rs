@@ -1,7 +1,12 @@
 //! The exports that the Python package calls. It turns the shim on in a process that is running.
 
+use std::ffi::c_char;
+
+use common::system::c_string;
+
 use super::dlsym_slots;
 use crate::driver::actor::as_shim;
+use crate::entry::wrapper;
 use crate::os::settings;
 
 #[unsafe(no_mangle)]
@@ -18,4 +23,17 @@ extern "C" fn egl_shim_has_chosen() -> bool {
 #[unsafe(no_mangle)]
 extern "C" fn egl_shim_hook_dlsym() {
     as_shim(&mut dlsym_slots::hook_all);
+}
+
+/// Calls `field` with each name and value of the device that the process renders on, if there is one.
+#[unsafe(no_mangle)]
+extern "C" fn egl_shim_current_device(field: extern "C" fn(*const c_char, *const c_char)) {
+    let mut row = Vec::new();
+    as_shim(&mut || row = wrapper::current_device().map_or(Vec::new(), |it| it.row()));
+    for (name, value) in row {
+        field(
+            c_string(name.as_bytes()).as_ptr(),
+            c_string(value.as_bytes()).as_ptr(),
+        );
+    }
 }

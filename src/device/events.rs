@@ -10,8 +10,8 @@ pub fn found(device: &Device) {
     let hardware = description.hardware.as_ref();
     let path = |node: &Node| node.path.display().to_string();
     let details = events::Details {
-        is_drivers: device.driver_handle().is_some(),
-        is_unregistered: description.is_nvidia() && device.driver.has_unregistered_nvidia(),
+        origin: device.origin(),
+        is_unregistered: device.is_unregistered(),
         reason: &description.reason(),
         uuid: device.uuid().to_string(),
         bus: hardware.map(|hardware| hardware.bus.to_string()),

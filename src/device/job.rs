@@ -102,12 +102,15 @@ impl Job {
         }
         let bus = description.hardware.as_ref().map(|it| &it.bus);
         let uuid = description.is_nvidia().then(|| device.uuid().to_string());
-        let by_cuda = device.is_seen_by_cuda().filter(|_| {
-            allocation
-                .shares
-                .iter()
-                .any(|it| matches!(it, Share::Cuda { .. }))
-        });
+        let by_cuda = device
+            .known_cuda_ordinal()
+            .map(|it| it.is_some())
+            .filter(|_| {
+                allocation
+                    .shares
+                    .iter()
+                    .any(|it| matches!(it, Share::Cuda { .. }))
+            });
         Some(match by_cuda.or(allocation.has(bus, uuid.as_deref())) {
             Some(true) => Standing::Inside,
             Some(false) => Standing::Outside,

@@ -11,6 +11,7 @@ mod identity;
 mod job;
 mod list;
 mod probe;
+mod row;
 mod selector;
 mod snapshot;
 mod strings;
@@ -47,7 +48,7 @@ pub struct Device {
     answers: probe::Answers,
     strings: strings::Strings,
     backend: Once<variables::Backend>,
-    /// What a context of the program's reported. Only the trace uses it.
+    /// What a context of the program's reported. It is only shown, and decides nothing.
     seen_renderer: Once<String>,
 }
 

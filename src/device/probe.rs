@@ -232,8 +232,8 @@ impl Device {
     }
 
     /// `None` unless a selector has asked CUDA.
-    pub(super) fn is_seen_by_cuda(&self) -> Option<bool> {
-        self.answers.cuda_ordinal.get().map(Option::is_some)
+    pub(super) fn known_cuda_ordinal(&self) -> Option<Option<Attrib>> {
+        self.answers.cuda_ordinal.get().copied()
     }
 
     /// What renders on it, if that is known without a probe.

@@ -45,7 +45,7 @@ impl Driver {
             renderer.device_extensions = self.device_extensions(device);
             renderer.device_nodes = self.device_nodes(device, &renderer.device_extensions);
         }
-        let name = if call!(self.eglGetCurrentDisplay()) == Ok(display) {
+        let name = if self.current_display() == Some(display) {
             self.current_renderer()
         } else {
             self.beside_current_context(|| self.ask_new_context(display))
@@ -76,6 +76,10 @@ impl Driver {
         };
         self.capabilities().family == Family::Mesa
             && self.beside_current_context(try_context) == Some(false)
+    }
+
+    pub fn current_display(&self) -> Option<Display> {
+        call!(self.eglGetCurrentDisplay()).ok()
     }
 
     /// `GL_RENDERER` of the thread's current context.

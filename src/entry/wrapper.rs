@@ -7,7 +7,7 @@ use common::egl::{Context, Display, Extensions};
 use common::scheduler::local_rank;
 
 use super::statistics::Statistics;
-use crate::device::DeviceList;
+use crate::device::{Device, DeviceList};
 use crate::display::Displays;
 use crate::driver::Driver;
 use crate::driver::library::{Addresses, LibEgl, Reason};
@@ -38,6 +38,30 @@ pub struct Wrapper {
 
 pub fn open() -> Vec<&'static Wrapper> {
     OPEN.get()
+}
+
+/// The device of this thread's current context, or else of a display that is initialised.
+pub fn current_device() -> Option<&'static Device> {
+    let of_context = |wrapper: &&Wrapper| {
+        let Wrapper {
+            driver, displays, ..
+        } = wrapper;
+        // A libEGL that has started no display is not called, as that could load its vendors.
+        driver.initialized_displays().first()?;
+        let device = displays.device_of(driver.current_display()?).ok()?;
+        driver
+            .current_renderer()
+            .inspect(|it| device.note_renderer(it));
+        Some(device)
+    };
+    let of_display = |wrapper: &&Wrapper| {
+        let mut displays = wrapper.driver.initialized_displays().into_iter();
+        displays.find_map(|display| wrapper.displays.device_of(display).ok())
+    };
+    let open = open();
+    open.iter()
+        .find_map(of_context)
+        .or_else(|| open.iter().find_map(of_display))
 }
 
 #[inline(always)]

@@ -124,7 +124,7 @@ pub fn extensions(added: &Extensions, hidden: &Extensions) {
 
 /// What a `device` event says beyond the label.
 pub struct Details<'a> {
-    pub is_drivers: bool,
+    pub origin: &'a str,
     pub is_unregistered: bool,
     pub reason: &'a str,
     pub uuid: String,
@@ -136,7 +136,7 @@ pub struct Details<'a> {
 
 pub fn device(device: &Label, details: Details<'_>) {
     event!(Device on Some(device), {
-        origin: if details.is_drivers { "vendor" } else { "synthesized" },
+        origin: details.origin,
         unregistered: details.is_unregistered.then_some(true),
         reason: details.reason,
         uuid: &*details.uuid,

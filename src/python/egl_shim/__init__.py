@@ -8,7 +8,8 @@ The `egl-shim` command, which is installed with this module, makes the decisions
 """
 
 from ._command import Error
+from ._current import current
 from ._enable import enable
 from ._survey import Device, Devices, Diagnosis, Problem, devices, doctor
 
-__all__ = ["Device", "Devices", "Diagnosis", "Error", "Problem", "devices", "doctor", "enable"]
+__all__ = ["Device", "Devices", "Diagnosis", "Error", "Problem", "current", "devices", "doctor", "enable"]

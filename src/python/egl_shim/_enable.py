@@ -16,7 +16,7 @@ from typing import Literal
 from . import _command
 from ._survey import Device
 
-_SHIM = "libegl_device_shim.so"
+SHIM = "libegl_device_shim.so"
 _enabled_with: list[str] | None = None
 
 
@@ -74,7 +74,7 @@ def enable(
 
 def _describe_process() -> bytes:
     try:
-        library = ctypes.CDLL(_SHIM, os.RTLD_NOLOAD)
+        library = ctypes.CDLL(SHIM, os.RTLD_NOLOAD)
         has_started = library.egl_shim_has_started
     except (OSError, AttributeError):
         shim = None
@@ -95,7 +95,7 @@ def _apply(stand_ins: list[str], variables: dict[str, str]) -> None:
         for path in stand_ins:
             ctypes.CDLL(path)
         # From the global scope, the shim also gets the calls of a wheel that links a libEGL of its own.
-        library = ctypes.CDLL(_SHIM, os.RTLD_NOLOAD | os.RTLD_GLOBAL)
+        library = ctypes.CDLL(SHIM, os.RTLD_NOLOAD | os.RTLD_GLOBAL)
     except OSError as error:
         for name in variables:
             del os.environ[name]
