@@ -11,7 +11,7 @@ import os
 import sys
 import warnings
 from pathlib import Path
-from typing import Literal
+from typing import Iterable, Literal
 
 from . import _command
 from ._survey import Device
@@ -21,7 +21,7 @@ _enabled_with: list[str] | None = None
 
 
 def enable(
-    device: str | int | Device | None = None,
+    device: str | int | Device | Iterable[str | int | Device] | None = None,
     select: Literal["only", "first", "pin"] | None = None,
     trace: Literal["devices", "calls"] | bool | None = None,
     trace_file: str | os.PathLike[str] | None = None,
@@ -30,10 +30,12 @@ def enable(
 
     Each argument is the flag of that name of `egl-shim run`. One that is left out leaves its EGL_SHIM_*
     variable as it is. Calling this again with the same arguments does nothing. Other arguments take effect
-    until the process first uses EGL, so each forked worker can choose a device of its own.
+    until the process first uses EGL. `device` and `select` do so until it lists devices or asks for a display,
+    so each forked worker can choose a device of its own.
 
     Args:
-        device: Selectors, such as "hardware", "cuda:0" or "0000:01:00.0"; an index; or a row of `devices()`.
+        device: Selectors, such as "hardware", "cuda:0" or "0000:01:00.0"; an index; a row of `devices()`;
+            or a list of those.
         select: Whether the other devices are hidden, listed afterwards, or replaced by the chosen one.
         trace: What to trace. True is "devices".
         trace_file: A file to append the trace to, in place of standard error. %p stands for the process id.
@@ -43,7 +45,7 @@ def enable(
     """
     global _enabled_with
     options = {
-        "device": device.hash if isinstance(device, Device) else device,
+        "device": None if device is None else _selectors(device),
         "select": select,
         "trace": "devices" if trace is True else trace or None,
         "trace-file": None if trace_file is None else os.fsdecode(trace_file),
@@ -70,6 +72,12 @@ def enable(
     # the next one starts a new server.
     if forkserver := sys.modules.get("multiprocessing.forkserver"):
         forkserver._forkserver._forkserver_pid = None
+
+
+def _selectors(device: object) -> str:
+    if isinstance(device, Iterable) and not isinstance(device, str):
+        return ",".join(map(_selectors, device))
+    return device.hash if isinstance(device, Device) else str(device)
 
 
 def _describe_process() -> bytes:
