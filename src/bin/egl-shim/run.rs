@@ -1,5 +1,6 @@
 //! `egl-shim run`
 
+mod apptainer;
 mod gl;
 mod running;
 
@@ -95,6 +96,11 @@ pub fn run(options: &Options) -> Result<ExitCode> {
     }
 
     let mut command = Command::new(name);
+    command.envs(apptainer::variables(
+        &options.program,
+        &variables,
+        &library::path()?,
+    ));
     command.args(&options.program[1..]).envs(variables);
     system::pass_on_sigpipe(&mut command);
     let inherited = Settings::read();
