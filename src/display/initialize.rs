@@ -28,7 +28,7 @@ impl Displays {
             if matches!(binding, Binding::None | Binding::Own(_))
                 || self.driver.is_initialized(display)
             {
-                let result = with_stable_environment(forward)?;
+                let result = with_stable_environment(|| self.watching_prime(display, forward))?;
                 return Ok(self.note_result(display, result));
             }
             if overriding(&binding.variables(), forward)? == FALSE {

@@ -29,7 +29,8 @@ impl Displays {
             (Some(said), Some(bound)) if self.is_alias_of(said.description(), bound, &record) => {
                 bound
             }
-            (Some(device), _) | (None, Some(device)) => device,
+            (Some(said), _) => self.moved_by_prime(&record, said).unwrap_or(said),
+            (None, Some(device)) => device,
             (None, None) => self.find_or_add(display, &record)?,
         };
         self.with_initialized(display, || {

@@ -12,6 +12,7 @@ mod notices;
 mod open;
 mod pbuffers;
 mod plan;
+mod prime;
 mod record;
 mod selected;
 mod steer;

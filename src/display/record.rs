@@ -15,6 +15,8 @@ pub struct Record {
     pub(super) binding: Binding,
     /// The device that it turned out to be on. That holds until it is terminated.
     pub(super) actual: Option<&'static Device>,
+    /// The two nodes that Mesa opened for it under `DRI_PRIME`.
+    pub(super) prime_nodes: Option<[u64; 2]>,
     pub surfaces: Surfaces,
     pub(super) pbuffers: PbufferSource,
     /// From `eglLabelObjectKHR`.
