@@ -29,16 +29,19 @@ Selectors:
   radeon                   part of a name
   software, hardware       the CPU, or the GPUs that this process can draw on
   integrated, discrete     the GPUs of that type
-  job, job:1               the GPUs that the scheduler gave this process
-  cuda, cuda:1             the GPUs that CUDA sees, in its order
-  job:rank, cuda:rank      one of those GPUs for each local rank of a launcher
-  rank                     the same of `hardware`, whatever the scheduler gave
+  job, job:1, job:0-1      the GPUs that the scheduler gave this process
+  cuda, cuda:1, cuda:4-7   the GPUs that CUDA sees, in its order
+  auto                     `job` if that has a GPU, and else the CPU
   all                      every device
+  SELECTOR:rank            one of its GPUs, by the local rank of a launcher
+  SELECTOR:spread          the one of its GPUs with the fewest spread processes
+  rank, spread             the same of `hardware`, whatever the scheduler gave
 
 Examples:
   egl-shim run --device 0000:01:00.0 -- ./viewer
   egl-shim run --device discrete -- ./viewer
   srun egl-shim run --device job:rank --select pin -- python3 train.py
+  egl-shim run --device job:spread --select pin -- python3 train.py
   egl-shim run --trace=calls --trace-file run.json -- ./viewer
   egl-shim run --drop-in --device 1 -- ./plugin-host
 
