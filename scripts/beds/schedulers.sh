@@ -20,5 +20,11 @@ unpack_ray() { PIP_ROOT_USER_ACTION=ignore /usr/bin/python3 -m pip install --qui
 
 unpack_mujoco() { PIP_ROOT_USER_ACTION=ignore /usr/bin/python3 -m pip install --quiet --no-compile --target . mujoco==3.3.7; }
 
+# It takes NumPy from MuJoCo's folder.
+unpack_gymnasium() {
+    PIP_ROOT_USER_ACTION=ignore /usr/bin/python3 -m pip install --quiet --no-compile --no-deps --target . \
+        gymnasium==1.4.0 cloudpickle farama-notifications typing-extensions
+}
+
 unless_quick need_packages libosmesa6
-unless_quick start_fetching slurm ray mujoco
+unless_quick start_fetching slurm ray mujoco gymnasium
