@@ -1,6 +1,6 @@
 """`enabling.py CASE ARGUMENT...` uses egl_shim as a program would. tests/shim/python.rs judges what it prints."""
 
-import ctypes
+import ctypes.util
 import dataclasses
 import json
 import multiprocessing.connection
@@ -129,6 +129,52 @@ def draw_on(device, together):
     target.clear(1, 0, 1)
     row = f"device={device}\trenderer={context.info['GL_RENDERER']}\tpixel={target.read().hex()}\n"
     os.write(1, row.encode())
+
+
+def in_a_fork(work, *arguments):
+    worker = multiprocessing.get_context("fork").Process(target=work, args=arguments)
+    worker.start()
+    worker.join()
+    assert worker.exitcode == 0
+
+
+def case_after_mujoco(client, *devices):
+    def work(device):
+        egl_shim.enable(device=device)
+        render(client)
+        ctypes.CDLL(None).fflush(None)
+
+    egl_shim.enable()
+    import mujoco.egl  # noqa: F401
+
+    for device in devices:
+        in_a_fork(work, device)
+
+
+def case_current(client):
+    """Prints what `current` gives after the client has rendered, and the rows that it should be among."""
+    assert egl_shim.current() is None
+    rows = egl_shim.devices()
+    egl_shim.enable(device=["cuda:1", rows[0], 3])
+    before = state()
+    assert egl_shim.current() is None and state() == before
+    render(client)
+    print(f"is_a_row={egl_shim.current() in rows}\tcuda={egl_shim.current().cuda}")
+
+
+def case_moderngl(device):
+    egl_shim.enable(device=device, trace=True)
+    import moderngl
+
+    context = moderngl.create_standalone_context(backend="egl")
+    print(f"renderer={context.info['GL_RENDERER']}\tis_a_row={egl_shim.current() in egl_shim.devices()}")
+
+
+def case_by_path(device, script):
+    egl_shim.enable(device=device)
+    render_py = runpy.run_path(script)
+    render_py["frame"].__globals__["CDLL"] = lambda _: ctypes.CDLL(ctypes.util.find_library("EGL"))
+    print(render_py["frame"]())
 
 
 def case_workers(method, *devices):

@@ -223,6 +223,12 @@ impl Machine {
         self
     }
 
+    /// Gives each run a network namespace, so that `:spread` does not count another test's processes.
+    pub fn own_network(mut self) -> Self {
+        self.mounts.push("--unshare-net".into());
+        self
+    }
+
     /// Leaves nowhere to write a file, as in a container with a read-only root.
     pub fn read_only(mut self) -> Self {
         self.root = "--ro-bind";

@@ -34,6 +34,11 @@ impl Vm {
         Self::with_devices(&vec!["virgl"; count])
     }
 
+    /// The same, with a processor that MuJoCo can run on.
+    pub fn with_gpus_and_avx(count: usize) -> Self {
+        Self::with_devices(&[vec!["virgl"; count], vec!["avx"]].concat())
+    }
+
     /// Two accelerated GPUs, and one without 3D. The next test gets the same machine, so leave it as it was.
     ///
     /// | Address | Nodes | Mesa's index | `GL_RENDERER` |

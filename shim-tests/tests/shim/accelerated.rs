@@ -16,6 +16,7 @@ macro_rules! on_each {
 }
 
 mod explicit;
+mod identity;
 mod programs;
 mod selected;
 mod unchanged;

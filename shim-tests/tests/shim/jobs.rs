@@ -34,7 +34,7 @@ pub fn geforce(number: usize) -> String {
 }
 
 #[track_caller]
-fn the_line(output: &Output) -> &str {
+pub fn the_line(output: &Output) -> &str {
     let warnings = output.warnings();
     assert_eq!(warnings.len(), 1, "{output:?}");
     warnings[0]
@@ -95,6 +95,87 @@ fn each_makers_variable_gives_the_ranks_their_gpus() {
 }
 
 #[test]
+fn with_no_variable_a_rank_renders_where_its_runtime_computes() {
+    let (amd, run) = (server(4), Run::case("open default"));
+    assert_eq!(
+        by_rank(run.clone().with(&geforces()), 4),
+        [0, 1, 2, 3].map(geforce)
+    );
+    assert_eq!(
+        by_rank(run.with(&radeons()).on(&amd), 4),
+        [0, 1, 2, 3].map(radeon)
+    );
+}
+
+#[test]
+fn intels_numbers_count_the_gpus_whose_render_node_slurms_cgroup_allows() {
+    let intel = |n: usize, node| {
+        Hardware::pci(
+            &format!("0000:0{}:00.0", 3 + n),
+            "8086:56A0",
+            "i915",
+            [card(n), node],
+        )
+    };
+    let machine = Machine::new(&[
+        intel(0, render_node(128).denied()),
+        intel(1, render_node(129)),
+    ]);
+    let driver = Driver::listing((0..2).map(|n| Device::gpu(n, 128 + n)));
+    let run = Run::case("open default").with(&driver).on(&machine);
+    assert_eq!(
+        by_rank(run.env("ZE_AFFINITY_MASK", "0"), 1),
+        ["Double on device 1"]
+    );
+}
+
+#[test]
+fn auto_is_the_jobs_gpu_or_else_the_cpu_with_one_line() {
+    let machine = server(4);
+    let run = Run::case("open default default")
+        .with(&radeons())
+        .on(&machine)
+        .select("Auto");
+    let given = run.clone().env("HIP_VISIBLE_DEVICES", "2").ok();
+    assert_eq!(
+        (&given.rows()[0]["renderer"], &*given.stderr),
+        (&radeon(2), "")
+    );
+    for (run, why) in [
+        (
+            run.clone().env("HIP_VISIBLE_DEVICES", ""),
+            "HIP_VISIBLE_DEVICES= leaves no GPU",
+        ),
+        (Run::case("open default").select("auto:spread"), "no GPU"),
+    ] {
+        let output = run.ok();
+        assert_has!(output.rows()[0]["renderer"], "llvmpipe");
+        assert_has!(the_line(&output), "renders on the CPU", why);
+    }
+    assert_has!(
+        the_line(&run.select("auto:rank").ok()),
+        "no launcher has set"
+    );
+}
+
+#[test]
+fn the_trace_records_the_rank_and_the_variables_that_change_an_order() {
+    let names = [
+        "CUDA_DEVICE_ORDER",
+        "LOCAL_RANK",
+        "ZE_FLAT_DEVICE_HIERARCHY",
+    ];
+    let run = Run::case("count").traced("devices");
+    let output = names.iter().fold(run, |run, name| run.env(name, "1")).ok();
+    let recorded = output.events("variable");
+    assert!(
+        names
+            .iter()
+            .all(|name| recorded.iter().any(|it| it["name"] == *name))
+    );
+}
+
+#[test]
 fn rocm_numbers_follow_kfd() {
     let mut machine = server(4);
     let nodes = machine
@@ -125,9 +206,13 @@ fn a_variable_that_leaves_no_gpu_is_quoted_and_one_that_no_gpu_reads_is_ignored(
         .ok();
     assert_eq!(output.stdout, "");
     assert_has!(the_line(&output), "ROCR_VISIBLE_DEVICES=7 leaves no GPU");
-    let hardware = run.clone().select("hardware").rows();
+    let mut hardware = run.clone().select("hardware").column("hash");
+    // Mesa lists the highest address first, and ROCm the lowest.
+    hardware.reverse();
     assert_eq!(
-        run.select("job").env("ZE_AFFINITY_MASK", "1").rows(),
+        run.select("job")
+            .env("ZE_AFFINITY_MASK", "1")
+            .column("hash"),
         hardware
     );
     assert_eq!(hardware.len(), 4);

@@ -12,7 +12,8 @@ fn every_packaged_library_exports_egl_its_own_functions_and_its_hooks() {
     let header = fs::read_to_string("/usr/include/EGL/egl.h").unwrap();
     let core = header.lines().filter(|line| line.starts_with("EGLAPI "));
     let core = core.filter_map(|line| line.split([' ', '*']).find(|word| word.starts_with("egl")));
-    let added = "dlsym __gmon_start__ egl_shim_has_started __asan_default_options eglQueryDevicesEXT eglQueryDeviceAttribEXT eglQueryDeviceStringEXT eglQueryDeviceBinaryEXT \
+    let added = "dlsym __gmon_start__ egl_shim_has_started egl_shim_has_chosen egl_shim_hook_dlsym egl_shim_current_device \
+                 __asan_default_options eglQueryDevicesEXT eglQueryDeviceAttribEXT eglQueryDeviceStringEXT eglQueryDeviceBinaryEXT \
                  eglQueryDisplayAttribEXT eglGetPlatformDisplayEXT eglCreatePlatformWindowSurfaceEXT \
                  eglCreatePlatformPixmapSurfaceEXT";
     let expected: BTreeSet<&str> = core.chain(added.split(' ')).collect();

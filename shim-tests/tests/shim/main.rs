@@ -34,6 +34,7 @@ mod specification;
 mod trace;
 mod types;
 mod versions;
+mod workers;
 
 use shim_tests::logged;
 

@@ -1,10 +1,14 @@
 //! The Python package, from its wheel, in a fresh virtual environment and with no preload.
 
+mod conda;
+
 use std::fs;
 
 use serde_json::Value;
 use shim_tests::{Driver, Run, Vm, built, copy, native, node, root, scratch, systems, text};
 use tempfile::TempDir;
+
+use crate::jobs::{geforce, geforces};
 
 const PYTHON: &str = "/usr/bin/python3";
 const SWIFTSHADER: &str = "Google SwiftShader";
@@ -189,6 +193,29 @@ fn other_arguments_work_until_egl_is_used_and_the_same_ones_always() {
     let run = venv.case(&["again", &linked_client()]);
     assert_has!(run.ok().stdout, "too late to change EGL_SHIM_DEVICE");
     check_selected(run);
+}
+
+#[test]
+fn forked_workers_choose_their_gpus_after_the_parent_has_imported_mujoco() {
+    let venv = Venv::new();
+    let run = venv.case(&["after_mujoco", &linked_client(), "cuda:3", "cuda:1"]);
+    let run = run.with(&geforces()).env("PYTHONPATH", built("bed/mujoco"));
+    assert_eq!(
+        run.env("MUJOCO_GL", "egl").column("renderer"),
+        [3, 1].map(geforce)
+    );
+}
+
+#[test]
+fn enable_takes_a_list_and_current_is_the_row_that_renders() {
+    let venv = Venv::new();
+    let run = venv.case(&["current", &linked_client()]).with(&geforces());
+    let output = run.ok();
+    assert_has!(output.stdout, geforce(1), "is_a_row=True\tcuda=1");
+    assert_eq!(
+        on_mesa(venv.case(&["moderngl", "0"])).field("is_a_row"),
+        "True"
+    );
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The manual's recipes, run from its text. `programs/recipes` has the programs that they name.
 
+mod apptainer;
 mod podman;
 mod ray;
 mod slurm;
@@ -18,7 +19,7 @@ const CONTAINER: &str = "/shim.so:ro -e";
 const CDI: &str = "egl-shim/device";
 const RAY: &str = "ray.remote";
 const MUJOCO: &str = "MUJOCO_GL";
-/// The manual says that it was not run.
+const WORKERS: &str = "vector.py";
 const APPTAINER: &str = "apptainer";
 const SYSTEMD: &str = "[Service]";
 const SLURM: &str = "srun";
@@ -54,7 +55,7 @@ impl Home {
 
     fn inside(home: TempDir) -> Self {
         let programs = root().join("shim-tests/programs/recipes");
-        for name in ["render.py", "simulate.py", "cluster.py"] {
+        for name in ["render.py", "simulate.py", "cluster.py", "vector.py"] {
             fs::copy(programs.join(name), home.path().join(name)).unwrap();
         }
         fs::copy(programs.join("render.py"), home.path().join("train.py")).unwrap();
@@ -105,7 +106,7 @@ fn renderers(output: &Output) -> Vec<String> {
 fn every_recipe_has_a_test() {
     let words = [
         BOARD, HIDING, CONTAINER, CDI, APPTAINER, SYSTEMD, SLURM, RAY, MUJOCO, WSL, GSTREAMER,
-        COMPOSITOR,
+        COMPOSITOR, WORKERS,
     ];
     for block in blocks() {
         assert!(words.iter().any(|word| block.contains(word)), "{block}");
@@ -166,6 +167,21 @@ fn mujoco_renders_on_the_jobs_gpu_or_on_the_cpu() {
         "radeonsi"
     );
     assert_has!(renderers(&run(1).ok())[0], "llvmpipe");
+}
+
+#[test]
+fn gymnasiums_mujoco_workers_spread_over_the_accelerated_gpus() {
+    let vm = Vm::with_gpus_and_avx(2);
+    let home = Home::inside(vm.scratch());
+    let modules = [built("bed/mujoco"), built("bed/gymnasium")].join(":");
+    for method in ["fork", "spawn"] {
+        let run = home.shell(&recipe(WORKERS)).env("PYTHONPATH", &modules);
+        let output = run.env("START", method).env("WORKERS", "2").in_vm(&vm).ok();
+        let mut drawn = renderers(&output);
+        drawn.sort();
+        assert_eq!(drawn, ["virgl (GPU4)", "virgl (GPU5)"], "{method}");
+        assert_eq!(output.warnings(), [""; 0]);
+    }
 }
 
 #[test]

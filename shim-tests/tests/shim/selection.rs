@@ -321,3 +321,29 @@ fn an_overlong_list_is_refused() {
         "1"
     );
 }
+
+#[test]
+fn software_is_the_cpu_though_a_variable_names_zink() {
+    for name in ["MESA_LOADER_DRIVER_OVERRIDE", "GALLIUM_DRIVER"] {
+        // Zink takes lavapipe, which stands for a GPU's Vulkan driver, only when it is told to.
+        let run = Run::case("open device,on=0")
+            .with(&Driver::mesa_25())
+            .env(name, "zink");
+        let run = run.env(
+            "VK_ICD_FILENAMES",
+            shim_tests::built("bed/lavapipe/icd.json"),
+        );
+        let run = run.env("LIBGL_ALWAYS_SOFTWARE", "1");
+        assert!(
+            run.clone()
+                .select("0")
+                .field("renderer")
+                .starts_with("zink")
+        );
+        assert!(
+            run.select("software")
+                .field("renderer")
+                .starts_with("llvmpipe")
+        );
+    }
+}

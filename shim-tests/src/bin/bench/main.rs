@@ -158,7 +158,14 @@ fn choosing(table: &mut Table) {
         "First pixel with `job:rank`, on 4 GPUs",
         "First pixel with `hardware` and `pin`, on 4 GPUs",
     ];
-    if !table.wants(of_a_job) && !table.wants(of_any) {
+    let [spread_in_a_job, spread] = [
+        "First pixel with `job:spread`, on 4 GPUs",
+        "First pixel with `job:spread`, on 4 GPUs and no scheduler",
+    ];
+    if ![of_a_job, of_any, spread]
+        .iter()
+        .any(|what| table.wants(what))
+    {
         return;
     }
     let four = Vm::with_gpus(4);
@@ -183,6 +190,17 @@ fn choosing(table: &mut Table) {
             0.0,
             "",
         );
+    }
+    if table.wants(spread) {
+        let [by_address, alone] = ["00:04.0", "job:spread"].map(|it| run.clone().select(it));
+        let in_a_job = alone.clone().env("SLURM_JOB_GPUS", "0,1,2,3");
+        table.compare(
+            spread_in_a_job,
+            1.15,
+            printed_there,
+            [&in_a_job, &by_address],
+        );
+        table.compare(spread, 1.15, printed_there, [&alone, &by_address]);
     }
     if table.wants(of_any) {
         let one = Vm::with_gpus(1);

@@ -2,6 +2,8 @@
 
 use shim_tests::{Device, Driver, Fault, Run, egl_shim, native, systems};
 
+use crate::jobs::{geforces, radeon, radeons};
+
 #[test]
 fn list_shows_real_drivers() {
     let list = Run::command(&[
@@ -15,7 +17,7 @@ fn list_shows_real_drivers() {
     let expected = serde_json::json!({ "devices": [{
         "index": 0, "name": "Google SwiftShader", "card": null, "render_node": null, "bus": null, "kernel_driver": null,
         "hash": "0x4f0bb744", "uuid": Run::case("devices").with(&Driver::swiftshader()).field("uuid"),
-        "type": "cpu", "origin": "synthesized", "unregistered": false, "software": true, "renders": true, "renderer": "Google SwiftShader", "error": null,
+        "cuda": null, "type": "cpu", "origin": "synthesized", "unregistered": false, "software": true, "renders": true, "renderer": "Google SwiftShader", "error": null,
     }]});
     assert_eq!(list, expected);
     assert_has!(
@@ -39,6 +41,71 @@ fn list_has_every_device_whatever_is_selected() {
         r"synthesized  yes: \u{1b}[2J on"
     );
     assert_eq!(table.lines().count(), 3);
+}
+
+#[test]
+fn list_with_a_selector_has_those_devices_in_its_order_and_starts_no_other() {
+    let machine = systems::server(4);
+    let line = [
+        &native("watch"),
+        &egl_shim(),
+        "list",
+        "--device",
+        "41:00.0, renderD130,",
+    ];
+    let run = Run::new(&line).without_shim().with(&radeons()).on(&machine);
+    let output = run.ok();
+    let lines: Vec<_> = output.stdout.lines().collect();
+    assert_eq!(lines.len(), 5, "{lines:#?}");
+    assert!(
+        lines[1].starts_with('3') && lines[1].ends_with(&radeon(0)),
+        "{lines:#?}"
+    );
+    assert!(
+        lines[2].starts_with('1') && lines[2].ends_with(&radeon(2)),
+        "{lines:#?}"
+    );
+    assert_eq!(
+        lines[4].trim(),
+        "opened=/dev/dri/renderD128 /dev/dri/renderD130"
+    );
+
+    for (selectors, said) in [
+        ("mali", "\"mali\" matches no device"),
+        (" ,", "--device is empty"),
+    ] {
+        let output = Run::command(&["list", "--device", selectors])
+            .output()
+            .exited(1);
+        assert_has!(output.stderr, said);
+    }
+}
+
+#[test]
+fn list_has_each_of_nvidias_gpus_number_in_cuda() {
+    let list = |flags: &[&str]| Run::command(&[&["list"], flags].concat()).with(&geforces());
+    let json = list(&["--json"])
+        .env("CUDA_VISIBLE_DEVICES", "3,2")
+        .ok()
+        .json();
+    let numbers = json["devices"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|it| it["cuda"].as_u64());
+    assert_eq!(
+        Vec::from_iter(numbers),
+        [None, Some(1), None, Some(0), None]
+    );
+
+    let table = list(&["--device=cuda:1-2"]).ok().stdout;
+    let column = table.find("CUDA").unwrap();
+    let numbers = table
+        .lines()
+        .skip(1)
+        .take(2)
+        .map(|line| &line[column..=column]);
+    assert_eq!(Vec::from_iter(numbers), ["1", "2"]);
 }
 
 #[test]
