@@ -77,8 +77,11 @@ pub fn make_current(
         && let Some(renderer) = call.driver.current_renderer()
     {
         let is_software = is_software_name(&renderer);
-        if let Some(device) = traced_device(wrapper, display) {
+        let traced = traced_device(wrapper, display);
+        if let Some(device) = traced.or(wrapper.displays.record(display).device()) {
             device.note_renderer(&renderer);
+        }
+        if let Some(device) = traced {
             events::renderer(context, &device.label(), &renderer, is_software);
         }
         if is_software {

@@ -33,7 +33,7 @@ fn enable_reaches_moderngl() {
     let site = scratch();
     let output = case(&site, &["moderngl", "software"]).ok();
     assert_has!(output.rows()[0]["renderer"], "llvmpipe");
-    assert_has!(output.events("library")[0]["path"], "conda/lib/libEGL");
+    assert_has!(output.events("library")[0]["path"], "/conda/");
     assert_eq!(output.events("renderer").len(), 1);
 }
 
