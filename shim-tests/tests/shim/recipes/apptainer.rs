@@ -26,7 +26,12 @@ fn the_program_gets_the_jobs_gpu_also_with_a_clean_environment() {
     let lines = [
         recipe(APPTAINER),
         format!("egl-shim run --device job -- {clean}"),
-        format!("egl-shim run --device job -- sh -c '{EXEC}'"),
+        format!("egl-shim run --device job -- sh -c 'cd;{EXEC}'"),
+        // The user's own binds stay, under either name.
+        format!(
+            "SINGULARITY_BIND=image.sif/bin:/mnt egl-shim run --device job -- {}",
+            EXEC.replace("python3", "/mnt/python3")
+        ),
     ];
     let output = in_a_job(&lines.join("\n"));
     let drawn: Vec<_> = output
@@ -34,7 +39,7 @@ fn the_program_gets_the_jobs_gpu_also_with_a_clean_environment() {
         .iter()
         .map(|row| row.get("renderer").cloned())
         .collect();
-    assert_eq!(drawn, vec![Some(geforce(2)); 4], "{output:#?}");
+    assert_eq!(drawn, vec![Some(geforce(2)); 5], "{output:#?}");
     assert_eq!(output.stderr, "");
 }
 
@@ -44,9 +49,15 @@ fn job_says_when_the_schedulers_variables_cannot_have_reached_it() {
     let output = in_a_job(&by_hand.replace("--nv", "--nv --cleanenv"));
     assert_has!(the_line(&output), "another job's GPU", "--cleanenv");
     // With no scheduler there is nothing to tell.
-    let output = in_a_job(&format!("unset CUDA_VISIBLE_DEVICES; {by_hand}"));
-    assert_eq!(
-        (&output.rows()[0]["renderer"], &*output.stderr),
-        (&geforce(0), "")
+    let in_front = format!(
+        "egl-shim run --device job -- {}",
+        EXEC.replace("--nv", "--nv -e")
     );
+    for line in [by_hand, in_front] {
+        let output = in_a_job(&format!("unset CUDA_VISIBLE_DEVICES; {line}"));
+        assert_eq!(
+            (&output.rows()[0]["renderer"], &*output.stderr),
+            (&geforce(0), "")
+        );
+    }
 }

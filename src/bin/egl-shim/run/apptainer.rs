@@ -29,7 +29,8 @@ pub fn variables(
 ) -> Vec<(String, OsString)> {
     // It may come after a launcher, or in the script of `sh -c`.
     let words = line.iter().filter_map(|it| it.to_str());
-    let Some(engine) = words.flat_map(str::split_whitespace).find_map(prefix) else {
+    let ends_word = |it: char| it.is_whitespace() || ";&|(".contains(it);
+    let Some(engine) = words.flat_map(|it| it.split(ends_word)).find_map(prefix) else {
         return Vec::new();
     };
     let value = |name: &str| match variables.iter().find(|it| it.0 == name) {
@@ -37,18 +38,36 @@ pub fn variables(
         None => env::var_os(name),
     };
 
-    let mut names = [&settings::ALL[..], &[PRELOAD]].concat();
+    let inside = |name: &str| format!("{engine}ENV_{name}");
+    let mut added = Vec::from_iter(settings::ALL.map(|name| (inside(name), value(name))));
     // A launcher such as srun would give each task other values than these.
     if value(settings::DEVICE).is_some() && line[0].to_str().and_then(prefix).is_some() {
-        names.extend(scheduler::VARIABLES.map(|(name, _)| name));
+        added.extend(scheduler::VARIABLES.map(|(name, _)| (inside(name), value(name))));
+        // By this the library knows that the host's variables have come through.
+        added.push((inside("USER_PATH"), value("PATH")));
     }
-    let inside = |name: &str| Some((format!("{engine}ENV_{name}"), value(name)?));
-    let mut added: Vec<_> = names.into_iter().filter_map(inside).collect();
     added.retain(|(name, _)| env::var_os(name).is_none());
 
-    let name = format!("{engine}_BIND");
-    let mut binds = Vec::from_iter(env::var_os(&name).filter(|it| !it.is_empty()));
+    let preloads = [value(PRELOAD), env::var_os(inside(PRELOAD))]
+        .into_iter()
+        .flatten();
+    added.push((
+        inside(PRELOAD),
+        Some(Vec::from_iter(preloads).join(":".as_ref())),
+    ));
+
+    // Apptainer reads the second if the first is not set.
+    let names = ["APPTAINER_BIND", "SINGULARITY_BIND"];
+    let mut binds = Vec::from_iter(
+        names
+            .iter()
+            .filter_map(env::var_os)
+            .find(|it| !it.is_empty()),
+    );
     binds.push(format!("{0}:{0}:ro", library.display()).into());
-    added.push((name, binds.join(",".as_ref())));
+    added.extend(names.map(|name| (name.into(), Some(binds.join(",".as_ref())))));
     added
+        .into_iter()
+        .filter_map(|(name, value)| Some((name, value?)))
+        .collect()
 }
