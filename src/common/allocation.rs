@@ -101,7 +101,7 @@ impl Allocation {
     pub fn of(variables: &Variables, gpus: &[Gpu]) -> Option<Self> {
         let mut makers = makers(gpus);
         let main = *makers.first()?;
-        // Such a list is for the maker with the most cards. A display adapter beside those is not the
+        // A list that Slurm has given every maker is for the one with the most cards. A display adapter beside those is not the
         // job's, even after a wrapper has narrowed or unset one of the variables.
         if variables.are_set_alike() {
             makers.truncate(1);
@@ -109,15 +109,14 @@ impl Allocation {
 
         let (mut counted, mut shares) = (Vec::<&Variable>::new(), Vec::new());
         for maker in makers {
-            let start = counted.len();
             // Equal lists count once: `2,3` within `2,3` would leave nothing.
-            for variable in variables.read_by(maker) {
-                if !counted.iter().any(|it| it.1 == variable.1) {
-                    counted.push(variable);
-                }
-            }
-            if counted.len() > start {
-                shares.extend(seen_by(maker, &counted[start..], variables, gpus));
+            let mut lists = variables.read_by(maker);
+            lists.dedup_by_key(|it| &it.1);
+            let is_new = |list: &&Variable| !counted.iter().any(|it| it.1 == list.1);
+            let new = Vec::from_iter(lists.iter().copied().filter(is_new));
+            if !new.is_empty() {
+                shares.extend(seen_by(maker, &lists, variables, gpus));
+                counted.extend(new);
             }
         }
         if counted.is_empty() {

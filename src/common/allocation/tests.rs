@@ -170,6 +170,8 @@ fn nor_is_it_when_a_wrapper_has_narrowed_or_unset_one_of_slurms_lists() {
         let gpus = machine(&[adapter, Nvidia, Nvidia]);
         let narrowed = allocation(&gpus, &[(CUDA, "1"), (ROCR, both), (ZE, both)]);
         assert_eq!(narrowed.unwrap().variables, "CUDA_VISIBLE_DEVICES=1");
+        let two_lists = allocation(&gpus, &[(CUDA, "1"), (ROCR, both)]).unwrap();
+        assert!(matches!(two_lists.shares[..], [Share::Cuda { .. }]));
         for set in [
             [(CUDA, both), (ROCR, "0"), (ZE, both)],
             [(CUDA, both), (ROCR, both), (ZE, "0")],
