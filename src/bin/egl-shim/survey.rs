@@ -180,7 +180,7 @@ impl<'a> Survey<'a> {
             let mut device = untried(found.clone());
             match casualties.iter().find(|it| device.is_at(&it.target)) {
                 Some(casualty) => device.error = Some(casualty.error.clone()),
-                None => said.extend(self.try_out(&mut device, &casualties)?),
+                None => said.extend(self.try_out(&mut device, selectors, &casualties)?),
             }
             devices.push(device);
         }
@@ -193,9 +193,19 @@ impl<'a> Survey<'a> {
     }
 
     /// Fills in the row, and returns what the driver said.
-    fn try_out(&self, device: &mut Device, casualties: &[Casualty]) -> Result<Vec<String>> {
+    fn try_out(
+        &self,
+        device: &mut Device,
+        selectors: &str,
+        casualties: &[Casualty],
+    ) -> Result<Vec<String>> {
+        // The selectors decide what Mesa's software device renders with, as on WSL.
+        let chosen = match device.bus {
+            Some(_) => device.hash.clone(),
+            None => format!("{},{selectors}", device.hash),
+        };
         let Outcome { answer, said, .. } =
-            self.ask(Task::Render, &selecting(&device.hash, casualties))?;
+            self.ask(Task::Render, &selecting(&chosen, casualties))?;
         if let Some(name) = answer.name {
             device.name = name;
         }

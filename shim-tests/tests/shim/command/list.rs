@@ -230,3 +230,12 @@ fn list_says_which_node_it_left_out() {
     );
     assert_eq!(output.stdout.lines().count(), 2);
 }
+
+#[test]
+fn list_with_a_selector_renders_as_a_program_would_on_wsl() {
+    let (machine, driver) = (systems::wsl(), Driver::wsl_that_needs_the_variable());
+    for (selector, renderer) in [("hardware", "yes: D3D12"), ("software", "yes: llvmpipe")] {
+        let run = Run::command(&["list", "--device", selector]).with(&driver);
+        assert_has!(run.on(&machine).ok().stdout, renderer);
+    }
+}
