@@ -53,15 +53,11 @@ impl Descriptor {
 static UNINHERITED: Shared<Vec<Descriptor>> = Shared::new(Vec::new());
 
 /// Keeps a descriptor for the life of this process alone. Linux has `O_CLOEXEC`, but no `O_CLOFORK`.
-pub fn keep_from_children(fd: OwnedFd) {
-    let Some(low) = Descriptor::of(fd.as_raw_fd()) else {
-        return;
-    };
-    let kept = low.duplicate().unwrap_or_else(|_| {
-        std::mem::forget(fd);
-        low
-    });
+pub fn keep_from_children(fd: OwnedFd) -> io::Result<Descriptor> {
+    let low = Descriptor::of(fd.as_raw_fd()).ok_or_else(io::Error::last_os_error)?;
+    let kept = low.duplicate()?;
     UNINHERITED.with(|all| all.push(kept));
+    Ok(kept)
 }
 
 pub(super) fn close_in_child() {

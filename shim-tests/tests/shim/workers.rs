@@ -70,7 +70,7 @@ fn other_users_and_other_selectors_are_counted() {
 fn spread_opens_no_other_gpu_and_passes_over_one_that_cannot_draw() {
     let machine = server(4).own_network();
     let watched = Run::new(&[&native("watch"), &native("dlopen"), "open", "default"]).on(&machine);
-    for (selector, node) in [("spread", 131), ("job:spread", 128), ("amdgpu:spread", 131)] {
+    for (selector, node) in [("spread", 131), ("job:spread", 128), ("radeon:spread", 131)] {
         let rows = watched.clone().with(&radeons()).select(selector).rows();
         assert_eq!(rows[1]["opened"], format!("/dev/dri/renderD{node}"));
     }

@@ -80,11 +80,36 @@ pub fn matches<C: Candidate>(
         Selector::Job(numbers) => of_job(numbers),
         Selector::Auto => of_job(&None),
         selector if pick == Pick::All => described(selector, all, around, around.most),
-        selector => match described(selector, all, around, usize::MAX)? {
-            found if found.iter().all(|&index| all[index].is_cpu()) => Ok(vec![found[0]]),
-            found => of_hardware(all, found, &None, pick, around),
-        },
+        selector => one_of_described(selector, all, pick, around),
     }
+}
+
+fn one_of_described<C: Candidate>(
+    selector: &Selector,
+    all: &[&C],
+    pick: Pick,
+    around: &Surroundings<'_>,
+) -> Result<Vec<usize>, String> {
+    // A name or a type may have to be asked of the GPU, so only the one that would be taken is asked.
+    if pick == Pick::Spread && matches!(selector, Selector::Name(_) | Selector::Type(_)) {
+        let fits = |device: &C| match selector {
+            Selector::Name(name) => has_name(device, name),
+            _ => device.device_type().map(Selector::Type).as_ref() == Some(selector),
+        };
+        let will_do = |it: &C| fits(it) && it.ability(Proof::Probe) == Ability::Draws;
+        let every = Vec::from_iter(0..all.len());
+        if let Some(index) = (around.spread)(every, &|it| is_best_twin(all, it, &will_do)) {
+            return Ok(vec![index]);
+        }
+    }
+    match described(selector, all, around, usize::MAX)? {
+        found if found.iter().all(|&index| all[index].is_cpu()) => Ok(vec![found[0]]),
+        found => of_hardware(all, found, &None, pick, around),
+    }
+}
+
+fn has_name(device: &impl Candidate, name: &str) -> bool {
+    device.names().any(|it| fold(&it).contains(&fold(name)))
 }
 
 /// The first `most` devices that a selector describes, whether or not they can draw.
@@ -96,9 +121,10 @@ fn described<C: Candidate>(
 ) -> Result<Vec<usize>, String> {
     let those = |test: &dyn Fn(&C) -> bool| each_gpu_once(all, test).take(most).collect();
     let by_name = |name: &str| {
-        let has_name = |device: &C| device.names().any(|it| fold(&it).contains(&fold(name)));
         // People type `llvmpipe`, which only GL knows. That is worth a probe, as a last resort.
-        or_else(those(&has_name), || those(&|it| it.renders_with(name)))
+        or_else(those(&|it| has_name(it, name)), || {
+            those(&|it| it.renders_with(name))
+        })
     };
     let found = match selector {
         Selector::All => (0..all.len()).collect(),

@@ -36,7 +36,12 @@ pub fn select(
         most,
     };
     let mut chosen = Vec::new();
-    for item in &selectors {
+    for mut item in selectors {
+        // Only the first device is used under `pin`, so only that counts the process.
+        if most == 1 && !chosen.is_empty() && item.pick == Pick::Spread {
+            item.pick = Pick::All;
+        }
+        let item = &item;
         let (selector, found) = match matches(item, all, &around) {
             Ok(found) => (&item.selector, found),
             Err(reason) => match cpu_instead(item, &reason, all, &around) {

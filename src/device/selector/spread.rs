@@ -14,14 +14,22 @@ use common::settings::is_commands_child;
 
 use super::matching::Test;
 use crate::device::Device;
+use crate::os::descriptor::{self, Descriptor};
+use crate::os::fork;
 use crate::os::sync::Shared;
-use crate::os::{descriptor, fork};
 use crate::trace::notice::Notice;
 
 const PREFIX: &str = "egl-shim/";
 
 /// A GPU, and a number that no other process has there.
 type Place = (Hash, usize);
+
+enum Claim {
+    Held(Descriptor),
+    /// The command only asks what a program would get. A place would shift the workers that start meanwhile.
+    NotWanted,
+    Failed(io::Error),
+}
 
 /// The GPUs that this process or its parent was spread to, each with the process that has a place there.
 static SPREAD_TO: Shared<Vec<(Hash, u32)>> = Shared::new(Vec::new());
@@ -35,11 +43,13 @@ pub fn take_place(all: &[&Device], mut gpus: Vec<usize>, draws: Test<'_>) -> Opt
         return Some(index);
     }
     while !gpus.is_empty() {
-        let (position, socket) = claim(&Vec::from_iter(gpus.iter().map(|&it| all[it].hash())));
+        let (position, claimed) = claim(&Vec::from_iter(gpus.iter().map(|&it| all[it].hash())));
         let index = gpus.remove(position);
         if draws(index) {
-            keep(all[index], socket);
+            note(all[index], claimed);
             return Some(index);
+        } else if let Claim::Held(socket) = claimed {
+            socket.close();
         }
     }
     None
@@ -48,62 +58,56 @@ pub fn take_place(all: &[&Device], mut gpus: Vec<usize>, draws: Test<'_>) -> Opt
 /// A forked child has its parent's list of devices, and so its GPU. It is counted there, and told.
 pub fn follow_parent(devices: &[&Device]) {
     let spread_to = SPREAD_TO.get();
-    let is_inherited = |device: &&&Device| {
-        let is_parents = |it: &(Hash, u32)| it.1 != fork::process() && it.0 == device.hash();
-        spread_to.iter().any(is_parents)
-    };
-    if let Some(device) = devices.iter().find(is_inherited) {
-        keep(device, claim(&[device.hash()]).1);
+    let mut inherited = spread_to.iter().filter(|it| it.1 != fork::process());
+    if let Some(device) = inherited.find_map(|(gpu, _)| devices.iter().find(|it| it.hash() == *gpu))
+    {
+        note(device, claim(&[device.hash()]).1);
         Notice::NotSpread.give(format!(
-            "this process keeps its parent's {}, since it was forked after that had chosen; \
+            "this process keeps its parent's {}, since it was forked after the parent had chosen; \
              start workers before the parent uses EGL, or by \"spawn\"",
             device.mention()
         ));
     }
 }
 
-fn keep(device: &Device, socket: io::Result<Option<UnixDatagram>>) {
+fn note(device: &Device, claimed: Claim) {
     let gpu = device.hash();
     SPREAD_TO.with(|all| {
         all.retain(|it| it.0 != gpu);
         all.push((gpu, fork::process()));
     });
-    match socket {
-        Ok(socket) => socket
-            .into_iter()
-            .for_each(|it| descriptor::keep_from_children(it.into())),
-        Err(error) => Notice::NotSpread.give(format!(
+    if let Claim::Failed(error) = claimed {
+        Notice::NotSpread.give(format!(
             "cannot claim a place on a GPU ({error}), so this process takes {} and is not counted",
             device.mention()
-        )),
+        ));
     }
 }
 
-/// The position of the GPU to take, and the socket that holds a place there.
-fn claim(gpus: &[Hash]) -> (usize, io::Result<Option<UnixDatagram>>) {
+/// The position of the GPU to take, and its place there.
+fn claim(gpus: &[Hash]) -> (usize, Claim) {
     let sockets = std::fs::read("/proc/net/unix").unwrap_or_default();
     let mut taken = places_in(&String::from_utf8_lossy(&sockets));
     loop {
         let (position, place) = next_place(gpus, &taken);
-        // The command only asks what a program would get. A place would shift the workers that start meanwhile.
         if is_commands_child() {
-            return (position, Ok(None));
+            return (position, Claim::NotWanted);
         }
         match bind(place) {
             Err(error) if error.kind() == ErrorKind::AddrInUse => taken.push(place),
             // Its siblings are likely to fail too, and should not all take one GPU.
-            Err(error) => return (fork::process() as usize % gpus.len(), Err(error)),
-            Ok(socket) => return (position, Ok(Some(socket))),
+            Err(error) => return (fork::process() as usize % gpus.len(), Claim::Failed(error)),
+            Ok(socket) => return (position, Claim::Held(socket)),
         }
     }
 }
 
-fn bind((gpu, number): Place) -> io::Result<UnixDatagram> {
+fn bind((gpu, number): Place) -> io::Result<Descriptor> {
     let name = SocketAddr::from_abstract_name(format!("{PREFIX}{gpu}/{number}"))?;
     let socket = UnixDatagram::bind_addr(&name)?;
     // Nobody can queue a message on it then.
     socket.shutdown(Shutdown::Read)?;
-    Ok(socket)
+    descriptor::keep_from_children(socket.into())
 }
 
 /// `/proc/net/unix` ends a line with the socket's name, and shows an abstract one with `@` in front.
