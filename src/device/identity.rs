@@ -47,13 +47,16 @@ impl Device {
         self.hash_and_uuid().0
     }
 
-    /// The driver's own, if it has one and can give it. Mesa 26 gives zeros for a GPU that has none.
     pub fn uuid(&self) -> Uuid {
-        let reported = self.reported_uuid().filter(|it| *it != Uuid([0; 16]));
-        reported.unwrap_or_else(|| self.shims_uuid())
+        self.drivers_uuid().unwrap_or_else(|| self.shims_uuid())
     }
 
-    pub fn shims_uuid(&self) -> Uuid {
+    /// Mesa 26 gives zeros for a GPU that has none.
+    pub fn drivers_uuid(&self) -> Option<Uuid> {
+        self.reported_uuid().filter(|it| *it != Uuid([0; 16]))
+    }
+
+    pub(super) fn shims_uuid(&self) -> Uuid {
         self.hash_and_uuid().1
     }
 }

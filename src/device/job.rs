@@ -4,11 +4,11 @@ use common::allocation::{self, Allocation, Gpu, Share};
 use common::drm::{self, DeviceType, Hardware, Machine, Maker, Role};
 use common::scheduler::{Variables, local_rank};
 use common::selector::{Item, Pick, Selector, parse_list};
-use common::settings::{DEVICE, Select};
+use common::settings::Select;
 use common::system::raw_variable;
 
 use super::{Device, Kind};
-use crate::os::settings::{selection, selection_now};
+use crate::os::settings::selection;
 use crate::trace::notice::Notice;
 
 /// What the scheduler had given the process when the list was made.
@@ -68,16 +68,13 @@ impl Job {
         allocation::order(&self.variables, &gpus)
     }
 
-    /// What the process chose its devices with, and what it has now, if that would give it others.
-    pub(super) fn change(
+    /// What the process chose its devices with and what it has now, if the scheduler has given it other GPUs.
+    pub(super) fn before_and_now(
         &self,
         devices: impl Iterator<Item = &'static Device>,
     ) -> Option<[String; 2]> {
-        let selectors = [selection().selectors.clone()?, selection_now().selectors?];
-        let items = parse_list(&selectors[0]).unwrap_or_default();
-        if selectors[0] != selectors[1] && raw_variable(DEVICE).is_some() {
-            return Some(selectors.map(|list| format!("{DEVICE}={list:.200}")));
-        } else if !self.has_other_variables() {
+        let items = parse_list(selection().selectors.as_ref()?).ok()?;
+        if !self.has_other_variables() {
             return None;
         }
         let now = Self::read(&Machine::read(), devices);

@@ -6,6 +6,7 @@
 mod description;
 mod device_type;
 mod discovery;
+mod earlier_choice;
 mod events;
 mod identity;
 mod job;

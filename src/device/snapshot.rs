@@ -14,7 +14,6 @@ use super::job::Job;
 use super::{Description, Device, Place, selector};
 use crate::os::output::warn;
 use crate::os::settings::selection;
-use crate::trace::notice::Notice;
 use crate::trace::{self, events};
 
 /// A change makes a new snapshot, so readers hold no lock.
@@ -109,20 +108,6 @@ impl Snapshot {
             (None, Some(reason)) => Err(BAD_DEVICE_EXT.because(reason)),
             (None, None) => Err(BAD_DEVICE_EXT.because("the driver has no device that works")),
         }
-    }
-
-    /// The program is about to render. Says so if it would now have chosen other devices, as a worker
-    /// would that was forked after its parent had chosen. Returns whether its variables have changed.
-    pub fn explain_earlier_choice(&self) -> bool {
-        let Some([before, now]) = self.job.change(self.all()) else {
-            selector::spread::follow_parent(&self.shown());
-            return false;
-        };
-        Notice::AllocationChanged.give(format!(
-            "this process, or its parent before the fork, chose its devices with {before}, and it keeps them \
-             though it now has {now}; start a new process for each choice"
-        ));
-        true
     }
 
     /// Whether the program could know of no other device.

@@ -7,7 +7,7 @@ use common::egl::*;
 use super::Displays;
 use crate::device::{Device, Standing};
 use crate::driver::native;
-use crate::os::settings::{is_selecting, selection};
+use crate::os::settings::is_selecting;
 use crate::trace::notice::Notice;
 
 const ASK_DOCTOR: &str = "run `egl-shim doctor`";
@@ -73,13 +73,13 @@ impl Displays {
 
     /// The program has asked for a display, and has one on this device or none.
     pub(super) fn explain_allocation(&self, device: Option<&Device>) {
-        let Some(devices) = selection().selectors.as_ref().and(self.devices.so_far()) else {
-            return;
-        };
-        let before = devices.job.variables().unwrap_or("no allocation");
-        if devices.explain_earlier_choice() {
+        if self.devices.keep_earlier_choice() || !is_selecting() {
             return;
         }
+        let Some(devices) = self.devices.so_far() else {
+            return;
+        };
+        let given = devices.job.variables().unwrap_or_default();
         // Schedulers hand out cards, so whoever selects the integrated GPU takes nobody else's.
         let is_integrated = |device: &&Device| {
             device.hardware().and_then(Hardware::device_type) == Some(DeviceType::Integrated)
@@ -91,7 +91,7 @@ impl Displays {
         };
         if let Some(device) = device.filter(|device| !is_integrated(device)) {
             Notice::OutsideAllocation.give(format!(
-                "{} {verb} outside this process's allocation ({before}); select `job` or `job:rank`",
+                "{} {verb} outside this process's allocation ({given}); select `job` or `job:rank`",
                 device.mention()
             ));
         }

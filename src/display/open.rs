@@ -40,6 +40,7 @@ impl Displays {
             Ok(Wanted::Any) => {
                 let outcome = self.open_anywhere(&rest, forward.filter(|_| rest == *request));
                 trace_left_to_driver(request, &outcome);
+                self.devices.keep_earlier_choice();
                 return outcome;
             }
             Ok(Wanted::Only(device)) => (Some(device), self.open_on(device, &rest)),

@@ -149,6 +149,8 @@ fn a_worker_that_is_forked_after_its_parent_has_rendered_is_told_that_it_keeps_t
         assert_eq!(drawn(&output), [radeon(0)]);
         assert_has!(the_line(&output), said);
     }
+    let unselected = on_radeons(&machine, "render EGL_SHIM_DEVICE=job:1 start=1");
+    assert_has!(the_line(&unselected.select("").ok()), "with no selector");
     let same = on_radeons(&machine, "render LOCAL_RANK=1 start=1");
     assert_eq!(same.select("job:0").env("LOCAL_RANK", "0").ok().stderr, "");
 }

@@ -37,9 +37,7 @@ pub fn create(
         wrapper.new_contexts.insert((display, context), ());
     }
     // A forked worker may go on with its parent's display, and never ask for one.
-    if let Some(devices) = wrapper.devices.so_far().filter(|_| is_selecting()) {
-        devices.explain_earlier_choice();
-    }
+    wrapper.devices.keep_earlier_choice();
     if let Some(device) = traced_device(wrapper, display) {
         events::context(context, display, &device.label());
         wrapper.statistics.count_context(device);

@@ -120,7 +120,7 @@ pub fn binary(
     with_device(call, handle, |device| {
         let size = required(size)?;
         let is_drivers = match name {
-            DEVICE_UUID_EXT => device.uuid() != device.shims_uuid(),
+            DEVICE_UUID_EXT => device.drivers_uuid().is_some(),
             _ => device.driver_answers(DEVICE_UUID_EXT),
         };
         if is_drivers && call.driver_has_it() {

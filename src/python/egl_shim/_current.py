@@ -18,7 +18,7 @@ def current() -> Device | None:
     """The device of this thread's context, or else of a display that the process has initialised.
 
     It is None if there is neither, or if the shim is not on. No driver or process is started, so `cuda` is None
-    unless a selector has asked CUDA.
+    unless a selector has asked CUDA. As an EGL call does, it resets `eglGetError`.
     """
     try:
         describe = ctypes.CDLL(SHIM, os.RTLD_NOLOAD).egl_shim_current_device

@@ -1,0 +1,39 @@
+//! A process keeps the devices that it first chose, and so does a worker that is forked afterwards.
+
+use common::settings::DEVICE;
+use common::system::text;
+
+use super::selector::spread;
+use super::{DeviceList, Snapshot};
+use crate::os::settings::{selection, selection_now};
+use crate::trace::notice::Notice;
+
+impl DeviceList {
+    /// The program is about to render. Counts a forked worker on the GPU that its parent was spread to,
+    /// and says so if the process would now choose other devices. Returns whether it would.
+    pub fn keep_earlier_choice(&self) -> bool {
+        let devices = self.so_far();
+        if let Some(devices) = &devices {
+            spread::follow_parent(&devices.shown());
+        }
+        let of_job = |devices: &Snapshot| devices.job.before_and_now(devices.all());
+        let Some([before, now]) = other_selectors().or_else(|| of_job(devices.as_ref()?)) else {
+            return false;
+        };
+        Notice::AllocationChanged.give(format!(
+            "this process, or its parent before the fork, chose its devices with {before}, and it keeps them \
+             though it now has {now}; start a new process for each choice"
+        ));
+        true
+    }
+}
+
+/// The selectors before and now, if others have been set.
+fn other_selectors() -> Option<[String; 2]> {
+    text(DEVICE)?;
+    let both = [selection().selectors.clone(), selection_now().selectors];
+    let show = |list: Option<String>| {
+        list.map_or("no selector".into(), |it| format!("{DEVICE}={it:.200}"))
+    };
+    (both[0] != both[1]).then(|| both.map(show))
+}
