@@ -13,6 +13,7 @@ mod path;
 mod program;
 mod report;
 mod run;
+mod summary;
 mod survey;
 mod system;
 mod trace;

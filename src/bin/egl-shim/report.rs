@@ -2,10 +2,7 @@
 //! nothing for each event.
 
 mod destination;
-mod few;
 mod functions;
-mod process;
-pub mod search;
 mod tables;
 mod timeline;
 
@@ -19,10 +16,10 @@ use anyhow::{Context, Result, bail};
 use serde::Serialize;
 
 use crate::output::{self, complain};
+use crate::summary::process::Process;
 use crate::trace::{self, Lookalike};
 use destination::Destination;
 use functions::Functions;
-use process::Process;
 use timeline::Timeline;
 
 const NEVER_USED: &str = "the program may never have used EGL";
@@ -171,6 +168,3 @@ impl Report {
         Ok(())
     }
 }
-
-#[cfg(test)]
-mod tests;

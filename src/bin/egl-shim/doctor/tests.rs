@@ -8,7 +8,7 @@ use super::facts::Rendering::{Cpu, Gpu as OnGpu, Nothing};
 use super::facts::*;
 use super::rules::RULES;
 use crate::child;
-use crate::report::search::NotFound;
+use crate::summary::search::NotFound;
 use crate::survey::change::{CommandLine, Step};
 use crate::survey::setting::Shadow;
 use crate::survey::{Casualty, Device};

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use serde::{Serialize, Serializer};
 
-use super::few::Few;
+use crate::summary::few::Few;
 use crate::trace::{Event, Kind};
 
 #[derive(Clone, Copy, Default, Serialize)]

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::Report;
 use super::functions::Function;
-use super::process::{Process, Row};
 use crate::output::{Style, table};
+use crate::summary::process::{Process, Row};
 
 /// Each table that has a row.
 pub fn all(report: &Report) -> String {

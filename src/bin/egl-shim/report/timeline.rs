@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::io;
 
 use super::destination::Destination;
-use super::process::Process;
+use crate::summary::process::Process;
 use crate::trace::{Device, Event, Kind};
 
 pub use format::OPENING;

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::{Attempt, Rendering};
 use crate::child;
-use crate::report::search::NotFound;
+use crate::summary::search::NotFound;
 use crate::survey::setting::Setting;
 
 /// One run of the user's program, with its children.

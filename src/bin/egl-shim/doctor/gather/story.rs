@@ -11,7 +11,7 @@ use common::egl::tokens::{DEVICE_EXT, PLATFORM_DEVICE_EXT};
 
 use super::text;
 use crate::doctor::facts::{Attempt, Process, Program, Rendering, Request};
-use crate::report::search::Search;
+use crate::summary::search::Search;
 use crate::trace::{self, Event, Kind};
 
 /// The most that is kept of each kind of thing, however long the program runs.
