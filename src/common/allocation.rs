@@ -1,26 +1,13 @@
 //! Decides which GPUs a scheduler gave this process, as each maker's compute runtime would. It sees only
 //! plain data.
 
+mod gpus;
+
 use std::cmp::Reverse;
 
 use crate::drm::{Bus, Maker};
 use crate::scheduler::*;
-
-/// One of the machine's GPUs.
-#[derive(Clone, Debug)]
-pub struct Gpu {
-    pub maker: Maker,
-    /// Only NVIDIA's can be without.
-    pub bus: Option<Bus>,
-    /// Whether its compute runtime can open it.
-    pub may_open: bool,
-    pub is_integrated: bool,
-    /// Its node in AMD's KFD.
-    pub kfd_node: Option<usize>,
-    /// What follows `GPU-` in ROCm's name for it.
-    pub unique_id: Option<u64>,
-    pub tiles: usize,
-}
+pub use gpus::Gpu;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Allocation {
@@ -135,12 +122,18 @@ impl Allocation {
     }
 
     /// Whether it has this GPU. `None` if it would take CUDA to know, or the GPU's place is unknown.
-    pub fn has(&self, bus: Option<&Bus>, nvidia_uuid: Option<&str>) -> Option<bool> {
+    /// `cuda_number` is the one that it has where no variable lists GPUs, if that is known.
+    pub fn has(
+        &self,
+        bus: Option<&Bus>,
+        nvidia_uuid: Option<&str>,
+        cuda_number: Option<usize>,
+    ) -> Option<bool> {
         for share in &self.shares {
             match (share, nvidia_uuid) {
                 (Share::Gpu(its), _) if Some(its) == bus => return Some(true),
                 (Share::Cuda { list, among }, Some(uuid)) => {
-                    return cuda_sees(list.as_ref()?, *among, uuid);
+                    return cuda_sees(list.as_ref()?, *among, uuid, cuda_number);
                 }
                 _ => {}
             }
@@ -228,7 +221,7 @@ fn level_zero<'a>(
 }
 
 /// What can be told of `CUDA_VISIBLE_DEVICES` without CUDA. A bad item ends the list.
-fn cuda_sees(list: &str, among: usize, uuid: &str) -> Option<bool> {
+fn cuda_sees(list: &str, among: usize, uuid: &str, own: Option<usize>) -> Option<bool> {
     let mut numbers = Vec::new();
     for item in items(list) {
         match (item.parse::<usize>(), item.strip_prefix("gpu-")) {
@@ -239,11 +232,10 @@ fn cuda_sees(list: &str, among: usize, uuid: &str) -> Option<bool> {
             _ => break,
         }
     }
-    match numbers.is_empty() {
-        true => Some(false),
-        false => (0..among)
-            .all(|number| numbers.contains(&number))
-            .then_some(true),
+    match own {
+        _ if numbers.is_empty() => Some(false),
+        Some(own) => Some(numbers.contains(&own)),
+        None => (0..among).all(|it| numbers.contains(&it)).then_some(true),
     }
 }
 

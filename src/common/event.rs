@@ -85,6 +85,14 @@ pub struct Event {
     pub hidden: String,
 
     // `process` and `variable`
+    pub script: Option<String>,
+    pub job: Option<String>,
+    pub user: Option<String>,
+    /// Milliseconds since 1970.
+    pub started: Option<u64>,
+    pub forked: bool,
+    /// The inode of its pid namespace.
+    pub namespace: Option<u64>,
     pub folder: Option<String>,
     pub loader: Option<String>,
     pub libc: Option<String>,
@@ -123,7 +131,10 @@ pub struct Event {
     pub translation: String,
     pub context: String,
     pub renderer: String,
-    pub software: bool,
+    /// Absent if GL did not name the renderer.
+    pub software: Option<bool>,
+    /// Whether the device matches the selectors of `run --expect`.
+    pub expected: Option<bool>,
 
     // `wanted`. Tokens are numbers here, so that they can be passed to EGL again.
     pub platform: Option<u32>,

@@ -1,9 +1,12 @@
 //! What schedulers and launchers tell a process. Selectors, the trace and doctor all go by this one table.
 
+use std::ffi::OsString;
+
 use crate::selector::INDEX_LIMIT;
 use crate::system::{raw_variable, text};
 
 pub const CUDA: &str = "CUDA_VISIBLE_DEVICES";
+pub const CUDA_ORDER: &str = "CUDA_DEVICE_ORDER";
 pub const ROCR: &str = "ROCR_VISIBLE_DEVICES";
 pub const HIP: &str = "HIP_VISIBLE_DEVICES";
 pub const ZE: &str = "ZE_AFFINITY_MASK";
@@ -25,7 +28,7 @@ pub enum Role {
     JobId,
 }
 
-pub const VARIABLES: [(&str, Role); 20] = [
+pub const VARIABLES: [(&str, Role); 23] = [
     (CUDA, Role::Gpus),
     (ROCR, Role::Gpus),
     (HIP, Role::Gpus),
@@ -34,7 +37,7 @@ pub const VARIABLES: [(&str, Role); 20] = [
     (SLURM_JOB, Role::Gpus),
     ("NVIDIA_VISIBLE_DEVICES", Role::OtherList),
     ("GPU_DEVICE_ORDINAL", Role::OtherList),
-    ("CUDA_DEVICE_ORDER", Role::Order),
+    (CUDA_ORDER, Role::Order),
     (ZE_HIERARCHY, Role::Order),
     (ZE_PCI_ORDER, Role::Order),
     // Launchers run inside each other, so the innermost comes first: torchrun, Open MPI, MPICH,
@@ -48,12 +51,24 @@ pub const VARIABLES: [(&str, Role); 20] = [
     ("JSM_NAMESPACE_LOCAL_RANK", Role::Rank),
     ("SLURM_LOCALID", Role::Rank),
     ("SLURM_JOB_ID", Role::JobId),
+    ("PBS_JOBID", Role::JobId),
+    ("LSB_JOBID", Role::JobId),
+    ("FLUX_JOB_ID", Role::JobId),
 ];
 
 /// The variables that have one of these roles.
 pub fn names(roles: &[Role]) -> impl Iterator<Item = &'static str> {
     let rows = VARIABLES.iter().filter(|(_, role)| roles.contains(role));
     rows.map(|(name, _)| *name)
+}
+
+/// Looks a variable up, in this process or in another.
+pub type Environment<'a> = &'a dyn Fn(&str) -> Option<OsString>;
+
+/// Those that have one of these roles and are set, each without the spaces around its value.
+fn set_in(environment: Environment<'_>, roles: &[Role]) -> impl Iterator<Item = Variable> {
+    let read = move |name| Some((name, environment(name)?.to_string_lossy().trim().into()));
+    names(roles).filter_map(read)
 }
 
 pub type Variable = (&'static str, String);
@@ -64,9 +79,11 @@ pub struct Variables(pub Vec<Variable>);
 
 impl Variables {
     pub fn read() -> Self {
-        let read = |name| Some((name, raw_variable(name)?.to_string_lossy().trim().into()));
-        let names = names(&[Role::Gpus, Role::Order]);
-        Self(names.filter_map(read).collect())
+        Self::of(&raw_variable)
+    }
+
+    pub fn of(environment: Environment<'_>) -> Self {
+        Self(set_in(environment, &[Role::Gpus, Role::Order]).collect())
     }
 
     pub fn get(&self, name: &str) -> Option<&Variable> {
@@ -79,7 +96,16 @@ impl Variables {
 }
 
 pub fn local_rank() -> Result<usize, String> {
-    let set = names(&[Role::Rank]).find_map(|name| Some((name, text(name)?)));
+    rank_in(&raw_variable)
+}
+
+pub fn job_in(environment: Environment<'_>) -> Option<String> {
+    let mut ids = set_in(environment, &[Role::JobId]).map(|(_, id)| id);
+    ids.find(|id| !id.is_empty())
+}
+
+pub fn rank_in(environment: Environment<'_>) -> Result<usize, String> {
+    let set = set_in(environment, &[Role::Rank]).find(|it| !it.1.is_empty());
     let (name, value) =
         set.ok_or("no launcher has set a local rank, such as LOCAL_RANK or SLURM_LOCALID")?;
     value

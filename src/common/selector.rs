@@ -118,6 +118,17 @@ pub fn suggestion(selector: &Selector) -> Option<&'static str> {
     }
 }
 
+/// Devices in few words, for a selector that matches none: `#0 to #7 NAME, #8 OTHER`.
+pub fn by_name<'a>(devices: impl Iterator<Item = (usize, &'a str)>) -> String {
+    let devices = Vec::from_iter(devices);
+    let runs = devices.chunk_by(|a, b| a.0 + 1 == b.0 && a.1 == b.1);
+    let words = runs.map(|run| match run {
+        [(first, name), .., (last, _)] => format!("#{first} to #{last} {name}"),
+        _ => format!("#{} {}", run[0].0, run[0].1),
+    });
+    Vec::from_iter(words).join(", ")
+}
+
 /// Whether so many slips turn one word into the other: a letter added, dropped or changed, or two swapped.
 fn is_within(typed: &[u8], meant: &[u8], slips: usize) -> bool {
     let same = typed.iter().zip(meant).take_while(|(a, b)| a == b).count();

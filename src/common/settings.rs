@@ -27,6 +27,10 @@ pub const ALL: [&str; 9] = [
     VENDOR,
 ];
 
+/// `run --expect` gives the library its selectors, and a file for a JSON trace beside the user's.
+pub const EXPECT: &str = "__EGL_SHIM_EXPECT";
+pub const EXPECT_FILE: &str = "__EGL_SHIM_EXPECT_FILE";
+
 /// Names the file for the answer of a child that the command has started in order to ask the driver.
 pub const CHILD_ANSWER: &str = "EGL_SHIM_CHILD_ANSWER";
 
@@ -141,6 +145,23 @@ impl Selection {
     }
 }
 
+pub struct Expectation {
+    pub selectors: String,
+    pub trace_file: PathBuf,
+}
+
+impl Expectation {
+    /// A test may call `egl_shim.devices()`, whose children render on every device.
+    fn read() -> Option<Self> {
+        let selectors = text(EXPECT).filter(|_| !is_commands_child())?;
+        let trace_file = variable(EXPECT_FILE)?.into();
+        Some(Self {
+            selectors,
+            trace_file,
+        })
+    }
+}
+
 #[derive(Default)]
 pub struct Settings {
     pub disabled: bool,
@@ -153,6 +174,7 @@ pub struct Settings {
     pub trace: Option<TraceLevel>,
     pub trace_format: TraceFormat,
     pub trace_file: Option<PathBuf>,
+    pub expectation: Option<Expectation>,
     pub misspelt: Vec<Misspelt>,
 }
 
@@ -172,8 +194,15 @@ impl Settings {
             trace: choice(&mut misspelt),
             trace_format: choice(&mut misspelt).unwrap_or_default(),
             trace_file: variable(TRACE_FILE).map(PathBuf::from),
+            expectation: Expectation::read(),
             misspelt,
         }
+    }
+
+    /// The level of events that are wanted, by the user's trace or by `--expect`.
+    pub fn level(&self) -> Option<TraceLevel> {
+        self.trace
+            .or(self.expectation.as_ref().map(|_| TraceLevel::Devices))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Gathers what `allocation` needs, and says where a device stands in the result.
 
 use common::allocation::{self, Allocation, Gpu, Share};
-use common::drm::{self, DeviceType, Hardware, Machine, Maker, Role};
+use common::drm::{Machine, Maker};
 use common::scheduler::{Variables, local_rank};
 use common::selector::{Item, Pick, Selector, parse_list};
 use common::settings::Select;
@@ -108,11 +108,13 @@ impl Job {
                     .iter()
                     .any(|it| matches!(it, Share::Cuda { .. }))
             });
-        Some(match by_cuda.or(allocation.has(bus, uuid.as_deref())) {
-            Some(true) => Standing::Inside,
-            Some(false) => Standing::Outside,
-            None => Standing::Unknown,
-        })
+        Some(
+            match by_cuda.or(allocation.has(bus, uuid.as_deref(), None)) {
+                Some(true) => Standing::Inside,
+                Some(false) => Standing::Outside,
+                None => Standing::Unknown,
+            },
+        )
     }
 }
 
@@ -130,7 +132,8 @@ pub(super) fn confine(mut machine: Machine) -> Machine {
         return machine;
     };
     for gpu in &mut machine.hardware {
-        if gpu.maker() != Maker::Nvidia && allocation.has(Some(&gpu.bus), None) == Some(false) {
+        if gpu.maker() != Maker::Nvidia && allocation.has(Some(&gpu.bus), None, None) == Some(false)
+        {
             for node in gpu.card.iter_mut().chain(&mut gpu.render) {
                 node.may_open = false;
             }
@@ -145,50 +148,7 @@ fn is_in_clean_apptainer() -> bool {
 }
 
 fn gpus(machine: &Machine, devices: impl Iterator<Item = &'static Device>) -> Vec<Gpu> {
-    let kfd = drm::kfd_nodes();
-    let gpu = |hardware: Option<&Hardware>, maker, may_open| {
-        let node = hardware.and_then(|hardware| kfd.iter().find(|node| hardware.is_at(node)));
-        Gpu {
-            maker,
-            bus: hardware.map(|it| it.bus.clone()),
-            may_open,
-            is_integrated: hardware.and_then(Hardware::device_type) == Some(DeviceType::Integrated),
-            kfd_node: node.map(|node| node.number),
-            unique_id: node.map(|node| node.unique_id).filter(|&id| id != 0),
-            tiles: hardware.map_or(1, Hardware::tiles),
-        }
-    };
-    // NVIDIA's need no DRM node, so its own list is the better one.
     let nvidia = devices.filter(|device| device.description().is_nvidia());
-    let mut gpus: Vec<_> = nvidia
-        .map(|it| {
-            gpu(
-                it.description().hardware.as_ref(),
-                Maker::Nvidia,
-                it.may_open(),
-            )
-        })
-        .collect();
-    let has_nvidia = !gpus.is_empty();
-    for hardware in &machine.hardware {
-        let is_gpu = hardware.role == Role::Gpu || hardware.is_compute_only();
-        if is_gpu && !(has_nvidia && hardware.maker() == Maker::Nvidia) {
-            // Runtimes open the render node, which is also all that Slurm's device cgroup denies.
-            let may_open = hardware
-                .render
-                .as_ref()
-                .map_or(hardware.may_open(), |it| it.may_open);
-            gpus.push(gpu(Some(hardware), hardware.maker(), may_open));
-        }
-    }
-    // With neither its EGL library nor DRM nodes, NVIDIA's cards must still keep a job off the display adapter.
-    if !gpus.iter().any(|gpu| gpu.maker == Maker::Nvidia) {
-        gpus.extend(
-            drm::nvidia_gpus()
-                .iter()
-                .map(|it| gpu(None, Maker::Nvidia, it.may_open)),
-        );
-    }
-    gpus.sort_by_key(|gpu| gpu.bus.as_ref().map(drm::Bus::identity));
-    gpus
+    let nvidia = nvidia.map(|it| Gpu::nvidia(it.description().hardware.as_ref(), it.may_open()));
+    Gpu::all(machine, nvidia.collect())
 }

@@ -13,7 +13,7 @@ use common::system::may_open;
 use super::job::Job;
 use super::{Description, Device, Place, selector};
 use crate::os::output::warn;
-use crate::os::settings::selection;
+use crate::os::settings::{selection, settings};
 use crate::trace::{self, events};
 
 /// A change makes a new snapshot, so readers hold no lock.
@@ -122,7 +122,7 @@ impl Snapshot {
                 index: self.devices.len(),
                 previous: self.all().last(),
             });
-            if trace::is_on() && !traces_only_chosen() {
+            if settings().trace.is_some() && !traces_only_chosen() {
                 super::events::found(device);
             }
         }

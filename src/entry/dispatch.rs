@@ -96,7 +96,7 @@ fn prepare(set: &Set, function: Function) -> Begun {
     if earlier.is_some() && function != eglGetError {
         driver.take_error();
     }
-    let may_jump = match settings.trace {
+    let may_jump = match settings.level() {
         None if settings.disabled => function != eglGetProcAddress,
         None => function.handling() != Handling::Serve,
         Some(TraceLevel::Devices) => function.is_infallible(),
@@ -218,7 +218,7 @@ fn end(
     start: Option<Instant>,
 ) {
     let (driver, duration) = (wrapper.driver, start.map(|start| start.elapsed()));
-    let is_traced = settings().trace.is_some();
+    let is_traced = settings().level().is_some();
     let (error, reason) = match &ending {
         Ending::Served => {
             driver.take_error();

@@ -79,7 +79,8 @@ fn used(has_glx_vendor: fn() -> bool) -> Option<&'static Api> {
 pub fn report(has_glx_vendor: fn() -> bool) {
     // Not yet `settings()`, whose warnings are not for a program that is to hear nothing.
     let asked = Settings::read();
-    if HAS_USED_EGL.load(Relaxed) || (asked.selection.selectors.is_none() && asked.trace.is_none())
+    if HAS_USED_EGL.load(Relaxed)
+        || (asked.selection.selectors.is_none() && asked.level().is_none())
     {
         return;
     }

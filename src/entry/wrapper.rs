@@ -4,7 +4,6 @@ use std::ffi::CString;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use common::egl::{Context, Display, Extensions};
-use common::scheduler::local_rank;
 
 use super::statistics::Statistics;
 use crate::device::{Device, DeviceList};
@@ -107,7 +106,7 @@ impl Wrapper {
         match self.driver.library {
             Ok(library) if trace::is_on() => {
                 let path = library.path().to_string_lossy();
-                events::library(&path, reason.describe(), ordinal, local_rank().ok());
+                events::library(&path, reason.describe(), ordinal);
             }
             Ok(_) => {}
             Err(cause) => warn(format_args!("{cause}")),

@@ -89,6 +89,11 @@ pub fn thread_id() -> u32 {
     unsafe { libc::syscall(libc::SYS_gettid) as u32 }
 }
 
+pub fn user_id() -> u32 {
+    // SAFETY: it takes no arguments and cannot fail.
+    unsafe { libc::getuid() }
+}
+
 pub fn host_name() -> String {
     let mut name = [0u8; 256];
     // SAFETY: the length is less than the buffer's, so its last byte stays zero.

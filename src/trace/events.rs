@@ -3,13 +3,17 @@
 use std::fmt::{Display as Show, Write};
 use std::time::Duration;
 
-use common::egl::{Attribs, Context, Display, Error, Extensions, Function, Token};
+use common::egl::{
+    Attribs, Context, Display, Error, Extensions, Function, Token, is_software_name,
+};
 use common::event::{Event, Kind};
+use common::scheduler::local_rank;
 use common::settings::TraceFormat;
 use tracing::field::{DisplayValue, display as shown};
 use tracing::{Level, Value};
 
 use super::Label;
+use super::whose::Whose;
 use crate::os;
 use crate::os::settings::settings;
 
@@ -47,6 +51,7 @@ impl<T: Show> Fills<String> for Option<DisplayValue<T>> {}
 impl<T: Show> Fills<Option<String>> for Option<DisplayValue<T>> {}
 impl Fills<bool> for bool {}
 impl Fills<bool> for Option<bool> {}
+impl Fills<Option<bool>> for Option<bool> {}
 impl Fills<u64> for u64 {}
 impl Fills<Option<u32>> for Option<u32> {}
 impl Fills<Option<u64>> for Option<u64> {}
@@ -59,7 +64,9 @@ fn fill<F, V: Fills<F>>(_field: fn(&Event) -> &F, value: V) -> V {
 }
 
 pub fn is_json() -> bool {
-    super::is_on() && settings().trace_format == TraceFormat::Json
+    let settings = settings();
+    let is_users = settings.trace.is_some() && settings.trace_format == TraceFormat::Json;
+    is_users || settings.expectation.is_some()
 }
 
 /// `before` and the value, or nothing.
@@ -78,7 +85,7 @@ pub fn program() -> String {
 }
 
 /// `ordinal` counts the libEGLs that the process had before this one.
-pub fn library(path: &str, reason: &str, ordinal: usize, rank: Option<usize>) {
+pub fn library(path: &str, reason: &str, ordinal: usize) {
     let (program, host) = (program(), os::host_name());
     event!(Library, {
         program: &*program,
@@ -86,7 +93,7 @@ pub fn library(path: &str, reason: &str, ordinal: usize, rank: Option<usize>) {
         reason: reason,
         ordinal: (ordinal > 0).then_some(ordinal),
         host: Some(&*host),
-        rank: rank,
+        rank: local_rank().ok(),
     }, "{program} uses {path} ({reason})");
     super::process::record();
 }
@@ -97,7 +104,22 @@ pub(super) fn process(
     loader: Option<&str>,
     libc: Option<&str>,
 ) {
-    event!(Process, { path: path, folder: folder, loader: loader, libc: libc });
+    let (whose, program, host) = (Whose::read(), program(), os::host_name());
+    event!(Process, {
+        program: &*program,
+        host: Some(&*host),
+        rank: local_rank().ok(),
+        job: whose.job.as_deref(),
+        user: Some(&*whose.user),
+        started: whose.started,
+        forked: whose.is_forked.then_some(true),
+        namespace: whose.namespace,
+        script: whose.script.as_deref(),
+        path: path,
+        folder: folder,
+        loader: loader,
+        libc: libc,
+    });
 }
 
 pub(super) fn variable(name: &str, value: &str, is_continued: bool, is_own: bool) {
@@ -232,11 +254,18 @@ pub fn display_refused(request: &dyn Show, asked: Option<&Label>, error: Option<
     }, "{request}{}: {reason}", clause(" on ", asked));
 }
 
-/// `standing` is that of the device in the process's allocation, if it has one.
-pub fn initialized(handle: Display, obtained: &Label, standing: Option<&str>) {
+/// `standing` is that of the device in the process's allocation, if it has one. A forked worker has no
+/// `allocation` event, so the `variables` are given again.
+pub fn initialized(
+    handle: Display,
+    obtained: &Label,
+    standing: Option<&str>,
+    variables: Option<&str>,
+) {
     event!(Initialized on Some(obtained), {
         display: shown(handle),
         allocation: standing,
+        variables: variables,
     }, "{handle} is on {obtained}{}", clause("; allocation: ", standing));
 }
 
@@ -252,12 +281,20 @@ pub fn context(context: Context, handle: Display, device: &Label) {
     event!(Context on Some(device), { context: shown(context), display: shown(handle) }, "{context} on {device}");
 }
 
-pub fn renderer(context: Context, device: &Label, renderer: &str, software: bool) {
+/// `renderer` is `None` if GL did not say. `expected` is whether the device matches `run --expect`.
+pub fn renderer(context: Context, device: &Label, renderer: Option<&str>, expected: Option<bool>) {
+    let software = renderer.map(is_software_name);
+    let how = if software == Some(true) {
+        ", in software"
+    } else {
+        ""
+    };
     event!(Renderer on Some(device), {
         context: shown(context),
         renderer: renderer,
         software: software,
-    }, "{context} renders with {renderer:?}{}", if software { ", in software" } else { "" });
+        expected: expected,
+    }, "{context} renders with {:?}{how}", renderer.unwrap_or_default());
 }
 
 pub fn summary(device: &Label, displays: u64, contexts: u64, frames: u64) {

@@ -7,6 +7,7 @@ use std::time::SystemTime;
 use common::event::VERSION;
 use common::settings::TraceFormat;
 use tracing::field::{Field, Visit};
+use tracing::level_filters::LevelFilter;
 use tracing::{Event, Subscriber};
 use tracing_subscriber::Layer;
 use tracing_subscriber::layer::Context;
@@ -15,13 +16,27 @@ use super::sink::Sink;
 use crate::os::line::Line;
 use crate::os::{self, fork};
 
-pub struct Lines {
+/// The user's trace, and that of `run --expect`.
+pub struct Lines(pub [Option<Stream>; 2]);
+
+pub struct Stream {
     pub format: TraceFormat,
+    pub level: LevelFilter,
     pub sink: Sink,
 }
 
 impl<S: Subscriber> Layer<S> for Lines {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        for stream in self.0.iter().flatten() {
+            if *event.metadata().level() <= stream.level {
+                stream.write(event);
+            }
+        }
+    }
+}
+
+impl Stream {
+    fn write(&self, event: &Event<'_>) {
         let mut line = Line::new(self.format == TraceFormat::Json);
         match self.format {
             TraceFormat::Json => json(event, &mut line),

@@ -6,12 +6,13 @@ mod format;
 pub mod notice;
 pub mod process;
 mod sink;
+mod whose;
 
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use common::identity::Hash;
-use common::settings::TraceLevel;
+use common::settings::{TraceFormat, TraceLevel};
 use tracing::level_filters::LevelFilter;
 use tracing::{Event, Metadata, Subscriber, span};
 use tracing_subscriber::layer::SubscriberExt;
@@ -19,9 +20,11 @@ use tracing_subscriber::layer::SubscriberExt;
 use crate::os::descriptor::Descriptor;
 use crate::os::settings::settings;
 use crate::os::sync::Shared;
+use format::{Lines, Stream};
+use sink::Sink;
 
 pub fn is_on() -> bool {
-    settings().trace.is_some()
+    settings().level().is_some()
 }
 
 /// Installs the subscriber, if a trace was asked for. The library has its own copy of `tracing`, so a
@@ -31,7 +34,7 @@ pub fn start() {
     static HAS_BEGUN: AtomicBool = AtomicBool::new(false);
     static STARTING: Shared<()> = Shared::new(());
     let settings = settings();
-    let level = match settings.trace {
+    let level = match settings.level() {
         None => return,
         Some(TraceLevel::Devices) => LevelFilter::INFO,
         Some(TraceLevel::Calls) => LevelFilter::TRACE,
@@ -40,12 +43,17 @@ pub fn start() {
     Descriptor::standard_error();
     STARTING.read(|()| {
         if !HAS_BEGUN.swap(true, Relaxed) {
-            let sink = sink::Sink::new(settings.trace_file.as_deref());
-            let lines = format::Lines {
+            let users = settings.trace.map(|_| Stream {
                 format: settings.trace_format,
-                sink,
-            };
-            let subscriber = Spanless.with(lines).with(level);
+                level,
+                sink: Sink::new(settings.trace_file.as_deref()),
+            });
+            let of_expect = settings.expectation.as_ref().map(|it| Stream {
+                format: TraceFormat::Json,
+                level: LevelFilter::INFO,
+                sink: Sink::new(Some(&it.trace_file)),
+            });
+            let subscriber = Spanless.with(Lines([users, of_expect])).with(level);
             tracing::subscriber::set_global_default(subscriber).expect("this is the only caller");
         }
     });

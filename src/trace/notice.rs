@@ -4,7 +4,7 @@ use common::settings::TraceFormat;
 
 use super::events;
 use crate::os::output::warn;
-use crate::os::settings::settings;
+use crate::os::settings::{selection_now, settings};
 use crate::os::sync::Shared;
 
 /// A program that goes on making new mistakes does not fill its log with them.
@@ -63,7 +63,9 @@ impl Notice {
         let trace_has_said_it = settings.trace.is_some()
             && settings.trace_format == TraceFormat::Text
             && settings.trace_file.is_none();
-        if !trace_has_said_it {
+        // `--expect` alone must leave the program's standard error as it is.
+        let is_wanted = settings.trace.is_some() || selection_now().selectors.is_some();
+        if is_wanted && !trace_has_said_it {
             warn(format_args!("{text}"));
         }
     }

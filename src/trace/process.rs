@@ -26,7 +26,8 @@ enum Fact {
 /// A process's id, and what the trace has of it. A forked child inherits its parent's.
 static RECORDED: Shared<(u32, Vec<Fact>)> = Shared::new((0, Vec::new()));
 
-/// For a request for a display. Programs set variables and load libraries up to their first.
+/// For a request for a display, or a forked worker's context. Programs set variables and load libraries
+/// up to their first.
 pub fn record_once_more() {
     static DONE_IN: AtomicU32 = AtomicU32::new(0);
     let pid = std::process::id();

@@ -215,7 +215,7 @@ fn without_cuda_only_some_lists_tell_which_gpu_they_mean() {
     ];
     for (list, expected) in cases {
         let given = allocation(&machine(&[Nvidia; 2]), &[(CUDA, list)]).unwrap();
-        assert_eq!(given.has(None, Some("aaaa")), expected, "{list}");
-        assert_eq!(given.has(Some(&bus(7)), None), Some(false));
+        assert_eq!(given.has(None, Some("aaaa"), None), expected, "{list}");
+        assert_eq!(given.has(Some(&bus(7)), None, None), Some(false));
     }
 }

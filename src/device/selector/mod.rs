@@ -1,6 +1,7 @@
 //! Applies `EGL_SHIM_DEVICE`. `common::selector` reads each selector, `matching` decides, and this file
 //! answers its questions about the devices.
 
+mod expectation;
 mod matching;
 pub mod spread;
 
@@ -8,12 +9,13 @@ use common::drm::{self, DeviceType, Hardware, Machine, Role, names};
 use common::egl::Attrib;
 use common::identity::{Hash, Uuid};
 use common::scheduler::local_rank;
-use common::selector::{Item, Pick, Selector, fold, parse_list, suggestion};
+use common::selector::{Item, Pick, Selector, by_name, fold, parse_list, suggestion};
 use matching::{Ability, Candidate, Proof, Surroundings, matches};
 
 use super::job::Job;
 use super::variables::Backend;
 use super::{Device, Kind, Probing};
+use crate::trace::Label;
 use crate::trace::notice::Notice;
 
 /// The chosen devices in order, of which there is at least one, or the message for the user. Each
@@ -96,11 +98,11 @@ fn unmatched(
         None if reason.is_empty() => reason,
         None => format!(" ({reason})"),
     };
-    let labels: Vec<_> = all.iter().map(|it| it.label().to_string()).collect();
-    let devices = if all.is_empty() {
-        "none".into()
-    } else {
-        labels.join(", ")
+    let labels: Vec<_> = all.iter().map(|it| it.label()).collect();
+    let devices = match labels.len() {
+        0 => "none".into(),
+        1..=3 => Vec::from_iter(labels.iter().map(Label::to_string)).join(", "),
+        _ => by_name(labels.iter().map(|it| (it.index, &*it.name))),
     };
     format!(
         "EGL_SHIM_DEVICE: \"{typed:.200}\" matches no device{reason}; `egl-shim doctor` may say why. \

@@ -39,6 +39,7 @@ pub fn create(
     // A forked worker may go on with its parent's display, and never ask for one.
     wrapper.devices.keep_earlier_choice();
     if let Some(device) = traced_device(wrapper, display) {
+        trace::process::record_once_more();
         events::context(context, display, &device.label());
         wrapper.statistics.count_context(device);
     }
@@ -71,22 +72,31 @@ pub fn make_current(
     }
     pbuffers.note_current(bound);
     // Only a current context will name its renderer.
-    if wrapper.new_contexts.remove((display, context)).is_some()
-        && let Some(renderer) = call.driver.current_renderer()
-    {
-        let is_software = is_software_name(&renderer);
-        let traced = traced_device(wrapper, display);
-        if let Some(device) = traced.or(wrapper.displays.record(display).device()) {
-            device.note_renderer(&renderer);
-        }
-        if let Some(device) = traced {
-            events::renderer(context, &device.label(), &renderer, is_software);
-        }
-        if is_software {
-            wrapper.displays.explain_software(display, &renderer);
-        }
+    if wrapper.new_contexts.remove((display, context)).is_some() {
+        note_first_use(
+            wrapper,
+            display,
+            context,
+            call.driver.current_renderer().as_deref(),
+        );
     }
     Ok(result)
+}
+
+fn note_first_use(wrapper: &Wrapper, display: Display, context: Context, renderer: Option<&str>) {
+    let traced = traced_device(wrapper, display);
+    if let Some(renderer) = renderer
+        && let Some(device) = traced.or(wrapper.displays.record(display).device())
+    {
+        device.note_renderer(renderer);
+    }
+    if let Some(device) = traced {
+        let expected = renderer.and_then(|it| wrapper.devices.is_expected(device, it));
+        events::renderer(context, &device.label(), renderer, expected);
+    }
+    if let Some(renderer) = renderer.filter(|it| is_software_name(it)) {
+        wrapper.displays.explain_software(display, renderer);
+    }
 }
 
 pub fn release_thread(call: &Call<'_, Boolean>) -> Result<Boolean> {

@@ -114,11 +114,9 @@ pub fn initialize(
         client_string(wrapper);
         // Another thread may have terminated it already.
         if let Ok(device) = wrapper.displays.device_of(display) {
-            let standing = wrapper
-                .devices
-                .so_far()
-                .and_then(|it| it.job.standing(device));
-            events::initialized(display, &device.label(), standing.map(Standing::word));
+            let job = &wrapper.devices.so_far().unwrap_or_default().job;
+            let standing = job.standing(device).map(Standing::word);
+            events::initialized(display, &device.label(), standing, job.variables());
             wrapper.statistics.count_display(device, display);
         }
     }
