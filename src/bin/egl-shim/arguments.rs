@@ -6,7 +6,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand};
 use common::settings::{Choice, is_separator};
 
-use crate::{child, doctor, list, path, report, run};
+use crate::{child, doctor, list, path, ps, report, run};
 
 /// Give an unmodified program EGL devices, choose its GPU, and see which one it used
 #[derive(Parser)]
@@ -40,6 +40,9 @@ pub enum Command {
 
     /// Sum up JSON traces, as tables or as a timeline
     Report(report::Options),
+
+    /// Show which processes render on which GPU, or on the CPU
+    Ps(ps::Options),
 
     /// Print the library's path, for LD_PRELOAD
     Path(path::Options),

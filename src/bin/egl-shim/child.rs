@@ -13,6 +13,7 @@ use anyhow::{Context as _, Result};
 use common::drm::DeviceType;
 use common::egl::tokens::*;
 use common::egl::{DeviceHandle, Display, Int, List, Native, Text, Token};
+use common::system::c_string;
 use serde::{Deserialize, Serialize};
 
 use crate::system;
@@ -30,6 +31,8 @@ pub enum Task {
         #[arg(value_parser = |json: &str| serde_json::from_str::<Request>(json))]
         request: Request,
     },
+    /// Ask CUDA for the addresses of its GPUs.
+    CudaOrder,
     /// Load these in turn.
     Load {
         libraries: Vec<OsString>,
@@ -41,6 +44,7 @@ impl Task {
     pub fn arguments(self) -> Vec<OsString> {
         match self {
             Self::List => vec!["list".into()],
+            Self::CudaOrder => vec!["cuda-order".into()],
             Self::Render => vec!["render".into()],
             Self::Replay { request } => vec![
                 "replay".into(),
@@ -59,9 +63,12 @@ pub struct Answer {
     pub name: Option<String>,
     pub device_type: Option<String>,
     pub cuda: Option<usize>,
+    pub cuda_order: Vec<String>,
     /// The device's.
     pub extensions: Option<String>,
     pub renderer: Option<String>,
+    /// The hash of the device that drew.
+    pub device: Option<String>,
     /// What the display has, if it refused a config or a context. It goes after the subject of a sentence.
     pub lack: Option<String>,
     /// Mesa initialised the device, and gave no context on it.
@@ -80,6 +87,7 @@ pub fn perform(task: &Task) -> Result<ExitCode> {
         Task::List => list(&mut answer),
         Task::Render => render(&mut answer),
         Task::Replay { request } => request.perform(&mut answer),
+        Task::CudaOrder => cuda_order(&mut answer),
         Task::Load { libraries } => load(libraries, &mut answer),
     };
     answer.error = outcome.err().map(|error| error.to_string());
@@ -91,6 +99,24 @@ fn load(libraries: &[OsString], answer: &mut Answer) -> Result<()> {
     for library in libraries {
         let path: PathBuf = system::load(library).map_err(anyhow::Error::msg)?;
         answer.path = Some(path.display().to_string());
+    }
+    Ok(())
+}
+
+fn cuda_order(answer: &mut Answer) -> Result<()> {
+    system::load("libcuda.so.1").map_err(anyhow::Error::msg)?;
+    let (mut count, mut device, mut address) = (0, 0, [0u8; 32]);
+    // SAFETY: each pointer is to a local, and the address has the room that is given.
+    unsafe {
+        cuInit(0)?;
+        cuDeviceGetCount(&mut count)?;
+        for ordinal in 0..count {
+            cuDeviceGet(&mut device, ordinal)?;
+            cuDeviceGetPCIBusId(address.as_mut_ptr(), address.len() as Int, device)?;
+            answer
+                .cuda_order
+                .push(c_string(&address).to_string_lossy().into());
+        }
     }
     Ok(())
 }

@@ -11,12 +11,14 @@ mod list;
 mod output;
 mod path;
 mod program;
+mod ps;
 mod report;
 mod run;
 mod summary;
 mod survey;
 mod system;
 mod trace;
+mod verdict;
 
 use std::process::ExitCode;
 
@@ -30,6 +32,7 @@ fn main() -> ExitCode {
         Command::List(options) => list::list(&options),
         Command::Doctor(options) => doctor::doctor(&options),
         Command::Report(options) => report::report(&options),
+        Command::Ps(options) => ps::ps(&options),
         Command::Path(options) => path::path(&options),
         Command::Generate { shell } => generate(shell),
         Command::Child { task } => child::perform(&task),

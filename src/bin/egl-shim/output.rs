@@ -84,6 +84,12 @@ pub fn table<const N: usize>(
     text
 }
 
+/// Such as `3h 20m`: the two largest units.
+pub fn age(seconds: f64) -> String {
+    let whole = humantime::format_duration(std::time::Duration::from_secs(seconds as u64));
+    Vec::from_iter(whole.to_string().split(' ').take(2)).join(" ")
+}
+
 /// A reader that has seen enough, as `head` does, is no failure.
 pub fn print(text: impl AsRef<[u8]>) -> anyhow::Result<ExitCode> {
     match stdout().write_all(text.as_ref()) {

@@ -1,12 +1,12 @@
 //! `egl-shim report`. It reads each trace once, and keeps a little for each process and device, but
 //! nothing for each event.
 
+mod check;
 mod destination;
 mod functions;
 mod tables;
 mod timeline;
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{ErrorKind, Read, stdin};
 use std::path::{Path, PathBuf};
@@ -16,6 +16,7 @@ use anyhow::{Context, Result, bail};
 use serde::Serialize;
 
 use crate::output::{self, complain};
+use crate::summary::Summary;
 use crate::summary::process::Process;
 use crate::trace::{self, Lookalike};
 use destination::Destination;
@@ -29,6 +30,7 @@ const NEVER_USED: &str = "the program may never have used EGL";
 Examples:
   egl-shim run --trace-file run.json -- ./viewer
   egl-shim report run.json
+  egl-shim report --check trace-*.json
   egl-shim report --json run.json | jq '.processes[].not_found'
   egl-shim report --timeline timeline.json trace-*.json")]
 pub struct Options {
@@ -39,6 +41,11 @@ pub struct Options {
     /// Print JSON instead of tables
     #[arg(long)]
     json: bool,
+
+    /// Exit with 1 if a process rendered on the CPU or outside its allocation, or had a selector that
+    /// was not met, or if none rendered
+    #[arg(long)]
+    check: bool,
 
     /// Also write all the traces as one timeline, in the Trace Event format that Perfetto opens.
     /// With -, print only that
@@ -91,6 +98,12 @@ pub fn report(options: &Options) -> Result<ExitCode> {
             outcome => outcome.with_context(cannot_write)?,
         }
     }
+    if options.check {
+        for fault in check::faults(&report.processes) {
+            complain(&fault);
+            code = ExitCode::FAILURE;
+        }
+    }
     Ok(code)
 }
 
@@ -113,28 +126,22 @@ fn open(path: &Path) -> Result<Box<dyn Read>> {
 
 impl Report {
     fn read(&mut self, path: &Path, mut timeline: Option<&mut Timeline>) -> Result<()> {
-        // Places in `processes`, by id. Ids come back: in another file, and in this one.
-        let mut running: BTreeMap<u32, usize> = BTreeMap::new();
+        let (mut summary, earlier) = (Summary::default(), self.processes.len());
         let mut newest = 0;
         let skipped = trace::read(open(path)?, |event| {
             newest = newest.max(event.v);
             if event.v > trace::VERSION {
                 return;
             }
-            let place = match running.get(&event.pid) {
-                Some(&place) if !self.processes[place].is_succeeded_by(&event) => place,
-                _ => {
-                    running.insert(event.pid, self.processes.len());
-                    self.processes.push(Process::new(event.pid, path));
-                    self.processes.len() - 1
-                }
-            };
+            let place = summary.place(&event, path);
             if let Some(timeline) = &mut timeline {
-                timeline.note(place, &self.processes[place], &event);
+                timeline.note(earlier + place, &summary.processes[place], &event);
             }
             self.functions.note(&event);
-            self.processes[place].note(event);
-        })?;
+            summary.processes[place].note(event);
+        });
+        self.processes.extend(summary.finish());
+        let skipped = skipped?;
 
         if newest > trace::VERSION {
             bail!("it has events in format {newest}, which need a newer egl-shim");

@@ -1,8 +1,10 @@
 //! `egl-shim run`
 
 mod apptainer;
+mod expect;
 mod gl;
 mod running;
+mod supervise;
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
@@ -10,7 +12,7 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use common::settings::{self, Choice, Select, Settings, TraceFormat, TraceLevel};
 use common::terminal;
 
@@ -18,6 +20,7 @@ use crate::arguments::Word;
 use crate::library::drop_in::DropIn;
 use crate::output::complain;
 use crate::{library, program, system};
+use expect::Expectation;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -43,12 +46,17 @@ Examples:
   srun egl-shim run --device job:rank --select pin -- python3 train.py
   egl-shim run --device job:spread --select pin -- python3 train.py
   egl-shim run --trace=calls --trace-file run.json -- ./viewer
+  egl-shim run --expect hardware --trace-file gpu.json -- pytest
   egl-shim run --drop-in --device 1 -- ./plugin-host
 
-Exit status: the program's own; 126 if it cannot be run, 127 if it is not found.")]
+Exit status: the program's own; 126 if it cannot be run, 127 if it is not found;
+1 if it succeeds and --expect does not hold.")]
 pub struct Options {
     #[command(flatten)]
     flags: Flags,
+    /// Fail unless the program makes a context current, and each one on a device of these selectors
+    #[arg(long, value_name = "SELECTORS", value_parser = expect::parse)]
+    expect: Option<String>,
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true)]
     program: Vec<OsString>,
@@ -98,6 +106,12 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         }
     }
 
+    let expectation = options
+        .expect
+        .as_deref()
+        .map(Expectation::new)
+        .transpose()?;
+    variables.extend(expectation.iter().flat_map(Expectation::variables));
     let mut command = Command::new(name);
     command.envs(apptainer::variables(
         &options.program,
@@ -134,6 +148,10 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         complain("warning: only %p and %h are replaced in --trace-file");
     }
 
+    if let Some(Err(error)) = flags.trace_file.as_deref().map(check_trace_file) {
+        complain(&format!("warning: {error}"));
+    }
+
     if let Some(path) = path {
         if let Some(obstacle) = program::obstacle(&path) {
             complain(&format!("warning: {} {obstacle}", name.display()));
@@ -146,7 +164,13 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         program::allow_for_sanitizer(&path, &mut command);
     }
 
-    let error = command.exec();
+    let error = match expectation {
+        None => command.exec(),
+        Some(expectation) => match supervise::wait_for(command) {
+            Ok(status) => return expectation.judge(status),
+            Err(error) => error,
+        },
+    };
     let is_level = flags.trace.is_some()
         && TraceLevel::words()
             .iter()
@@ -209,6 +233,22 @@ pub fn variables(flags: &Flags) -> Result<Vec<Variable>> {
         .into_iter()
         .filter_map(|(name, value)| Some((name, value?)))
         .collect())
+}
+
+/// The library would only warn, and later, when pytest may have captured standard error.
+fn check_trace_file(file: &Path) -> Result<()> {
+    let path = std::path::absolute(file)?;
+    let folder = path.parent().unwrap_or(&path);
+    let may_write = match path.metadata() {
+        Ok(status) => !status.is_dir() && system::may(&path, libc::W_OK),
+        Err(_) => folder.is_dir() && system::may(folder, libc::W_OK),
+    };
+    ensure!(
+        may_write || file == Path::new("-") || folder.to_string_lossy().contains('%'),
+        "cannot write the trace to {}: name a file in a folder of yours",
+        path.display()
+    );
+    Ok(())
 }
 
 /// A value that another flag implies, unless the variable has a valid one.

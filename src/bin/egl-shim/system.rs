@@ -41,6 +41,17 @@ pub fn group_name(id: u32) -> Option<String> {
     Some(name.to_string_lossy().into_owned())
 }
 
+pub fn user_name(id: u32) -> Option<String> {
+    // SAFETY: the result is NULL or a record with a terminated name, and no other thread asks.
+    let name = unsafe { CStr::from_ptr(libc::getpwuid(id).as_ref()?.pw_name) };
+    Some(name.to_string_lossy().into_owned())
+}
+
+pub fn host_name() -> String {
+    let name = std::fs::read_to_string("/proc/sys/kernel/hostname");
+    name.unwrap_or_default().trim_end().into()
+}
+
 /// Such as "signal 11 (Segmentation fault)".
 pub fn signal_name(signal: i32) -> String {
     // SAFETY: glibc returns a terminated string for any number.

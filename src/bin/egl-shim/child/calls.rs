@@ -1,4 +1,4 @@
-//! EGL's functions, from the library's table, and the few others that drawing a pixel takes.
+//! EGL's functions, from the library's table, and the few others that drawing a pixel or asking CUDA takes.
 #![allow(non_snake_case, dead_code)]
 
 use std::ffi::{CStr, c_char, c_int, c_void};
@@ -33,7 +33,7 @@ macro_rules! bind {
 
 macro_rules! bind_egl {
     ($($scope:ident $name:ident $arguments:tt -> $returns:ty $(, $when:ident $handler:path)?;)*) => {
-        bind! { egl_function, checked: $($name $arguments -> $returns;)* }
+        bind! { linked_function, checked: $($name $arguments -> $returns;)* }
     };
 }
 function_table!(bind_egl);
@@ -54,6 +54,14 @@ bind! {
     gbm_create_device(fd: c_int) -> Native;
 }
 
+bind! {
+    linked_function, cuda_checked:
+    cuInit(flags: u32) -> c_int;
+    cuDeviceGetCount(count: *mut c_int) -> c_int;
+    cuDeviceGet(device: *mut c_int, ordinal: c_int) -> c_int;
+    cuDeviceGetPCIBusId(address: *mut u8, room: c_int, device: c_int) -> c_int;
+}
+
 fn native_function(name: &CStr) -> *mut c_void {
     if system::symbol(name).is_null() {
         let _ = system::load(match name.to_bytes() {
@@ -66,7 +74,7 @@ fn native_function(name: &CStr) -> *mut c_void {
     system::symbol(name)
 }
 
-fn egl_function(name: &CStr) -> *mut c_void {
+fn linked_function(name: &CStr) -> *mut c_void {
     system::symbol(name)
 }
 
@@ -90,6 +98,11 @@ fn checked<T: Return>(function: &str, returned: T) -> Result<T> {
         tokens::SUCCESS => bail!("{function} failed"),
         code => bail!("{function} failed ({code})"),
     }
+}
+
+fn cuda_checked(function: &str, result: c_int) -> Result<c_int> {
+    ensure!(result == 0, "{function} failed ({result})");
+    Ok(result)
 }
 
 fn unchecked<T>(_: &str, returned: T) -> Result<T> {

@@ -7,7 +7,9 @@ use std::ptr::{null, null_mut};
 
 use anyhow::{Context as _, Result, bail, ensure};
 use common::egl::tokens::*;
-use common::egl::{Attrib, Attribs, Config, Context, Display, Int, List, Native, Surface, Token};
+use common::egl::{
+    Attrib, Attribs, Config, Context, DeviceHandle, Display, Int, List, Native, Surface, Token,
+};
 use serde::{Deserialize, Serialize};
 
 use super::calls::*;
@@ -46,7 +48,20 @@ impl Request {
     }
 
     pub fn perform(&self, answer: &mut Answer) -> Result<()> {
-        self.draw(self.display()?, answer)
+        let (display, value) = (self.display()?, Cell::new(0));
+        self.draw(display, answer)?;
+        // SAFETY: the display is initialised, and the second call is given the device that the first gave.
+        let hash = unsafe {
+            eglQueryDisplayAttribEXT(display, DEVICE_EXT, Some(&value)).and_then(|_| {
+                eglQueryDeviceAttribEXT(
+                    DeviceHandle(value.get() as usize),
+                    DEVICE_HASH_MESA,
+                    Some(&value),
+                )
+            })
+        };
+        answer.device = hash.ok().map(|_| format!("{:#010x}", value.get()));
+        Ok(())
     }
 
     fn display(&self) -> Result<Display> {

@@ -73,6 +73,9 @@ impl Diagnosis<'_> {
             match fix {
                 Fix::Advice(text) => remedies.push(remedy(text, None)),
                 Fix::AsRoot(text, command) => remedies.push(remedy(text, Some(command))),
+                Fix::AsUnderDoctor(text) => {
+                    remedies.push(remedy(text, Some(self.command_line.with(&[]))))
+                }
                 _ if tried.is_some() => {}
                 Fix::IfItHelps(text, steps) => tried = self.helpful(steps)?.map(|it| (text, it)),
                 Fix::Change(text, steps) => match self.better(steps)? {

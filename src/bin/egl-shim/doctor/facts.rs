@@ -17,7 +17,7 @@ use crate::survey::{Casualty, Device};
 
 pub use hardware::{Denial, Gpu, Node, Nvidia, PciGpu, TreeGpu};
 pub use libraries::{Candidate, Libraries, Load, LoaderError, VendorFile};
-pub use program::{Process, Program, Request};
+pub use program::{Process, Program, Request, Used};
 
 #[derive(Default, Serialize)]
 pub struct Facts {
@@ -29,6 +29,8 @@ pub struct Facts {
     /// The shim's variables that have no valid value, each with its value and those that it takes.
     pub misspelt: Vec<(&'static str, String, Vec<&'static str>)>,
     pub is_disabled: bool,
+    /// Whether the user's own commands have the shim, without doctor.
+    pub is_preloaded: bool,
     pub container: Option<Container>,
     pub libraries: Libraries,
     pub gpus: Vec<Gpu>,
@@ -104,6 +106,8 @@ pub struct Attempt {
     pub detail: String,
     /// What the display has, if it refused a config or a context.
     pub lack: Option<String>,
+    /// The hash of the device that rendered. Cards of one model have one `GL_RENDERER`.
+    pub device: Option<String>,
 }
 
 /// From worst to best.
@@ -296,7 +300,7 @@ impl Attempt {
                 Rendering::Gpu
             },
             detail: renderer,
-            lack: None,
+            ..Self::default()
         }
     }
 

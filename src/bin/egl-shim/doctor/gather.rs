@@ -25,7 +25,8 @@ use crate::library::drop_in::DropIn;
 use crate::survey::change::Step;
 use crate::survey::setting::Setting;
 use crate::survey::{Survey, process};
-use crate::{library, program};
+use crate::verdict::Given;
+use crate::{library, program, system};
 
 /// `flags` are the steps that doctor's own flags stand for.
 pub fn facts<'a>(
@@ -40,6 +41,7 @@ pub fn facts<'a>(
         let mut watched = watch::run(options, &given)?;
         for process in &mut watched.processes {
             process.setting.bundle = bundle::of(process);
+            ask_cuda(&own, process)?;
         }
         watched.gone = watched
             .worst_off()
@@ -92,6 +94,7 @@ pub fn facts<'a>(
             .map(|it| (it.variable, it.value, it.valid))
             .collect(),
         is_disabled: settings.disabled,
+        is_preloaded: !system::symbol(c"egl_shim_has_started").is_null(),
         container: container(&setting),
         libraries: libraries::read(&survey, &machine, &listing, &said)?,
         gpus: hardware::gpus(&machine, &nvidia),
@@ -124,6 +127,26 @@ pub fn facts<'a>(
         facts.culprit = culprit::find(&facts, &mut trials)?;
     }
     Ok((facts, trials))
+}
+
+/// Where only CUDA knows whether a GPU was the process's, has a child select `job` under its variables.
+fn ask_cuda(survey: &Survey<'_>, process: &mut Process) -> Result<()> {
+    let uses = process.uses.iter_mut();
+    let unknown = Vec::from_iter(uses.filter(|it| it.used.given == Given::Allocation(None)));
+    if unknown.is_empty() {
+        return Ok(());
+    }
+    let outcome = survey.within(&process.setting).list_selected("job", &[])?;
+    let given = Vec::from_iter(
+        outcome
+            .named("selected")
+            .filter_map(|it| it.device.as_ref()),
+    );
+    // With none, CUDA may not be installed.
+    for it in unknown.into_iter().filter(|_| !given.is_empty()) {
+        it.used.given = Given::Allocation(Some(given.iter().any(|device| device.hash == it.hash)));
+    }
+    Ok(())
 }
 
 /// What `egl-shim run` would give it.

@@ -9,6 +9,7 @@ mod loading;
 mod nvidia;
 mod program;
 mod variables;
+mod verdict;
 
 use common::glvnd;
 
@@ -36,6 +37,8 @@ pub enum Fix {
     IfItHelps(String, Vec<Step>),
     /// A change of environment for a cause that is known. Unless a probe gets more with it, it is given in words.
     Change(String, Vec<Step>),
+    /// The command that runs the program as doctor did, which has worked.
+    AsUnderDoctor(String),
     /// A shell command that needs root, and that doctor cannot try.
     AsRoot(String, String),
     Advice(String),
@@ -144,7 +147,9 @@ rules! {
     Program "program-call-failed" program::call_failed,
     Program "program-took-no-device" program::took_no_device,
     Program "program-on-cpu" program::on_cpu,
+    Program "program-needs-shim" verdict::needs_shim,
 
+    Aside "program-outside-allocation" verdict::outside_allocation,
     Aside "vendor-file-broken" loading::vendor_file_broken,
     Aside "shim-disabled" variables::disabled,
     Aside "shim-variable-ignored" variables::misspelt,

@@ -93,8 +93,12 @@ impl<'a> Trials<'a> {
                 result: Rendering::Nothing,
                 detail,
                 lack: answer.lack,
+                device: None,
             },
-            None => Attempt::on(answer.renderer.unwrap_or_default()),
+            None => Attempt {
+                device: answer.device,
+                ..Attempt::on(answer.renderer.unwrap_or_default())
+            },
         };
         self.said.extend(outcome.said);
         self.tried.push((key, attempt.clone()));

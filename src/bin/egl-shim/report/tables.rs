@@ -1,10 +1,11 @@
 //! The report for people.
 
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use super::Report;
 use super::functions::Function;
-use crate::output::{Style, table};
+use crate::output::{self, Style, table};
+use crate::summary::life::Ending;
 use crate::summary::process::{Process, Row};
 
 /// Each table that has a row.
@@ -33,10 +34,16 @@ pub fn all(report: &Report) -> String {
     }
     let functions = report.functions.costliest_first();
 
+    let heading = |name, column: usize| match used.iter().any(|row| !row.0[column].is_empty()) {
+        true => name,
+        false => "",
+    };
+    let (user, job) = (heading("USER", 2), heading("JOB", 3));
     let tables = [
         unless_empty(
             [
-                "PID", "PROGRAM", "DEVICE", "CONTEXTS", "FRAMES", "ERRORS", "NOTES",
+                "PID", "PROGRAM", user, job, "STARTED", "FOR", "DEVICE", "CONTEXTS", "FRAMES",
+                "ERRORS", "NOTES",
             ],
             used,
         ),
@@ -57,7 +64,7 @@ fn unless_empty<const N: usize>(
 }
 
 fn name(process: &Process, with_host: bool) -> String {
-    let mut name = process.program.clone().unwrap_or("-".into());
+    let mut name = process.name().unwrap_or("-".into());
     if let Some(rank) = process.rank {
         name += &format!(", rank {rank}");
     }
@@ -72,7 +79,7 @@ fn usage(
     program: &str,
     row: &Row<'_>,
     notices: &[&str],
-) -> ([String; 7], Style) {
+) -> ([String; 11], Style) {
     let (mut notes, mut style) = (Vec::new(), Style::Warning);
     if let Some(unmet) = &row.unmet {
         notes.push(format!("UNMET REQUEST x{}: {}", unmet.count, unmet.reason));
@@ -93,7 +100,13 @@ fn usage(
         (_, Some(given)) => notes.push(format!("given {given}")),
     }
     if row.frames.is_none() {
-        notes.push("the trace ends before the process's exit".into());
+        let ending = match process.ending() {
+            Some(Ending::Running) => "still running",
+            Some(Ending::Killed) => "killed, or left by _exit",
+            Some(Ending::Forked) => "a forked worker, whose end is not traced",
+            _ => "the trace ends before the process's exit",
+        };
+        notes.push(ending.into());
     }
     for notice in notices {
         if !notes.iter().any(|note| note.contains(notice)) {
@@ -106,10 +119,20 @@ fn usage(
     }
     if errors.is_empty() {
         errors.push("-".into());
+    } else if row.harmless_errors > 0 {
+        errors.push(format!(
+            "{} harmless (after eglTerminate)",
+            row.harmless_errors
+        ));
     }
+    let life = &process.life;
     let cells = [
         process.pid.to_string(),
         program.into(),
+        life.user.clone().unwrap_or_default(),
+        life.job.clone().unwrap_or_default(),
+        life.started.and_then(date).unwrap_or("?".into()),
+        output::age(life.seconds),
         row.device.map_or("-".into(), ToString::to_string),
         row.contexts.to_string(),
         row.frames.map_or("?".into(), |frames| frames.to_string()),
@@ -117,6 +140,12 @@ fn usage(
         notes.join("; "),
     ];
     (cells, style)
+}
+
+/// In UTC, since the traces of a job come from several hosts. `humantime` goes up to the year 9999.
+fn date(seconds: f64) -> Option<String> {
+    let seconds = (0.0..1e11).contains(&seconds).then_some(seconds as u64)?;
+    Some(humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(seconds)).to_string())
 }
 
 fn cost(&Function { function, totals }: &Function<'_>) -> ([String; 6], Style) {

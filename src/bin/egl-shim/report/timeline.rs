@@ -300,8 +300,8 @@ fn host(process: &Process) -> String {
     host.map_or(String::new(), |host| format!("{host} "))
 }
 
-fn program(process: &Process) -> &str {
-    process.program.as_deref().unwrap_or("process")
+fn program(process: &Process) -> String {
+    process.name().unwrap_or("process".into())
 }
 
 /// The shortest name that a device has in every process. Its index is not that.

@@ -39,7 +39,10 @@ pub fn variables(
     };
 
     let inside = |name: &str| format!("{engine}ENV_{name}");
-    let mut added = Vec::from_iter(settings::ALL.map(|name| (inside(name), value(name))));
+    let own = settings::ALL
+        .into_iter()
+        .chain([settings::EXPECT, settings::EXPECT_FILE]);
+    let mut added = Vec::from_iter(own.map(|name| (inside(name), value(name))));
     // A launcher such as srun would give each task other values than these.
     if value(settings::DEVICE).is_some() && line[0].to_str().and_then(prefix).is_some() {
         added.extend(scheduler::VARIABLES.map(|(name, _)| (inside(name), value(name))));
@@ -65,6 +68,8 @@ pub fn variables(
             .find(|it| !it.is_empty()),
     );
     binds.push(format!("{0}:{0}:ro", library.display()).into());
+    let trace = value(settings::EXPECT_FILE);
+    binds.extend(trace.and_then(|file| Some(Path::new(&file).parent()?.into())));
     added.extend(names.map(|name| (name.into(), Some(binds.join(",".as_ref())))));
     added
         .into_iter()

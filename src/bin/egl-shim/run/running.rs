@@ -14,10 +14,10 @@ use anyhow::{Result, bail, ensure};
 use common::settings::{self, Settings};
 use serde::Deserialize;
 
-use super::{Flags, Variable};
+use super::{Flags, Variable, check_trace_file};
 use crate::library::drop_in::{DropIn, SONAMES};
 use crate::library::{self, linked::Linked};
-use crate::{output, survey, system};
+use crate::{output, survey};
 
 #[derive(Deserialize)]
 struct Process {
@@ -150,22 +150,6 @@ fn unwrapped_egl<'a>(files: &[&'a Path], driver: &Path) -> Option<&'a Path> {
     }
     loaded.retain(|file| !wrapped.iter().any(|it| it == file));
     loaded.first().copied()
-}
-
-/// The library would only warn, and later.
-fn check_trace_file(file: &Path) -> Result<()> {
-    let path = std::path::absolute(file)?;
-    let folder = path.parent().unwrap_or(&path);
-    let may_write = match path.metadata() {
-        Ok(status) => !status.is_dir() && system::may(&path, libc::W_OK),
-        Err(_) => folder.is_dir() && system::may(folder, libc::W_OK),
-    };
-    ensure!(
-        may_write || file == "-",
-        "cannot write the trace to {}: name a file in a folder of yours",
-        path.display()
-    );
-    Ok(())
 }
 
 /// Has a child list the devices as the program would.

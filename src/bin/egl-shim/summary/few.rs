@@ -1,7 +1,7 @@
 //! A map that no trace can make large.
 
 /// The key that stands for all those that came too late.
-const OTHERS: &str = "(others)";
+pub const OTHERS: &str = "(others)";
 
 /// Values under the first `MOST` keys, in the order that those came, and one more for all the others.
 #[derive(Default)]
@@ -22,6 +22,10 @@ impl<V: Default, const MOST: usize> Few<V, MOST> {
 
     pub fn get(&self, key: &str) -> Option<&V> {
         self.iter().find(|entry| entry.0 == key).map(|it| it.1)
+    }
+
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut V> {
+        self.0.iter_mut().map(|entry| &mut entry.1)
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, &V)> {

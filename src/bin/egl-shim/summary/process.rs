@@ -7,8 +7,10 @@ use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::few::Few;
+use super::life::{Ending, Life};
 use super::search::{NotFound, Search};
 use crate::trace::{Device, Event, Kind};
+use crate::verdict::{Given, Use, Verdict, verdict};
 
 #[derive(Default)]
 pub struct Process {
@@ -18,13 +20,16 @@ pub struct Process {
     pub rank: Option<usize>,
     /// The variables by which a scheduler gave it GPUs.
     pub allocation: Option<String>,
+    pub life: Life,
     /// The file that it is from.
     trace: String,
     /// By hash. What concerns no device is under the empty one. Boxed, as a map keeps room for eleven.
     usage: BTreeMap<String, Box<Usage>>,
     /// The first reason for each id.
     notices: Few<String, 16>,
-    search: Search,
+    pub search: Search,
+    /// The device of each display that is terminated, by the display's handle.
+    terminated: Few<Option<Device>, 8>,
 }
 
 #[derive(Default)]
@@ -36,8 +41,14 @@ struct Usage {
     /// Unknown until the process's summary, which a crash never writes.
     frames: Option<u64>,
     errors: Few<u64, 32>,
+    /// How many of those errors came of tidying up after `eglTerminate`.
+    harmless: u64,
+    /// Whether a context was made current.
+    has_rendered: bool,
     renderer: Option<String>,
     software: Option<bool>,
+    /// Whether every context matched `--expect`.
+    expected: Option<bool>,
     refusals: u64,
     /// Why the first request was not met.
     unmet: Option<String>,
@@ -50,11 +61,17 @@ pub struct Row<'a> {
     pub contexts: u64,
     pub frames: Option<u64>,
     pub errors: BTreeMap<&'a str, &'a u64>,
+    pub harmless_errors: u64,
     pub renderer: Option<&'a str>,
     pub software: Option<bool>,
     pub unmet: Option<Unmet<'a>>,
     /// Where the device stands in the process's allocation: `inside`, `outside` or `unknown`.
     pub allocation: Option<&'a str>,
+    /// `None` if no context was made current.
+    #[serde(skip)]
+    pub used: Option<Use>,
+    #[serde(skip)]
+    pub expected: Option<bool>,
 }
 
 #[derive(Serialize)]
@@ -85,11 +102,15 @@ impl Process {
 
     pub fn note(&mut self, event: Event) {
         self.search.note(&event);
+        self.life.note(&event);
         if !event.program.is_empty() {
             self.program = Some(event.program.clone());
         }
         match event.kind() {
-            Some(Kind::Library) if event.ordinal.is_none() => {
+            // A forked worker has only the second. In an older trace that has neither field.
+            Some(Kind::Library | Kind::Process)
+                if event.ordinal.is_none() && event.host.is_some() =>
+            {
                 (self.host, self.rank) = (event.host, event.rank)
             }
             Some(Kind::Notice) => {
@@ -99,7 +120,12 @@ impl Process {
                 }
             }
             Some(Kind::Allocation) => self.allocation = Some(event.variables),
+            Some(Kind::Terminated) => *self.terminated.entry(&event.display) = event.device,
             Some(Kind::Initialized) => {
+                *self.terminated.entry(&event.display) = None;
+                if !event.variables.is_empty() {
+                    self.allocation = Some(event.variables);
+                }
                 let usage = self.on(event.device);
                 (usage.is_initialized, usage.allocation) = (true, event.allocation);
             }
@@ -107,12 +133,25 @@ impl Process {
             Some(Kind::Renderer) => {
                 // One context on the CPU is worth knowing of, whatever the others were on.
                 let usage = self.on(event.device);
-                if event.software || usage.software != Some(true) {
-                    usage.renderer = Some(event.renderer);
-                    usage.software = Some(event.software);
+                if event.software == Some(true) || usage.software != Some(true) {
+                    usage.renderer = event.software.and(Some(event.renderer));
+                    usage.software = event.software;
                 }
+                // Not known is worse than no, and no than yes.
+                usage.expected = match usage.has_rendered {
+                    true => usage.expected.min(event.expected),
+                    false => event.expected,
+                };
+                usage.has_rendered = true;
             }
-            Some(Kind::Failure) => *self.on(event.device).errors.entry(&event.error) += 1,
+            Some(Kind::Failure) => {
+                let terminated = self.terminated.get(&event.display).cloned().flatten();
+                let after = terminated.filter(|_| is_tidying_up(&event.function));
+                let is_harmless = after.is_some();
+                let usage = self.on(after.or(event.device));
+                *usage.errors.entry(&event.error) += 1;
+                usage.harmless += u64::from(is_harmless);
+            }
             Some(Kind::Summary) => {
                 let frames = self.on(event.device).frames.get_or_insert(0);
                 *frames = frames.saturating_add(event.frames);
@@ -151,6 +190,40 @@ impl Process {
         rows
     }
 
+    pub fn verdict(&self) -> Verdict {
+        verdict(self.rows().iter().filter_map(|row| row.used))
+    }
+
+    pub fn ending(&self) -> Option<Ending> {
+        let has_summary = self.usage.values().any(|usage| usage.frames.is_some());
+        let has_summary = self.devices_used().next().map(|_| has_summary);
+        self.life
+            .ending(self.pid, self.host.as_deref(), has_summary)
+    }
+
+    /// Such as `python3 train.py`.
+    pub fn name(&self) -> Option<String> {
+        let program = self.program.as_deref()?;
+        Some(match &self.life.script {
+            Some(script) => format!("{program} {}", script.rsplit('/').next().unwrap_or(script)),
+            None => program.into(),
+        })
+    }
+
+    /// For a sentence about it.
+    pub fn mention(&self) -> String {
+        format!(
+            "process {} ({})",
+            self.pid,
+            self.name().unwrap_or("unnamed".into())
+        )
+    }
+
+    pub(super) fn devices_mut(&mut self) -> impl Iterator<Item = &mut Device> {
+        let used = self.usage.values_mut().filter_map(|it| it.device.as_mut());
+        used.chain(self.search.devices_mut())
+    }
+
     pub fn devices_used(&self) -> impl Iterator<Item = &Device> {
         let usage = self.usage.values();
         let used = usage.filter(|it| it.is_initialized || it.contexts > 0);
@@ -172,10 +245,25 @@ impl Process {
     }
 }
 
+/// `eglTerminate` has destroyed the display's contexts and surfaces already.
+fn is_tidying_up(function: &str) -> bool {
+    function.starts_with("eglDestroy")
+}
+
 impl Usage {
     fn row(&self, has_ended: bool) -> Row<'_> {
         let drew_nothing = has_ended || self.contexts == 0;
+        let given = match self.allocation.as_deref() {
+            None => Given::AnyGpu,
+            Some("inside") => Given::Allocation(Some(true)),
+            Some("outside") => Given::Allocation(Some(false)),
+            Some(_) => Given::Allocation(None),
+        };
+        let software = self.software;
         Row {
+            used: self.has_rendered.then_some(Use { given, software }),
+            expected: self.expected,
+            harmless_errors: self.harmless,
             device: self.device.as_ref(),
             contexts: self.contexts,
             frames: self.frames.or(drew_nothing.then_some(0)),
@@ -193,16 +281,38 @@ impl Usage {
 
 impl Serialize for Process {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let life = &self.life;
         let mut fields = serializer.serialize_map(None)?;
         fields.serialize_entry("pid", &self.pid)?;
         fields.serialize_entry("program", &self.program)?;
+        fields.serialize_entry("script", &life.script)?;
         fields.serialize_entry("host", &self.host)?;
+        fields.serialize_entry("user", &life.user)?;
+        fields.serialize_entry("job", &life.job)?;
         fields.serialize_entry("rank", &self.rank)?;
+        fields.serialize_entry("started", &life.started)?;
+        fields.serialize_entry("seconds", &life.seconds)?;
+        fields.serialize_entry("ending", &self.ending())?;
         fields.serialize_entry("allocation", &self.allocation)?;
+        fields.serialize_entry("verdict", &self.verdict())?;
         fields.serialize_entry("trace", &self.trace)?;
         fields.serialize_entry("rows", &self.rows())?;
         fields.serialize_entry("notices", &self.notices())?;
         fields.serialize_entry("not_found", &self.not_found())?;
         fields.end()
+    }
+}
+
+impl Row<'_> {
+    /// Where it rendered, to follow "rendered".
+    pub fn place(&self) -> String {
+        let device = self
+            .device
+            .map_or("an unknown device".into(), ToString::to_string);
+        match (self.software, self.renderer) {
+            (Some(true), Some(renderer)) => format!("on the CPU, with {renderer} on {device}"),
+            (None, _) => format!("on {device}, with a renderer that is not known"),
+            _ => format!("on {device}"),
+        }
     }
 }

@@ -3,10 +3,11 @@
 //! A program compares in private, so a trace never has the ordinal or the index that it wanted. It has
 //! the questions, their answers, and whether a display followed.
 
+use common::selector::by_name;
 use serde::Serialize;
 
-use super::few::Few;
-use crate::trace::{Event, Kind};
+use super::few::{Few, OTHERS};
+use crate::trace::{Device, Event, Kind};
 
 const CUDA: &str = "EGL_CUDA_DEVICE_NV";
 
@@ -48,8 +49,8 @@ enum Sequel {
 pub struct Search {
     /// The longest list that the program was given.
     listed: Option<u64>,
-    /// Names by `#index`, whether the program was shown them or not.
-    devices: Few<String, 16>,
+    /// By `#index`, whether the program was shown them or not. Each has its first name, and any later one.
+    devices: Few<(Device, Option<String>), 16>,
     /// Why each GPU is no device, by node.
     passed_over: Few<String, 4>,
     /// By attribute or string.
@@ -57,7 +58,7 @@ pub struct Search {
     sequel: Sequel,
     /// Its handle, and the platform that was asked for.
     last_display: Option<(String, String)>,
-    unmet_selectors: Option<String>,
+    pub unmet_selectors: Option<String>,
     used_bad_handle: bool,
     /// Displays that could not be had, and why.
     denied: Few<String, 8>,
@@ -69,8 +70,8 @@ impl Search {
             Some(device) => format!("{what} on #{}", device.index),
             None => what.into(),
         };
+        self.name(event);
         match (event.kind(), event.function.as_str()) {
-            (Some(Kind::Device), _) => self.name(event),
             (Some(Kind::PassedOver), _) if event.gpu => {
                 *self.passed_over.entry(&event.node) = event.reason.clone()
             }
@@ -100,8 +101,23 @@ impl Search {
 
     fn name(&mut self, event: &Event) {
         if let Some(device) = &event.device {
-            *self.devices.entry(&format!("#{}", device.index)) = device.name.clone();
+            let (first, later) = self.devices.entry(&format!("#{}", device.index));
+            if first.hash != device.hash {
+                (*first, *later) = (device.clone(), None);
+            } else if first.name != device.name {
+                *later = Some(device.name.clone());
+            }
         }
+    }
+
+    /// The hash and the first name of each device whose name has changed, with its later name.
+    pub fn renamings(&self) -> impl Iterator<Item = ((String, String), String)> {
+        let devices = self.devices.iter().map(|(_, named)| named.clone());
+        devices.filter_map(|(first, later)| Some(((first.hash, first.name), later?)))
+    }
+
+    pub fn devices_mut(&mut self) -> impl Iterator<Item = &mut Device> {
+        self.devices.values_mut().map(|(first, _)| first)
     }
 
     fn note_display(&mut self, event: &Event) {
@@ -128,7 +144,6 @@ impl Search {
             // The trace does not have the bytes.
             _ => Some("one".into()),
         };
-        self.name(event);
         let answers = self.questions.entry(property);
         let known = answers.entry(&format!("#{}", device.index));
         if known.is_none() {
@@ -214,11 +229,14 @@ impl Search {
     }
 
     fn labels<V: Default>(&self, devices: &Few<V, 16>) -> String {
-        let label = |(index, _): (&str, _)| match self.devices.get(index) {
-            Some(name) if index.starts_with('#') => format!("{index} {name}"),
-            _ => index.into(),
-        };
-        devices.iter().map(label).collect::<Vec<_>>().join(", ")
+        let named = devices
+            .iter()
+            .filter_map(|(key, _)| self.devices.get(key).filter(|_| key != OTHERS));
+        let mut labels = by_name(named.map(|(device, _)| (device.index, &*device.name)));
+        if devices.get(OTHERS).is_some() {
+            labels += &format!(", {OTHERS}");
+        }
+        labels
     }
 
     fn other_gpus(&self) -> String {

@@ -6,6 +6,7 @@ use super::{Attempt, Rendering};
 use crate::child;
 use crate::summary::search::NotFound;
 use crate::survey::setting::Setting;
+use crate::verdict::Use;
 
 /// One run of the user's program, with its children.
 #[derive(Default, Serialize)]
@@ -36,6 +37,8 @@ pub struct Program {
     pub missing_library: Option<(String, Vec<String>)>,
     /// What it looked for among the devices in vain, as `report` has it.
     pub not_found: Vec<NotFound>,
+    /// The extensions that it used, and that only the shim gave it.
+    pub needed: Vec<&'static str>,
     /// Folders that its libraries came from, and that went when it ended, as an AppImage's do.
     pub gone: Vec<String>,
 }
@@ -52,6 +55,20 @@ pub struct Process {
     pub setting: Setting,
     /// The variables that it set itself.
     pub own_variables: Vec<String>,
+    pub rank: Option<usize>,
+    /// The variables by which a scheduler gave it GPUs.
+    pub allocation: Option<String>,
+    pub uses: Vec<Used>,
+}
+
+/// A device that a process rendered on.
+#[derive(Clone, PartialEq, Serialize)]
+pub struct Used {
+    /// The process and the device, in words.
+    pub who: String,
+    pub place: String,
+    pub hash: String,
+    pub used: Use,
 }
 
 /// A request for a display, and for what is on it.

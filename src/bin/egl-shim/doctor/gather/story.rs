@@ -1,6 +1,5 @@
 //! Reads from a program's trace what each of its processes had, asked for and got.
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::path::Path;
 
@@ -10,8 +9,8 @@ use common::egl::Token;
 use common::egl::tokens::{DEVICE_EXT, PLATFORM_DEVICE_EXT};
 
 use super::text;
-use crate::doctor::facts::{Attempt, Process, Program, Rendering, Request};
-use crate::summary::search::Search;
+use crate::doctor::facts::{Attempt, Process, Program, Rendering, Request, Used};
+use crate::summary::{self, Summary};
 use crate::trace::{self, Event, Kind};
 
 /// The most that is kept of each kind of thing, however long the program runs.
@@ -20,17 +19,19 @@ const MOST: usize = 32;
 #[derive(Default)]
 struct Story {
     program: Program,
-    /// By process id.
-    parts: BTreeMap<u32, Part>,
-    /// Those whose id another has taken.
-    ended: Vec<Part>,
+    summary: Summary,
+    /// One for each of the summary's processes.
+    parts: Vec<Part>,
+    /// The extensions that the shim added, and those that the program's calls belong to.
+    added: Vec<String>,
+    used: Vec<&'static str>,
+    has_drivers_devices: bool,
 }
 
-/// One process's.
+/// What it takes to replay one process, beyond its summary.
 #[derive(Default)]
 struct Part {
     process: Process,
-    search: Search,
     /// The indices of the devices that a selector gave it.
     selected: Vec<usize>,
     /// Each with its display's handle.
@@ -44,7 +45,7 @@ struct Part {
 pub fn read(path: &Path) -> Result<Program> {
     let mut story = Story::default();
     if let Ok(file) = File::open(path) {
-        trace::read(file, |event| story.note(event))?;
+        trace::read(file, |event| story.note(event, path))?;
     }
     Ok(story.finish())
 }
@@ -56,14 +57,17 @@ fn keep<T: PartialEq>(list: &mut Vec<T>, item: T) {
 }
 
 impl Story {
-    fn note(&mut self, event: Event) {
+    fn note(&mut self, event: Event, path: &Path) {
         let program = &mut self.program;
-        if event.is(Kind::Library) && event.ordinal.is_none() {
-            self.ended.extend(self.parts.remove(&event.pid));
-        }
-        let part = self.parts.entry(event.pid).or_default();
+        let place = self.summary.place(&event, path);
+        self.summary.processes[place].note(event.clone());
+        self.parts
+            .resize_with(self.summary.processes.len(), Part::default);
+        let part = &mut self.parts[place];
         part.note(&event);
-        part.search.note(&event);
+        if let Some(extension) = extension_of(&event) {
+            keep(&mut self.used, extension);
+        }
         match event.kind() {
             Some(Kind::Library) => keep(&mut program.libegls, event.path),
             // A forked child has its parent's libEGL, and no event for it.
@@ -71,7 +75,14 @@ impl Story {
                 part.process.libegl = program.libegls.last().cloned()
             }
             Some(Kind::Query) => program.has_listed_devices |= event.count.is_some(),
-            Some(Kind::Renderer) => keep(&mut program.renderers, Attempt::on(event.renderer)),
+            Some(Kind::Extensions) => event
+                .added
+                .split(' ')
+                .for_each(|it| keep(&mut self.added, it.into())),
+            Some(Kind::Device) => self.has_drivers_devices |= event.origin == "vendor",
+            Some(Kind::Renderer) if event.software.is_some() => {
+                keep(&mut program.renderers, Attempt::on(event.renderer))
+            }
             Some(Kind::Failure) if program.failure.is_none() || !is_consequence(&event) => {
                 program.failure = Some(part.describe(&event));
             }
@@ -84,7 +95,12 @@ impl Story {
 
     fn finish(self) -> Program {
         let mut program = self.program;
-        for part in self.ended.into_iter().chain(self.parts.into_values()) {
+        let is_shims = |name: &&str| match *name {
+            LISTING => !self.has_drivers_devices,
+            name => self.added.iter().any(|it| it == name),
+        };
+        program.needed = self.used.into_iter().filter(is_shims).collect();
+        for (part, summary) in self.parts.into_iter().zip(self.summary.finish()) {
             let is_same = |it: &Process| {
                 (&it.executable, &it.setting) == (&part.process.executable, &part.process.setting)
             };
@@ -98,9 +114,10 @@ impl Story {
             } else if place == program.processes.len() {
                 program.processes.push(part.process);
             }
+            note_uses(&mut program.processes[place], &summary);
             if part.requests.iter().all(|it| it.1.refusal.is_some()) && program.not_found.is_empty()
             {
-                program.not_found = part.search.not_found();
+                program.not_found = summary.not_found();
             }
             for (_, request) in part.requests {
                 keep(
@@ -113,6 +130,47 @@ impl Story {
             }
         }
         program
+    }
+}
+
+const LISTING: &str = "EGL_EXT_device_enumeration";
+
+/// The client extension that a call which worked belongs to.
+fn extension_of(event: &Event) -> Option<&'static str> {
+    let has_display = event.is(Kind::Wanted) && !event.display.is_empty();
+    match event.kind()? {
+        Kind::Query if event.count.is_some_and(|count| count > 0) => Some(LISTING),
+        Kind::Display if event.request == "EGL_PLATFORM_DEVICE_EXT" => {
+            Some("EGL_EXT_platform_device")
+        }
+        Kind::Display if event.request == "EGL_PLATFORM_SURFACELESS_MESA" => {
+            Some("EGL_MESA_platform_surfaceless")
+        }
+        _ if has_display && is_explicit(event) => Some("EGL_EXT_explicit_device"),
+        _ if has_display && event.platform.is_some() => Some("EGL_EXT_platform_base"),
+        _ => None,
+    }
+}
+
+fn is_explicit(wanted: &Event) -> bool {
+    let mut attributes = wanted.attributes.iter();
+    attributes.any(|it| Token(it.0) == DEVICE_EXT && it.1 != 0)
+}
+
+fn note_uses(process: &mut Process, summary: &summary::process::Process) {
+    process.rank = summary.rank;
+    process.allocation = summary.allocation.clone().or(process.allocation.take());
+    for row in summary.rows() {
+        if let (Some(used), Some(device)) = (row.used, row.device)
+            && !process.uses.iter().any(|it| it.hash == device.hash)
+        {
+            process.uses.push(Used {
+                who: summary.mention(),
+                place: row.place(),
+                hash: device.hash.clone(),
+                used,
+            });
+        }
     }
 }
 
@@ -224,10 +282,6 @@ impl Part {
             }
             function if function.contains("Window") => wanted.has_window = true,
             _ => {
-                let is_explicit = event
-                    .attributes
-                    .iter()
-                    .any(|it| Token(it.0) == DEVICE_EXT && it.1 != 0);
                 // `eglGetDisplay` of a device means the device platform.
                 let is_device = event.platform.is_none()
                     && !event.own
@@ -237,7 +291,7 @@ impl Part {
                 } else {
                     event.platform
                 };
-                if is_explicit || wanted.platform() == Some(PLATFORM_DEVICE_EXT) {
+                if is_explicit(event) || wanted.platform() == Some(PLATFORM_DEVICE_EXT) {
                     let place = self
                         .selected
                         .iter()

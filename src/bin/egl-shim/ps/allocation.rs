@@ -1,0 +1,102 @@
+//! Whether a GPU is in another process's allocation, as far as can be told from outside that process.
+
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::process::Command;
+
+use common::allocation::{self, Allocation};
+use common::drm::PciAddress;
+use common::scheduler::{CUDA, CUDA_ORDER, SLURM_JOB, SLURM_STEP, Variables};
+
+use super::gpus::{Gpu, Gpus};
+use super::process::Process;
+use crate::child::Task;
+use crate::survey::{self, TIMEOUT};
+use crate::verdict::Given;
+
+pub struct Allocations {
+    gpus: Vec<allocation::Gpu>,
+    /// The addresses of NVIDIA's GPUs as CUDA counts them, for each value of `CUDA_DEVICE_ORDER`.
+    cuda_orders: BTreeMap<Option<String>, Vec<String>>,
+}
+
+impl Allocations {
+    pub fn new(gpus: &Gpus) -> Self {
+        let nvidia = Vec::from_iter(gpus.all.iter().filter(|it| it.is_nvidias()));
+        let listed = nvidia
+            .iter()
+            .map(|it| allocation::Gpu::nvidia(Some(&it.hardware), true));
+        let mut all = allocation::Gpu::all(&gpus.machine, listed.collect());
+        // What this user may open says nothing of another process.
+        all.iter_mut().for_each(|gpu| gpu.may_open = true);
+        let by_address = nvidia.iter().map(|it| it.bus.clone()).collect();
+        Self {
+            gpus: all,
+            cuda_orders: [(Some("PCI_BUS_ID".into()), by_address)].into(),
+        }
+    }
+
+    pub fn given(&mut self, process: &Process<'_>, gpu: &Gpu) -> Given {
+        let Some(environment) = process.variables() else {
+            return Given::Allocation(None);
+        };
+        let mut variables = Variables::of(&|name| environment.get(OsStr::new(name)).cloned());
+        // Under a device cgroup the runtimes' lists count from 0 within the job. Slurm's own are the machine's.
+        let slurms = [SLURM_STEP, SLURM_JOB];
+        let is_slurm_job = slurms.iter().any(|name| variables.get(name).is_some());
+        variables
+            .0
+            .retain(|(name, _)| !is_slurm_job || slurms.contains(name));
+
+        let Some(allocation) = Allocation::of(&variables, &self.gpus) else {
+            return Given::AnyGpu;
+        };
+        if !is_slurm_job && !has_this_dev(process) {
+            return Given::Allocation(None);
+        }
+        let has =
+            |number| allocation.has(Some(&gpu.hardware.bus), gpu.nvidia_uuid.as_deref(), number);
+        Given::Allocation(
+            has(None).or_else(|| has(self.cuda_number(gpu, variables.value(CUDA_ORDER)))),
+        )
+    }
+
+    fn cuda_number(&mut self, gpu: &Gpu, order: Option<&str>) -> Option<usize> {
+        let known = self.cuda_orders.entry(order.map(String::from));
+        let addresses = known.or_insert_with(|| ask_cuda(order).unwrap_or_default());
+        // If a cgroup keeps this process from some, CUDA has numbered only the others.
+        let count = self
+            .gpus
+            .iter()
+            .filter(|it| it.maker == gpu.hardware.maker())
+            .count();
+        addresses
+            .iter()
+            .position(|it| *it == gpu.bus)
+            .filter(|_| addresses.len() == count)
+    }
+}
+
+/// A container's numbers count only the GPUs that it was given.
+fn has_this_dev(process: &Process<'_>) -> bool {
+    let file_system = |path: &Path| path.metadata().ok().map(|it| it.dev());
+    file_system(&process.path("root/dev")) == file_system("/dev".as_ref())
+}
+
+/// In a child, since CUDA reads its variables once, and may hang.
+fn ask_cuda(order: Option<&str>) -> Option<Vec<String>> {
+    let mut command = Command::new(std::env::current_exe().ok()?);
+    command.arg("child").args(Task::CudaOrder.arguments());
+    command.env_remove(CUDA).env_remove(CUDA_ORDER);
+    command.envs(order.map(|order| (CUDA_ORDER, order)));
+    let addresses = survey::process::run(command, TIMEOUT)
+        .ok()?
+        .answer
+        .cuda_order;
+    addresses
+        .iter()
+        .map(|it| Some(PciAddress::parse(it)?.to_string()))
+        .collect()
+}

@@ -1,0 +1,143 @@
+//! What `/proc` shows of one process.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::io::Read;
+use std::path::PathBuf;
+
+use common::drm::device_number;
+use procfs::process::{FDTarget, ProcState, Stat, StatFlags};
+use procfs::{Current, ProcError, Uptime};
+
+use super::fdinfo::{self, Usage};
+use super::gpus::{Gpu, Gpus};
+use crate::system;
+
+/// Parts of the paths of libraries that only render on the CPU. `libgallium` has every driver of Mesa's in
+/// it, and so shows nothing.
+const SOFTWARE: [&str; 3] = ["swiftshader", "libOSMesa", "swrast_dri.so"];
+
+pub struct Process<'a> {
+    entry: procfs::process::Process,
+    stat: Stat,
+    /// Another user's descriptors, maps and variables need ptrace access. Its threads' names do not.
+    pub is_readable: bool,
+    /// Each with the memory that it has there, in bytes.
+    pub on_gpus: Vec<(&'a Gpu, Option<u64>)>,
+    pub is_on_cpu: bool,
+}
+
+impl<'a> Process<'a> {
+    /// `None` for a kernel thread, or a process that has ended.
+    pub fn read(entry: procfs::process::Process, gpus: &'a Gpus) -> Option<Self> {
+        let stat = entry.stat().ok()?;
+        if stat.flags & StatFlags::PF_KTHREAD.bits() != 0
+            || matches!(stat.state(), Ok(ProcState::Zombie))
+        {
+            return None;
+        }
+        let is_readable = !matches!(
+            entry.open_relative("maps"),
+            Err(ProcError::PermissionDenied(_))
+        );
+        let mut process = Self {
+            entry,
+            stat,
+            is_readable,
+            on_gpus: Vec::new(),
+            is_on_cpu: false,
+        };
+        let nodes = process.open_nodes();
+        let usage = |gpu| Some((gpu, process.memory_on(gpu, &nodes)?));
+        process.on_gpus = gpus.all.iter().filter_map(usage).collect();
+        process.is_on_cpu = process.has_llvmpipe_threads() || process.has_software_renderer();
+        Some(process)
+    }
+
+    /// Paths and command lines need not be UTF-8.
+    fn file(&self, name: &str) -> String {
+        let mut bytes = Vec::new();
+        if let Ok(mut file) = self.entry.open_relative(name) {
+            let _ = file.read_to_end(&mut bytes);
+        }
+        String::from_utf8_lossy(&bytes).into_owned()
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        format!("/proc/{}/{name}", self.pid()).into()
+    }
+
+    /// Each descriptor on a device, with its `st_rdev`.
+    fn open_nodes(&self) -> Vec<(i32, u64)> {
+        let descriptors = self.entry.fd().into_iter().flatten().flatten();
+        // To `stat` any other file could wait for a server.
+        let in_dev = descriptors
+            .filter(|it| matches!(&it.target, FDTarget::Path(path) if path.starts_with("/dev")));
+        let number = |fd: i32| Some((fd, device_number(&self.path(&format!("fd/{fd}")))?));
+        in_dev.filter_map(|it| number(it.fd)).collect()
+    }
+
+    /// `None` if it does not use the GPU.
+    fn memory_on(&self, gpu: &Gpu, nodes: &[(i32, u64)]) -> Option<Option<u64>> {
+        if gpu.is_nvidias() {
+            return Some(gpu.clients.iter().find(|it| it.0 as i32 == self.pid())?.1);
+        }
+        let hardware = &gpu.hardware;
+        let own = || hardware.own_nodes().chain(hardware.bus.non_drm_node());
+        let its = nodes
+            .iter()
+            .filter(|(_, number)| own().any(|node| node.number == *number));
+        let texts = Vec::from_iter(its.map(|(fd, _)| self.file(&format!("fdinfo/{fd}"))));
+        match fdinfo::usage(&texts) {
+            Usage::InUse(bytes) if !texts.is_empty() => Some(bytes),
+            _ => None,
+        }
+    }
+
+    fn has_llvmpipe_threads(&self) -> bool {
+        let is_llvmpipe = |task: procfs::process::Task| {
+            self.file(&format!("task/{}/comm", task.tid))
+                .starts_with("llvmpipe-")
+        };
+        self.stat.num_threads > 1
+            && self
+                .entry
+                .tasks()
+                .into_iter()
+                .flatten()
+                .flatten()
+                .any(is_llvmpipe)
+    }
+
+    fn has_software_renderer(&self) -> bool {
+        let maps = self.file("maps");
+        let mut libraries = maps.lines().filter(|line| line.contains(".so"));
+        libraries.any(|line| SOFTWARE.iter().any(|name| line.contains(name)))
+    }
+
+    pub fn pid(&self) -> i32 {
+        self.stat.pid
+    }
+
+    pub fn user(&self) -> Option<String> {
+        let id = self.entry.uid().ok()?;
+        Some(system::user_name(id).unwrap_or(id.to_string()))
+    }
+
+    pub fn command(&self) -> String {
+        match self.file("cmdline").trim_end_matches('\0') {
+            "" => self.stat.comm.clone(),
+            line => line.replace('\0', " "),
+        }
+    }
+
+    pub fn age_seconds(&self) -> u64 {
+        let uptime = Uptime::current().map_or(0, |it| it.uptime as u64);
+        uptime.saturating_sub(self.stat.starttime / procfs::ticks_per_second())
+    }
+
+    /// As they were at `exec`.
+    pub fn variables(&self) -> Option<HashMap<OsString, OsString>> {
+        self.entry.environ().ok()
+    }
+}

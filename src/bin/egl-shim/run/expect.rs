@@ -1,0 +1,127 @@
+//! `run --expect`. The library writes a trace of its own for this, in which each context says whether its
+//! device matches. Only the library can tell, since a selector depends on each process's variables.
+
+use std::fs::File;
+use std::os::unix::process::ExitStatusExt;
+use std::path::PathBuf;
+use std::process::{ExitCode, ExitStatus};
+
+use anyhow::Result;
+use common::selector::parse_list;
+use common::settings::{EXPECT, EXPECT_FILE};
+use tempfile::TempDir;
+
+use super::{Variable, supervise};
+use crate::output::complain;
+use crate::summary::Summary;
+use crate::summary::process::Process;
+use crate::survey::process::scratch;
+use crate::trace;
+use crate::verdict::{Given, Use, Verdict, verdict};
+
+/// A run can have thousands of workers with one fault.
+const MOST_LINES: usize = 10;
+
+pub struct Expectation<'a> {
+    selectors: &'a str,
+    folder: TempDir,
+}
+
+/// For the flag's value.
+pub fn parse(selectors: &str) -> Result<String, String> {
+    match parse_list(selectors)?.len() {
+        0 => Err("it is empty: give a selector, such as `hardware`".into()),
+        _ => Ok(selectors.into()),
+    }
+}
+
+impl<'a> Expectation<'a> {
+    pub fn new(selectors: &'a str) -> Result<Self> {
+        let folder = scratch()?;
+        Ok(Self { selectors, folder })
+    }
+
+    fn file(&self) -> PathBuf {
+        self.folder.path().join("trace")
+    }
+
+    pub fn variables(&self) -> [Variable; 2] {
+        [
+            (EXPECT, self.selectors.into()),
+            (EXPECT_FILE, self.file().into()),
+        ]
+    }
+
+    /// The program's own failure comes first.
+    pub fn judge(self, status: ExitStatus) -> Result<ExitCode> {
+        if let Some(signal) = status.signal() {
+            drop(self);
+            supervise::die_of(signal);
+        }
+        let (mut summary, path) = (Summary::default(), self.file());
+        if let Ok(file) = File::open(&path) {
+            trace::read(file, |event| {
+                let place = summary.place(&event, &path);
+                summary.processes[place].note(event);
+            })?;
+        }
+        let faults = faults(&summary.finish());
+        for fault in faults.iter().take(MOST_LINES) {
+            complain(&format!("expected {:?}, but {fault}", self.selectors));
+        }
+        if faults.len() > MOST_LINES {
+            complain(&format!(
+                "and {} more like those",
+                faults.len() - MOST_LINES
+            ));
+        }
+        Ok(match status.code().unwrap_or(1) {
+            0 => u8::from(!faults.is_empty()),
+            code => code as u8,
+        }
+        .into())
+    }
+}
+
+fn faults(processes: &[Process]) -> Vec<String> {
+    let mut faults = Vec::new();
+    for process in processes {
+        let who = process.mention();
+        for row in process.rows() {
+            let given = Given::Expected(row.expected);
+            match verdict(row.used.map(|used| Use { given, ..used })) {
+                Verdict::AsItShould | Verdict::NotAtAll => {}
+                _ => faults.push(format!("{who} rendered {}", row.place())),
+            }
+        }
+        let unseen = process.notices().into_iter();
+        for notice in unseen.filter(|it| matches!(it.id, "not-egl" | "not-reached")) {
+            faults.push(format!(
+                "it is not known where {who} rendered: {}",
+                notice.reason
+            ));
+        }
+    }
+    if faults.is_empty() && processes.iter().all(|it| it.verdict() == Verdict::NotAtAll) {
+        faults.push(why_none_rendered(processes));
+    }
+    faults
+}
+
+fn why_none_rendered(processes: &[Process]) -> String {
+    let reason = |process: &Process| {
+        let missed = process.not_found().into_iter().next()?;
+        Some(format!(
+            "{} looked for {}, and found {}",
+            process.mention(),
+            missed.wanted,
+            missed.found
+        ))
+    };
+    let why = match processes.iter().find_map(reason) {
+        Some(reason) => reason,
+        None if processes.is_empty() => "no process was seen to use EGL".into(),
+        None => "`egl-shim doctor -- PROGRAM` may say why".into(),
+    };
+    format!("no context was made current: {why}")
+}
