@@ -6,6 +6,8 @@ unpack_python_clients() {
     pip_into_here /usr/bin/python3 PyOpenGL==3.1.9 moderngl==5.12.0 glcontext==3.0.0 ipykernel==6.29.5
 }
 
+unpack_pytest() { pip_into_here /usr/bin/python3 pytest==9.2.0 pytest-xdist==3.9.0; }
+
 # The last mypy that knows Python 3.8, and what hatch_build.py imports, in releases that it can read as that.
 unpack_python_linters() { pip_into_here python3 ruff==0.12.0 mypy==1.14.1 hatchling==1.27.0 packaging==24.2; }
 
@@ -20,4 +22,4 @@ lint_python() {
 }
 
 unless_quick need_packages python3-pip
-unless_quick start_fetching python_clients python_linters
+unless_quick start_fetching pytest python_clients python_linters

@@ -119,3 +119,13 @@ CASE(no_driver)
     FAILS(EGL_NOT_INITIALIZED, egl.QueryDevicesEXT(0, NULL, &count));
     FAILS(EGL_NOT_INITIALIZED, egl.SwapBuffers(JUNK, JUNK));
 }
+
+/* As a program does whose destructors run after its atexit handler. */
+CASE(destroy_after_terminate)
+{
+    EGLDisplay display = device_display(device_at(0));
+    WORKS(egl.Initialize(display, NULL, NULL));
+    struct scene scene = make_context(display, EGL_PBUFFER_BIT);
+    WORKS(egl.Terminate(display));
+    CHECK(!egl.DestroyContext(display, scene.context));
+}

@@ -47,6 +47,7 @@ static void start(int how_many)
  *   kill=N      worker N gets SIGKILL
  *   user=N      later workers run as this user
  *   helper      later workers each fork a child that outlives them
+ *   wait        the parent prints a line, closes its output, and waits for a signal
  *   NAME=VALUE  sets a variable */
 CASE(pool)
 {
@@ -54,6 +55,8 @@ CASE(pool)
     for (char **step = arguments; *step; step++) {
         if (!strcmp(*step, "render"))
             render(egl.GetDisplay(EGL_DEFAULT_DISPLAY), NULL);
+        else if (!strcmp(*step, "wait"))
+            dprintf(1, "waiting=%d\n", getpid()), close(1), pause();
         else if (!strcmp(*step, "helper"))
             has_helper = true;
         else if (sscanf(*step, "start=%d", &number))

@@ -9,6 +9,7 @@ mod process;
 mod program;
 mod requests;
 mod variables;
+mod verdict;
 
 use std::fs;
 use std::path::{Path, PathBuf};

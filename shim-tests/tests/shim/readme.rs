@@ -37,7 +37,7 @@ fn the_first_example_is_real_output() {
 #[test]
 fn the_manual_has_each_flag_that_help_has() {
     let manual = read("LD_PRELOAD.md");
-    for subcommand in ["run", "list", "doctor", "report", "path"] {
+    for subcommand in ["run", "list", "doctor", "report", "ps", "path"] {
         let help = Run::command(&[subcommand, "--help"]).ok().stdout;
         let options = help
             .lines()

@@ -19,6 +19,7 @@ const CONTAINER: &str = "/shim.so:ro -e";
 const CDI: &str = "egl-shim/device";
 const RAY: &str = "ray.remote";
 const MUJOCO: &str = "MUJOCO_GL";
+const CI: &str = "pytest";
 const WORKERS: &str = "vector.py";
 const APPTAINER: &str = "apptainer";
 const SYSTEMD: &str = "[Service]";
@@ -55,7 +56,13 @@ impl Home {
 
     fn inside(home: TempDir) -> Self {
         let programs = root().join("shim-tests/programs/recipes");
-        for name in ["render.py", "simulate.py", "cluster.py", "vector.py"] {
+        for name in [
+            "render.py",
+            "simulate.py",
+            "cluster.py",
+            "vector.py",
+            "test_scene.py",
+        ] {
             fs::copy(programs.join(name), home.path().join(name)).unwrap();
         }
         fs::copy(programs.join("render.py"), home.path().join("train.py")).unwrap();
@@ -106,7 +113,7 @@ fn renderers(output: &Output) -> Vec<String> {
 fn every_recipe_has_a_test() {
     let words = [
         BOARD, HIDING, CONTAINER, CDI, APPTAINER, SYSTEMD, SLURM, RAY, MUJOCO, WSL, GSTREAMER,
-        COMPOSITOR, WORKERS,
+        COMPOSITOR, WORKERS, CI,
     ];
     for block in blocks() {
         assert!(words.iter().any(|word| block.contains(word)), "{block}");
@@ -181,6 +188,36 @@ fn gymnasiums_mujoco_workers_spread_over_the_accelerated_gpus() {
         drawn.sort();
         assert_eq!(drawn, ["virgl (GPU4)", "virgl (GPU5)"], "{method}");
         assert_eq!(output.warnings(), [""; 0]);
+    }
+}
+
+#[test]
+fn pytest_passes_only_if_its_tests_and_its_workers_rendered_on_a_gpu() {
+    let (machine, pytest) = (server(4), built("bed/pytest"));
+    for flags in ["", "-n 2"] {
+        let home = Home::new();
+        let run = home.shell(&format!(
+            "PATH=$PATH:{pytest}/bin; {} {flags}",
+            recipe(CI).trim()
+        ));
+        let run = run.env("PYTHONPATH", &pytest);
+        let on_gpu = run.clone().with(&crate::jobs::radeons()).on(&machine).ok();
+        assert_has!(on_gpu.stdout, "4 passed");
+        assert_has!(
+            home.shell("egl-shim report --check gpu.json").ok().stdout,
+            "AMD Radeon"
+        );
+
+        let on_cpu = run.clone().env("RENDER_ON", "0").output().exited(1);
+        assert_has!(on_cpu.stdout, "4 passed");
+        assert_has!(
+            on_cpu.stderr,
+            "expected \"hardware\", but process",
+            "with llvmpipe"
+        );
+        let skipped = run.output().exited(1);
+        assert_has!(skipped.stdout, "4 skipped");
+        assert_has!(skipped.stderr, "no context was made current");
     }
 }
 

@@ -1,5 +1,6 @@
 //! `egl-shim report`.
 
+mod lives;
 mod searches;
 mod timeline;
 

@@ -9,7 +9,8 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use shim_tests::{
-    Device, Driver, Run, Trait, Vm, assert_has, copy, native, scratch, shim, systems, text,
+    Device, Driver, Run, Trait, Vm, assert_has, copy, egl_shim, native, scratch, shim, systems,
+    text,
 };
 use statistics::median;
 use table::{Table, duration, elapsed, printed, printed_there, turns};
@@ -36,6 +37,7 @@ fn main() -> ExitCode {
     choosing(&mut table);
     listing(&mut table);
     tracing::rows(&mut table);
+    crowd(&mut table);
     sizes(&mut table);
     if table.rows == 0 {
         eprintln!("bench: no row has that in its name");
@@ -245,6 +247,35 @@ fn listing(table: &mut Table) {
         });
         table.ratio(what, None, duration, turns([&many, &few]));
     }
+}
+
+fn crowd(table: &mut Table) {
+    let what = "`egl-shim ps`, among 2,000 processes";
+    if !table.wants(what) {
+        return;
+    }
+    // Each has a GPU's node open, and so gets a row. They end with the pid namespace.
+    let script = r#"for _ in {1..2000}; do HIP_VISIBLE_DEVICES=1 sleep 600 3</dev/dri/renderD128 & done
+        [ "$("$0" ps | grep -c 'sleep 600$')" -gt 1900 ]
+        for _ in {1..9}; do
+            start=${EPOCHREALTIME/./}; "$0" ps >/dev/null; echo $((${EPOCHREALTIME/./} - start))
+        done"#;
+    let line = [
+        "unshare",
+        "--pid",
+        "--fork",
+        "--mount-proc",
+        "bash",
+        "-ec",
+        script,
+        &egl_shim(),
+    ];
+    let machine = systems::server(8).privileged();
+    let printed = Run::new(&line).without_shim().on(&machine).ok().stdout;
+    let microseconds = printed
+        .lines()
+        .map(|it| it.parse::<f64>().expect("it is a time"));
+    table.amount(what, median(microseconds) / 1e3, 1000.0, " ms");
 }
 
 fn sizes(table: &mut Table) {

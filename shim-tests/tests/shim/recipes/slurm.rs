@@ -107,3 +107,44 @@ fn a_cgroup_confines_each_job_to_its_accelerated_gpu() {
     assert_eq!(renderers(&output), ["virgl (GPU5)", "virgl (GPU4)"]);
     assert_eq!(output.warnings(), [""; 0]);
 }
+
+#[test]
+fn ps_shows_each_jobs_process_on_its_accelerated_gpu_and_marks_a_stray() {
+    let vm = Vm::with_gpus(2);
+    let home = Home::inside(vm.scratch());
+    // With no shim, both take Mesa's first GPU, which is the second job's.
+    let task = |job: usize| {
+        format!(
+            "read -r line < <(srun --jobid={job} python3 -uc \
+             'import render, time; print(render.frame()); time.sleep(600)' </dev/null); echo \"$line\" >&2"
+        )
+    };
+    let script = [
+        other_job(1),
+        other_job(1),
+        task(1),
+        task(2),
+        "egl-shim ps --json".into(),
+    ];
+    let run = home
+        .under("slurm", &[], &script.join("\n"))
+        .env("RENDER_ON", "0");
+    let output = run.with(&Driver::mesa()).in_vm(&vm).ok();
+    assert_eq!(
+        output.stderr.matches("virgl (GPU5)").count(),
+        2,
+        "{output:?}"
+    );
+    let listing = output.json();
+    let rows = listing["processes"].as_array().unwrap().iter();
+    let rows: Vec<_> = rows
+        .map(|it| [&it["job"], &it["device"]["bus"], &it["allocation"]])
+        .collect();
+    assert_eq!(
+        rows,
+        [
+            ["1", "0000:00:05.0", "outside"],
+            ["2", "0000:00:05.0", "inside"]
+        ]
+    );
+}

@@ -12,6 +12,7 @@ use crate::summary::search::NotFound;
 use crate::survey::change::{CommandLine, Step};
 use crate::survey::setting::Shadow;
 use crate::survey::{Casualty, Device};
+use crate::verdict::{Given, Use};
 
 type Change = fn(&mut Facts);
 
@@ -210,6 +211,19 @@ fn ran(facts: &mut Facts, wanted: child::Request, got: Rendering) -> &mut Progra
     })
 }
 
+fn on_another_gpu(facts: &mut Facts) {
+    let program = ran(facts, child::Request::first_device(), OnGpu);
+    program.processes[0].uses.push(Used {
+        who: "process 7".into(),
+        place: "on #3".into(),
+        hash: String::new(),
+        used: Use {
+            given: Given::Allocation(Some(false)),
+            software: Some(false),
+        },
+    });
+}
+
 fn on_own(platform: common::egl::Token, node: Option<String>) -> child::Request {
     child::Request {
         platform: Some(platform.0 as u32),
@@ -341,6 +355,8 @@ const CASES: &[(&str, &str, Change)] = &[
         let not_found = vec![NotFound { id: "none-taken", wanted: "a device by its index".into(), found: String::new() }];
         it.program = Some(Program { libegls: vec![String::new()], not_found, ..Program::default() });
     }),
+    ("program-needs-shim", "run -- ", |it| ran(it, child::Request::first_device(), OnGpu).needed.push("EGL_EXT_platform_device")),
+    ("program-outside-allocation", "process 7 rendered on #3", on_another_gpu),
     ("program-on-cpu", "no cause", |it| { ran(it, child::Request::first_device(), Cpu); }),
 
     ("vendor-file-broken", "/vendor.json", |it| it.libraries.vendor_files.push(VendorFile { error: some("no"), ..file("libx.so") })),
@@ -385,7 +401,8 @@ fn each_fault_is_one_problem() {
 
 #[test]
 fn whatever_the_fault_a_change_that_does_not_help_is_no_command() {
-    for &(id, _, change) in CASES {
+    // That one's command changes nothing: it is how the program ran.
+    for &(id, _, change) in CASES.iter().filter(|it| it.0 != "program-needs-shim") {
         for remedy in diagnose(change, |_| [Nothing; 2])
             .iter()
             .flat_map(|it| &it.remedies)
