@@ -47,7 +47,7 @@ fn a_process_that_renders_on_the_cpu_is_marked() {
         (Driver::swiftshader(), "0"),
     ] {
         let start = "started env SLURM_JOB_ID=7 LOCAL_RANK=1 $client pool render wait
-                     started $client pool wait
+                     started env LD_LIBRARY_PATH= $client pool wait
                      $shim ps --json";
         let run = script(&machine, start)
             .with(&driver)

@@ -198,9 +198,9 @@ fn json_has_the_table_as_data() {
     assert_eq!(
         process["rows"],
         json!([
-            {"device": null, "contexts": 0, "frames": 0, "errors": {"EGL_BAD_DISPLAY": 1},
+            {"device": null, "contexts": 0, "frames": 0, "harmless_errors": 0, "errors": {"EGL_BAD_DISPLAY": 1},
              "renderer": null, "software": null, "unmet": null, "allocation": null},
-            {"device": device, "contexts": 1, "frames": 3, "errors": {},
+            {"device": device, "contexts": 1, "frames": 3, "harmless_errors": 0, "errors": {},
              "renderer": "Google SwiftShader", "software": true, "unmet": null, "allocation": null},
         ])
     );

@@ -38,11 +38,11 @@ pub fn all(report: &Report) -> String {
         true => name,
         false => "",
     };
-    let (user, job) = (heading("USER", 2), heading("JOB", 3));
+    let (user, job) = (heading("USER", 1), heading("JOB", 2));
     let tables = [
         unless_empty(
             [
-                "PID", "PROGRAM", user, job, "STARTED", "FOR", "DEVICE", "CONTEXTS", "FRAMES",
+                "PID", user, job, "STARTED", "FOR", "PROGRAM", "DEVICE", "CONTEXTS", "FRAMES",
                 "ERRORS", "NOTES",
             ],
             used,
@@ -128,11 +128,11 @@ fn usage(
     let life = &process.life;
     let cells = [
         process.pid.to_string(),
-        program.into(),
         life.user.clone().unwrap_or_default(),
         life.job.clone().unwrap_or_default(),
         life.started.and_then(date).unwrap_or("?".into()),
         output::age(life.seconds),
+        program.into(),
         row.device.map_or("-".into(), ToString::to_string),
         row.contexts.to_string(),
         row.frames.map_or("?".into(), |frames| frames.to_string()),

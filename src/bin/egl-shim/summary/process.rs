@@ -107,9 +107,9 @@ impl Process {
             self.program = Some(event.program.clone());
         }
         match event.kind() {
-            // A forked worker has only the second. In an older trace that has neither field.
+            // A forked worker has only the second.
             Some(Kind::Library | Kind::Process)
-                if event.ordinal.is_none() && event.host.is_some() =>
+                if self.host.is_none() && event.ordinal.is_none() =>
             {
                 (self.host, self.rank) = (event.host, event.rank)
             }
