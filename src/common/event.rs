@@ -119,7 +119,7 @@ pub struct Event {
     pub id: String,
     pub api: String,
 
-    // `allocation` and `initialized`
+    // `allocation`, `initialized` and `renderer`
     /// The scheduler's variables that count, as `NAME=VALUE`.
     pub variables: String,
     /// Where the device stands in that: `inside`, `outside` or `unknown`.

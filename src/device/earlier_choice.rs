@@ -5,7 +5,7 @@ use common::system::text;
 
 use super::selector::spread;
 use super::{DeviceList, Snapshot};
-use crate::os::settings::{selection, selection_now};
+use crate::os::settings::{is_selecting, selection, selection_now};
 use crate::trace::notice::Notice;
 
 impl DeviceList {
@@ -16,8 +16,10 @@ impl DeviceList {
         if let Some(devices) = &devices {
             spread::follow_parent(&devices.shown());
         }
-        let of_job = |devices: &Snapshot| devices.job.before_and_now(devices.all());
-        let Some([before, now]) = other_selectors().or_else(|| of_job(devices.as_ref()?)) else {
+        let of_job = |devices: &Snapshot| devices.job.before_and_now(&devices.job_now());
+        let Some([before, now]) =
+            other_selectors().or_else(|| of_job(devices.as_ref().filter(|_| is_selecting())?))
+        else {
             return false;
         };
         Notice::AllocationChanged.give(format!(

@@ -68,18 +68,11 @@ impl Job {
         allocation::order(&self.variables, &gpus)
     }
 
-    /// What the process chose its devices with and what it has now, if the scheduler has given it other GPUs.
-    pub(super) fn before_and_now(
-        &self,
-        devices: impl Iterator<Item = &'static Device>,
-    ) -> Option<[String; 2]> {
+    /// What the process chose its devices with and what it has `now`, if that would give it other GPUs.
+    pub(super) fn before_and_now(&self, now: &Self) -> Option<[String; 2]> {
         let items = parse_list(selection().selectors.as_ref()?).ok()?;
-        if !self.has_other_variables() {
-            return None;
-        }
-        let now = Self::read(&Machine::read(), devices);
         if now.allocation != self.allocation {
-            return Some([self, &now].map(|it| it.variables().unwrap_or("no allocation").into()));
+            return Some([self, now].map(|it| it.variables().unwrap_or("no allocation").into()));
         }
         let ranks = [self.rank?, now.rank?];
         let is_by_rank = items.iter().any(|it| it.pick == Pick::Rank);

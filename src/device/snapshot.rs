@@ -110,6 +110,14 @@ impl Snapshot {
         }
     }
 
+    /// What the process has been given by now. A forked worker may have set other variables than its parent's.
+    pub fn job_now(&self) -> Job {
+        match self.job.has_other_variables() {
+            true => Job::read(&Machine::read(), self.all()),
+            false => self.job.clone(),
+        }
+    }
+
     /// Whether the program could know of no other device.
     pub fn has_only_one(&self) -> bool {
         let states = self.devices.iter().map(|&(_, state)| state);

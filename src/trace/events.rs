@@ -254,18 +254,11 @@ pub fn display_refused(request: &dyn Show, asked: Option<&Label>, error: Option<
     }, "{request}{}: {reason}", clause(" on ", asked));
 }
 
-/// `standing` is that of the device in the process's allocation, if it has one. A forked worker has no
-/// `allocation` event, so the `variables` are given again.
-pub fn initialized(
-    handle: Display,
-    obtained: &Label,
-    standing: Option<&str>,
-    variables: Option<&str>,
-) {
+/// `standing` is that of the device in the process's allocation, if it has one.
+pub fn initialized(handle: Display, obtained: &Label, standing: Option<&str>) {
     event!(Initialized on Some(obtained), {
         display: shown(handle),
         allocation: standing,
-        variables: variables,
     }, "{handle} is on {obtained}{}", clause("; allocation: ", standing));
 }
 
@@ -281,8 +274,17 @@ pub fn context(context: Context, handle: Display, device: &Label) {
     event!(Context on Some(device), { context: shown(context), display: shown(handle) }, "{context} on {device}");
 }
 
-/// `renderer` is `None` if GL did not say. `expected` is whether the device matches `run --expect`.
-pub fn renderer(context: Context, device: &Label, renderer: Option<&str>, expected: Option<bool>) {
+/// How a context's device compares with what the process was given.
+pub struct Fit<'a> {
+    /// A forked worker has no `allocation` event, and may use a display that its parent initialised.
+    pub variables: Option<&'a str>,
+    pub standing: Option<&'a str>,
+    /// Whether it matches `run --expect`.
+    pub expected: Option<bool>,
+}
+
+/// `renderer` is `None` if GL did not say.
+pub fn renderer(context: Context, device: &Label, renderer: Option<&str>, fit: &Fit<'_>) {
     let software = renderer.map(is_software_name);
     let how = if software == Some(true) {
         ", in software"
@@ -293,7 +295,9 @@ pub fn renderer(context: Context, device: &Label, renderer: Option<&str>, expect
         context: shown(context),
         renderer: renderer,
         software: software,
-        expected: expected,
+        variables: fit.variables,
+        allocation: fit.standing,
+        expected: fit.expected,
     }, "{context} renders with {:?}{how}", renderer.unwrap_or_default());
 }
 

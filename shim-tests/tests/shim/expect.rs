@@ -89,6 +89,20 @@ fn each_process_is_judged_by_its_own_variables_and_cuda_is_loaded_only_if_it_is_
 }
 
 #[test]
+fn a_forked_worker_is_judged_by_its_own_variables() {
+    let machine = server(4);
+    // The parent has the default display, which is on the last GPU.
+    let steps = |given: usize| {
+        format!("pool HIP_VISIBLE_DEVICES=3 render HIP_VISIBLE_DEVICES={given} start=1")
+    };
+    for (given, code) in [(3, 0), (1, 1)] {
+        let run = expecting("job", &format!("$0 {}", steps(given)));
+        run.with(&radeons()).on(&machine).output().exited(code);
+        check(Run::case(&steps(given)).with(&radeons()).on(&machine)).exited(code);
+    }
+}
+
+#[test]
 fn it_starts_no_other_gpu_and_leaves_the_users_trace_alone() {
     let machine = server(4);
     let watched = format!("{} $0 open device,on=1", native("watch"));

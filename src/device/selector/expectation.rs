@@ -18,7 +18,7 @@ impl DeviceList {
             return Some(false);
         }
         let devices = self.get();
-        let (all, job) = (Vec::from_iter(devices.all()), &devices.job);
+        let (all, job) = (Vec::from_iter(devices.all()), devices.job_now());
         let around = Surroundings {
             rank: local_rank(),
             allocation: job.allocation.as_ref(),

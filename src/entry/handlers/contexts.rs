@@ -5,7 +5,7 @@ use common::egl::tokens::BAD_SURFACE;
 use common::egl::*;
 
 use super::debug;
-use crate::device::Device;
+use crate::device::{Device, Standing};
 use crate::entry::call::Call;
 use crate::entry::other_apis;
 use crate::entry::wrapper::Wrapper;
@@ -91,8 +91,13 @@ fn note_first_use(wrapper: &Wrapper, display: Display, context: Context, rendere
         device.note_renderer(renderer);
     }
     if let Some(device) = traced {
-        let expected = renderer.and_then(|it| wrapper.devices.is_expected(device, it));
-        events::renderer(context, &device.label(), renderer, expected);
+        let job = wrapper.devices.so_far().unwrap_or_default().job_now();
+        let fit = events::Fit {
+            variables: job.variables(),
+            standing: job.standing(device).map(Standing::word),
+            expected: renderer.and_then(|it| wrapper.devices.is_expected(device, it)),
+        };
+        events::renderer(context, &device.label(), renderer, &fit);
     }
     if let Some(renderer) = renderer.filter(|it| is_software_name(it)) {
         wrapper.displays.explain_software(display, renderer);

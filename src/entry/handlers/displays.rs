@@ -114,9 +114,12 @@ pub fn initialize(
         client_string(wrapper);
         // Another thread may have terminated it already.
         if let Ok(device) = wrapper.displays.device_of(display) {
-            let job = &wrapper.devices.so_far().unwrap_or_default().job;
-            let standing = job.standing(device).map(Standing::word);
-            events::initialized(display, &device.label(), standing, job.variables());
+            let job = wrapper.devices.so_far().unwrap_or_default().job_now();
+            events::initialized(
+                display,
+                &device.label(),
+                job.standing(device).map(Standing::word),
+            );
             wrapper.statistics.count_display(device, display);
         }
     }

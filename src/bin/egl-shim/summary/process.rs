@@ -123,25 +123,25 @@ impl Process {
             Some(Kind::Terminated) => *self.terminated.entry(&event.display) = event.device,
             Some(Kind::Initialized) => {
                 *self.terminated.entry(&event.display) = None;
+                let usage = self.on(event.device);
+                usage.is_initialized = true;
+                usage.note_standing(event.allocation);
+            }
+            Some(Kind::Context) => self.on(event.device).contexts += 1,
+            Some(Kind::Renderer) => {
                 if !event.variables.is_empty() {
                     self.allocation = Some(event.variables);
                 }
                 let usage = self.on(event.device);
-                (usage.is_initialized, usage.allocation) = (true, event.allocation);
-            }
-            Some(Kind::Context) => self.on(event.device).contexts += 1,
-            Some(Kind::Renderer) => {
+                usage.note_standing(event.allocation);
                 // One context on the CPU is worth knowing of, whatever the others were on.
-                let usage = self.on(event.device);
                 if event.software == Some(true) || usage.software != Some(true) {
                     usage.renderer = event.software.and(Some(event.renderer));
                     usage.software = event.software;
                 }
-                // Not known is worse than no, and no than yes.
-                usage.expected = match usage.has_rendered {
-                    true => usage.expected.min(event.expected),
-                    false => event.expected,
-                };
+                if !usage.has_rendered || usage.expected == Some(true) {
+                    usage.expected = event.expected;
+                }
                 usage.has_rendered = true;
             }
             Some(Kind::Failure) => {
@@ -251,6 +251,13 @@ fn is_tidying_up(function: &str) -> bool {
 }
 
 impl Usage {
+    /// Once a device has been used outside the allocation, that stands.
+    fn note_standing(&mut self, standing: Option<String>) {
+        if standing.is_some() && self.allocation.as_deref() != Some("outside") {
+            self.allocation = standing;
+        }
+    }
+
     fn row(&self, has_ended: bool) -> Row<'_> {
         let drew_nothing = has_ended || self.contexts == 0;
         let given = match self.allocation.as_deref() {
