@@ -39,6 +39,12 @@ process, _ = start("echo; exec >&-; read -r line; exit $line")
 print("closed output:", process.stdout.read(), process.communicate(b"6\n")[0], process.returncode)
 
 
+ready, told = os.pipe()
+process, _ = start(f"echo; exec {told}>&-; read -r line", pass_fds=[told])
+os.close(told)
+print("closed descriptor:", os.read(ready, 1), process.communicate(b"\n")[0])
+
+
 def unusual():
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
@@ -76,3 +82,11 @@ for key, start_of_answer, end in [(b"\x03", b"Ctrl-C", b"time"), (b"\x1a", b"Ctr
     seen = read_until(terminal, end)
     print(seen[seen.index(start_of_answer) : seen.index(end) + len(end)].decode())
 print("on a terminal:", os.waitstatus_to_exitcode(os.waitpid(shell, 0)[1]))
+
+# This program makes a process group of its own, unless it leads one already.
+leader, terminal = pty.fork()
+if not leader:
+    os.execv(LAUNCHER[0], [*LAUNCHER, "timeout", "30", "sh", "-c", "echo ready; exec sleep 60"])
+read_until(terminal, b"ready")
+os.write(terminal, b"\x03")
+print("Ctrl-C under timeout:", os.waitstatus_to_exitcode(os.waitpid(leader, 0)[1]))

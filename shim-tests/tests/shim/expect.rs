@@ -217,6 +217,11 @@ fn report_check_fails_for_the_cpu_another_gpu_an_unmet_selector_and_nothing() {
 
 #[test]
 fn run_says_before_it_starts_that_the_trace_has_no_folder() {
+    let by_variable = Run::command(&["run", "--", "true"]).traced("devices");
+    let output = by_variable
+        .env("EGL_SHIM_TRACE_FILE", "/nowhere/%h/gpu.json")
+        .ok();
+    assert_has!(the_line(&output), "cannot write the trace");
     let line = ["run", "--trace-file", "/nowhere/gpu.json", "--", "true"];
     assert_has!(
         the_line(&Run::command(&line).ok()),

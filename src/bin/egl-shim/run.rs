@@ -148,7 +148,13 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         complain("warning: only %p and %h are replaced in --trace-file");
     }
 
-    if let Some(Err(error)) = flags.trace_file.as_deref().map(check_trace_file) {
+    let inherited_file = inherited.trace.and(inherited.trace_file.as_deref());
+    if let Some(Err(error)) = flags
+        .trace_file
+        .as_deref()
+        .or(inherited_file)
+        .map(check_trace_file)
+    {
         complain(&format!("warning: {error}"));
     }
 
@@ -167,7 +173,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
     let error = match expectation {
         None => command.exec(),
         Some(expectation) => match supervise::wait_for(command) {
-            Ok(status) => return expectation.judge(status),
+            Ok(status) => return Ok(expectation.judge(status)),
             Err(error) => error,
         },
     };
@@ -238,13 +244,16 @@ pub fn variables(flags: &Flags) -> Result<Vec<Variable>> {
 /// The library would only warn, and later, when pytest may have captured standard error.
 fn check_trace_file(file: &Path) -> Result<()> {
     let path = std::path::absolute(file)?;
-    let folder = path.parent().unwrap_or(&path);
+    let mut folders = path.ancestors().skip(1);
+    let folder = folders
+        .find(|it| !it.to_string_lossy().contains('%'))
+        .unwrap_or(&path);
     let may_write = match path.metadata() {
         Ok(status) => !status.is_dir() && system::may(&path, libc::W_OK),
         Err(_) => folder.is_dir() && system::may(folder, libc::W_OK),
     };
     ensure!(
-        may_write || file == Path::new("-") || folder.to_string_lossy().contains('%'),
+        may_write || file == Path::new("-"),
         "cannot write the trace to {}: name a file in a folder of yours",
         path.display()
     );

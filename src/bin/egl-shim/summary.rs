@@ -32,6 +32,13 @@ impl Summary {
         }
     }
 
+    /// Returns the place of the event's process.
+    pub fn note(&mut self, event: Event, trace: &Path) -> usize {
+        let place = self.place(&event, trace);
+        self.processes[place].note(event);
+        place
+    }
+
     /// A device has a plain name until something has rendered on it. Each process gets the later one.
     pub fn finish(mut self) -> Vec<Process> {
         let renamings = self.processes.iter().flat_map(|it| it.search.renamings());

@@ -2,12 +2,13 @@
 //! device matches. Only the library can tell, since a selector depends on each process's variables.
 
 use std::fs::File;
+use std::io;
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::{ExitCode, ExitStatus};
 
 use anyhow::Result;
-use common::selector::parse_list;
+use common::selector::{parse_list, suggestion};
 use common::settings::{EXPECT, EXPECT_FILE};
 use tempfile::TempDir;
 
@@ -53,19 +54,15 @@ impl<'a> Expectation<'a> {
     }
 
     /// The program's own failure comes first.
-    pub fn judge(self, status: ExitStatus) -> Result<ExitCode> {
+    pub fn judge(self, status: ExitStatus) -> ExitCode {
         if let Some(signal) = status.signal() {
             drop(self);
             supervise::die_of(signal);
         }
-        let (mut summary, path) = (Summary::default(), self.file());
-        if let Ok(file) = File::open(&path) {
-            trace::read(file, |event| {
-                let place = summary.place(&event, &path);
-                summary.processes[place].note(event);
-            })?;
-        }
-        let faults = faults(&summary.finish());
+        let faults = match self.processes() {
+            Ok(processes) => faults(&processes),
+            Err(error) => vec![format!("the run's trace cannot be read: {error}")],
+        };
         for fault in faults.iter().take(MOST_LINES) {
             complain(&format!("expected {:?}, but {fault}", self.selectors));
         }
@@ -75,11 +72,23 @@ impl<'a> Expectation<'a> {
                 faults.len() - MOST_LINES
             ));
         }
-        Ok(match status.code().unwrap_or(1) {
+        let items = parse_list(self.selectors).unwrap_or_default();
+        let meant = items.iter().find_map(|it| suggestion(&it.selector));
+        if let Some(keyword) = meant.filter(|_| !faults.is_empty()) {
+            complain(&format!("did you mean `{keyword}`?"));
+        }
+        ExitCode::from(match status.code().unwrap_or(1) {
             0 => u8::from(!faults.is_empty()),
             code => code as u8,
+        })
+    }
+
+    fn processes(&self) -> io::Result<Vec<Process>> {
+        let (mut summary, path) = (Summary::default(), self.file());
+        if let Ok(file) = File::open(&path) {
+            trace::read(file, |event| _ = summary.note(event, &path))?;
         }
-        .into())
+        Ok(summary.finish())
     }
 }
 

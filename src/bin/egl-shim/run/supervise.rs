@@ -1,6 +1,6 @@
 //! Runs the program as a child, and behaves towards its caller as if it had been run by `exec`.
 //!
-//! The child stays in this process group, so the terminal treats it as before. Ctrl-Z stops both.
+//! The child starts in this process group, so the terminal treats it as before. Ctrl-Z stops both.
 #![allow(unsafe_code)]
 
 use std::fs::File;
@@ -46,18 +46,24 @@ pub fn wait_for(mut command: Command) -> io::Result<ExitStatus> {
             unsafe { dup2(null.as_raw_fd(), stream) };
         }
     }
+    // SAFETY: this process owns no descriptor but the standard ones. Before Linux 5.9 the call fails.
+    unsafe { syscall(SYS_close_range, 3, c_uint::MAX, 0) };
     loop {
         if let Some(status) = child.try_wait()? {
             return Ok(status);
         }
         // SAFETY: all zeroes is a valid `siginfo_t`, and the child has not been reaped, so the id is its own.
         unsafe {
-            let mut about: siginfo_t = zeroed();
+            let (mut about, id): (siginfo_t, _) = (zeroed(), child.id() as pid_t);
             match sigwaitinfo(&waited_for, &mut about) {
                 -1 | SIGCHLD => {}
-                // The terminal sends these to the whole group, so the child has its own.
-                SIGINT | SIGQUIT | SIGWINCH if about.si_code == SI_KERNEL => {}
-                number => _ = kill(child.id() as pid_t, number),
+                // The terminal sends these to this whole group. `timeout`, for one, leaves that.
+                number @ (SIGINT | SIGQUIT | SIGWINCH) if about.si_code == SI_KERNEL => {
+                    if getpgid(id) != getpgrp() {
+                        killpg(getpgid(id), number);
+                    }
+                }
+                number => _ = kill(id, number),
             }
         }
     }

@@ -59,8 +59,7 @@ fn keep<T: PartialEq>(list: &mut Vec<T>, item: T) {
 impl Story {
     fn note(&mut self, event: Event, path: &Path) {
         let program = &mut self.program;
-        let place = self.summary.place(&event, path);
-        self.summary.processes[place].note(event.clone());
+        let place = self.summary.note(event.clone(), path);
         self.parts
             .resize_with(self.summary.processes.len(), Part::default);
         let part = &mut self.parts[place];
