@@ -98,6 +98,42 @@ fn the_table_marks_what_is_outside_and_counts_each_gpus_processes() {
 }
 
 #[test]
+fn in_a_slurm_job_a_cgroups_numbers_do_not_mislead_it() {
+    let machine = server(4).privileged();
+    // Slurm's list and the runtime's, for a process on the second GPU.
+    let cases = [
+        ("1", "0", "inside"),
+        ("2,3", "0,1", "outside"),
+        ("0,1", "0", "outside"),
+    ];
+    let start = cases.map(|(slurms, runtimes, _)| {
+        format!(
+            "started env SLURM_STEP_GPUS={slurms} ROCR_VISIBLE_DEVICES={runtimes} {}\n",
+            holding(129)
+        )
+    });
+    let listing = script(&machine, &(start.concat() + "$shim ps --json"))
+        .ok()
+        .json();
+    assert_eq!(
+        columns(&listing, &["/allocation"]),
+        json!(cases.map(|it| [it.2]))
+    );
+}
+
+#[test]
+fn hidepid_does_not_look_like_an_idle_machine() {
+    let machine = bare().privileged();
+    for (level, said) in [(1, "Not allowed to look at 1 process"), (2, "hidepid")] {
+        let line = format!(
+            "mount -o remount,hidepid={level} /proc; cp $shim /dev/egl-shim
+             setpriv --reuid=65534 --regid=65534 --clear-groups /dev/egl-shim ps 2>&1; true"
+        );
+        assert_has!(script(&machine, &line).ok().stdout, said);
+    }
+}
+
+#[test]
 fn memory_comes_from_fdinfo_and_an_idle_descriptor_has_no_row() {
     let machine = server(2).privileged();
     let with = |text: &str| {

@@ -5,10 +5,12 @@ mod fdinfo;
 mod gpus;
 mod process;
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use common::scheduler::{job_in, rank_in};
+use procfs::ProcError;
 use serde::Serialize;
 
 use crate::output::{self, Style};
@@ -56,13 +58,15 @@ struct Listing<'a> {
 pub fn ps(options: &Options) -> Result<ExitCode> {
     let gpus = Gpus::read();
     let (mut listing, mut allocations) = (Listing::default(), Allocations::new(&gpus));
-    // A process that ends while it is read gives an error, and is passed over.
-    for entry in procfs::process::all_processes()
-        .context("cannot read /proc")?
-        .flatten()
-    {
-        let Some(process) = Process::read(entry, &gpus) else {
-            continue;
+    for entry in procfs::process::all_processes().context("cannot read /proc")? {
+        let process = match entry.and_then(|entry| Process::read(entry, &gpus)) {
+            Ok(Some(process)) => process,
+            Err(ProcError::PermissionDenied(_)) => {
+                listing.unreadable += 1;
+                continue;
+            }
+            // It has ended while it was being read.
+            Ok(None) | Err(_) => continue,
         };
         listing.unreadable += usize::from(!process.is_readable);
         for &(gpu, memory) in &process.on_gpus {
@@ -83,6 +87,9 @@ pub fn ps(options: &Options) -> Result<ExitCode> {
 
     if let Some(warning) = &gpus.warning {
         output::complain(warning);
+    }
+    if !Path::new("/proc/1").exists() {
+        output::complain("other users' processes are missing, since /proc is mounted with hidepid");
     }
     output::print(match options.json {
         true => serde_json::to_string_pretty(&listing)? + "\n",
@@ -130,7 +137,12 @@ fn text(listing: &Listing<'_>, gpus: &[Gpu]) -> String {
         text += &(output::table(headings, rows.iter().map(cells)) + "\n");
     }
     for gpu in gpus {
-        let count = rows.iter().filter(|row| row.device == Some(gpu)).count();
+        // NVML also knows those that `/proc` hides.
+        let count = rows
+            .iter()
+            .filter(|row| row.device == Some(gpu))
+            .count()
+            .max(gpu.clients.len());
         text += &format!(
             "{}: {}\n",
             output::printable(&gpu.to_string()),
@@ -143,7 +155,7 @@ fn text(listing: &Listing<'_>, gpus: &[Gpu]) -> String {
     );
     if listing.unreadable > 0 {
         text += &format!(
-            "Not allowed to look at {}. Root sees all.\n",
+            "Not allowed to look at {}.\n",
             processes(listing.unreadable)
         );
     }

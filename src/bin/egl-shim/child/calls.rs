@@ -9,7 +9,7 @@ use common::egl::*;
 use common::function_table;
 use common::system::c_string;
 
-use crate::system;
+use crate::system::{self, symbol};
 
 pub const GL_COLOR_BUFFER_BIT: u32 = 0x4000;
 pub const GL_RENDERER: u32 = 0x1F01;
@@ -33,7 +33,7 @@ macro_rules! bind {
 
 macro_rules! bind_egl {
     ($($scope:ident $name:ident $arguments:tt -> $returns:ty $(, $when:ident $handler:path)?;)*) => {
-        bind! { linked_function, checked: $($name $arguments -> $returns;)* }
+        bind! { symbol, checked: $($name $arguments -> $returns;)* }
     };
 }
 function_table!(bind_egl);
@@ -55,7 +55,7 @@ bind! {
 }
 
 bind! {
-    linked_function, cuda_checked:
+    symbol, cuda_checked:
     cuInit(flags: u32) -> c_int;
     cuDeviceGetCount(count: *mut c_int) -> c_int;
     cuDeviceGet(device: *mut c_int, ordinal: c_int) -> c_int;
@@ -63,7 +63,7 @@ bind! {
 }
 
 fn native_function(name: &CStr) -> *mut c_void {
-    if system::symbol(name).is_null() {
+    if symbol(name).is_null() {
         let _ = system::load(match name.to_bytes() {
             [b'X', ..] => "libX11.so.6",
             [b'x', ..] => "libxcb.so.1",
@@ -71,11 +71,7 @@ fn native_function(name: &CStr) -> *mut c_void {
             _ => "libgbm.so.1",
         });
     }
-    system::symbol(name)
-}
-
-fn linked_function(name: &CStr) -> *mut c_void {
-    system::symbol(name)
+    symbol(name)
 }
 
 fn gl_function(name: &CStr) -> *mut c_void {
@@ -85,7 +81,7 @@ fn gl_function(name: &CStr) -> *mut c_void {
     }
     // Before EGL 1.5, `eglGetProcAddress` need not know GL's core functions. libEGL may have them itself.
     let _ = system::load("libGLESv2.so.2");
-    system::symbol(name)
+    symbol(name)
 }
 
 /// Turns a failure into an error that names the function and EGL's code.

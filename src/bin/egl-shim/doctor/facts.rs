@@ -17,7 +17,7 @@ use crate::survey::{Casualty, Device};
 
 pub use hardware::{Denial, Gpu, Node, Nvidia, PciGpu, TreeGpu};
 pub use libraries::{Candidate, Libraries, Load, LoaderError, VendorFile};
-pub use program::{Process, Program, Request, Used};
+pub use program::{Process, Program, RenderedOn, Request};
 
 #[derive(Default, Serialize)]
 pub struct Facts {

@@ -213,7 +213,7 @@ fn ran(facts: &mut Facts, wanted: child::Request, got: Rendering) -> &mut Progra
 
 fn on_another_gpu(facts: &mut Facts) {
     let program = ran(facts, child::Request::first_device(), OnGpu);
-    program.processes[0].uses.push(Used {
+    program.processes[0].uses.push(RenderedOn {
         who: "process 7".into(),
         place: "on #3".into(),
         hash: String::new(),

@@ -44,11 +44,17 @@ impl Allocations {
         };
         let mut variables = Variables::of(&|name| environment.get(OsStr::new(name)).cloned());
         // Under a device cgroup the runtimes' lists count from 0 within the job. Slurm's own are the machine's.
+        // Where those count from 0 too, the runtimes' lists are right either way, and a wrapper may have narrowed them.
         let slurms = [SLURM_STEP, SLURM_JOB];
-        let is_slurm_job = slurms.iter().any(|name| variables.get(name).is_some());
-        variables
-            .0
-            .retain(|(name, _)| !is_slurm_job || slurms.contains(name));
+        let list = slurms.iter().find_map(|name| variables.value(name));
+        let is_slurm_job = list.is_some();
+        if list.is_some_and(|list| {
+            list.split(',')
+                .zip(0..)
+                .any(|(item, place)| item.parse() != Ok(place))
+        }) {
+            variables.0.retain(|(name, _)| slurms.contains(name));
+        }
 
         let Some(allocation) = Allocation::of(&variables, &self.gpus) else {
             return Given::AnyGpu;

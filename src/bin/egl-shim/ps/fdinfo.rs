@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 #[derive(Debug, PartialEq)]
 pub enum Usage {
-    /// The driver keeps statistics, and they show no memory and no work.
+    /// There is no descriptor. Or the driver keeps statistics, and they show no memory and no work.
     Idle,
     /// With its resident memory in bytes, where the driver tells.
     InUse(Option<u64>),
@@ -34,6 +34,7 @@ pub fn usage(texts: &[String]) -> Usage {
         }
     }
     match (memory.into_values().reduce(u64::saturating_add), work) {
+        _ if texts.is_empty() => Usage::Idle,
         (Some(0), None | Some(0)) | (None, Some(0)) => Usage::Idle,
         (bytes, _) => Usage::InUse(bytes),
     }
@@ -59,7 +60,8 @@ mod tests {
     fn each_client_and_region_counts_once() {
         let one = "drm-client-id:\t1\ndrm-resident-vram:\t2 MiB\ndrm-memory-vram:\t2048 KiB\ndrm-resident-gtt:\t512";
         let two = "drm-client-id:\t2\ndrm-memory-vram:\t1 KiB\ndrm-total-vram:\t9 MiB";
-        let cases: [(&[&str], _); 7] = [
+        let cases: [(&[&str], _); 8] = [
+            (&[], Idle),
             (&["pos:\t0\nflags:\t02100002"], InUse(None)),
             (&[one], InUse(Some((2 << 20) + 512))),
             (&[one, one, two], InUse(Some((2 << 20) + 512 + 1024))),

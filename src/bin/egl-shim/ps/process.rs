@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use common::drm::device_number;
 use procfs::process::{FDTarget, ProcState, Stat, StatFlags};
-use procfs::{Current, ProcError, Uptime};
+use procfs::{Current, ProcError, ProcResult, Uptime};
 
 use super::fdinfo::{self, Usage};
 use super::gpus::{Gpu, Gpus};
@@ -15,7 +15,12 @@ use crate::system;
 
 /// Parts of the paths of libraries that only render on the CPU. `libgallium` has every driver of Mesa's in
 /// it, and so shows nothing.
-const SOFTWARE: [&str; 3] = ["swiftshader", "libOSMesa", "swrast_dri.so"];
+const SOFTWARE: [&str; 4] = [
+    "/swiftshader/lib",
+    "/libvk_swiftshader.so",
+    "/libOSMesa.so",
+    "swrast_dri.so",
+];
 
 pub struct Process<'a> {
     entry: procfs::process::Process,
@@ -28,13 +33,13 @@ pub struct Process<'a> {
 }
 
 impl<'a> Process<'a> {
-    /// `None` for a kernel thread, or a process that has ended.
-    pub fn read(entry: procfs::process::Process, gpus: &'a Gpus) -> Option<Self> {
-        let stat = entry.stat().ok()?;
+    /// `None` for a kernel thread, or a zombie.
+    pub fn read(entry: procfs::process::Process, gpus: &'a Gpus) -> ProcResult<Option<Self>> {
+        let stat = entry.stat()?;
         if stat.flags & StatFlags::PF_KTHREAD.bits() != 0
             || matches!(stat.state(), Ok(ProcState::Zombie))
         {
-            return None;
+            return Ok(None);
         }
         let is_readable = !matches!(
             entry.open_relative("maps"),
@@ -48,10 +53,13 @@ impl<'a> Process<'a> {
             is_on_cpu: false,
         };
         let nodes = process.open_nodes();
-        let usage = |gpu| Some((gpu, process.memory_on(gpu, &nodes)?));
+        let usage = |gpu| match process.usage(gpu, &nodes) {
+            Usage::InUse(bytes) => Some((gpu, bytes)),
+            Usage::Idle => None,
+        };
         process.on_gpus = gpus.all.iter().filter_map(usage).collect();
         process.is_on_cpu = process.has_llvmpipe_threads() || process.has_software_renderer();
-        Some(process)
+        Ok(Some(process))
     }
 
     /// Paths and command lines need not be UTF-8.
@@ -77,10 +85,10 @@ impl<'a> Process<'a> {
         in_dev.filter_map(|it| number(it.fd)).collect()
     }
 
-    /// `None` if it does not use the GPU.
-    fn memory_on(&self, gpu: &Gpu, nodes: &[(i32, u64)]) -> Option<Option<u64>> {
+    fn usage(&self, gpu: &Gpu, nodes: &[(i32, u64)]) -> Usage {
         if gpu.is_nvidias() {
-            return Some(gpu.clients.iter().find(|it| it.0 as i32 == self.pid())?.1);
+            let client = gpu.clients.iter().find(|it| it.0 as i32 == self.pid());
+            return client.map_or(Usage::Idle, |it| Usage::InUse(it.1));
         }
         let hardware = &gpu.hardware;
         let own = || hardware.own_nodes().chain(hardware.bus.non_drm_node());
@@ -88,10 +96,7 @@ impl<'a> Process<'a> {
             .iter()
             .filter(|(_, number)| own().any(|node| node.number == *number));
         let texts = Vec::from_iter(its.map(|(fd, _)| self.file(&format!("fdinfo/{fd}"))));
-        match fdinfo::usage(&texts) {
-            Usage::InUse(bytes) if !texts.is_empty() => Some(bytes),
-            _ => None,
-        }
+        fdinfo::usage(&texts)
     }
 
     fn has_llvmpipe_threads(&self) -> bool {
@@ -111,8 +116,7 @@ impl<'a> Process<'a> {
 
     fn has_software_renderer(&self) -> bool {
         let maps = self.file("maps");
-        let mut libraries = maps.lines().filter(|line| line.contains(".so"));
-        libraries.any(|line| SOFTWARE.iter().any(|name| line.contains(name)))
+        SOFTWARE.iter().any(|name| maps.contains(name))
     }
 
     pub fn pid(&self) -> i32 {

@@ -12,7 +12,7 @@ pub fn faults(processes: &[Process]) -> Vec<String> {
         }
         for row in process.rows() {
             let (place, given) = (
-                row.place(),
+                row.whereabouts(),
                 process.allocation.as_deref().unwrap_or_default(),
             );
             match verdict(row.used) {

@@ -100,7 +100,7 @@ fn faults(processes: &[Process]) -> Vec<String> {
             let given = Given::Expected(row.expected);
             match verdict(row.used.map(|used| Use { given, ..used })) {
                 Verdict::AsItShould | Verdict::NotAtAll => {}
-                _ => faults.push(format!("{who} rendered {}", row.place())),
+                _ => faults.push(format!("{who} rendered {}", row.whereabouts())),
             }
         }
         let unseen = process.notices().into_iter();

@@ -312,7 +312,7 @@ impl Serialize for Process {
 
 impl Row<'_> {
     /// Where it rendered, to follow "rendered".
-    pub fn place(&self) -> String {
+    pub fn whereabouts(&self) -> String {
         let device = self
             .device
             .map_or("an unknown device".into(), ToString::to_string);

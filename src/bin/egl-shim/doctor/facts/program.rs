@@ -58,12 +58,12 @@ pub struct Process {
     pub rank: Option<usize>,
     /// The variables by which a scheduler gave it GPUs.
     pub allocation: Option<String>,
-    pub uses: Vec<Used>,
+    pub uses: Vec<RenderedOn>,
 }
 
 /// A device that a process rendered on.
 #[derive(Clone, PartialEq, Serialize)]
-pub struct Used {
+pub struct RenderedOn {
     /// The process and the device, in words.
     pub who: String,
     pub place: String,

@@ -9,7 +9,7 @@ use common::egl::Token;
 use common::egl::tokens::{DEVICE_EXT, PLATFORM_DEVICE_EXT};
 
 use super::text;
-use crate::doctor::facts::{Attempt, Process, Program, Rendering, Request, Used};
+use crate::doctor::facts::{Attempt, Process, Program, RenderedOn, Rendering, Request};
 use crate::summary::{self, Summary};
 use crate::trace::{self, Event, Kind};
 
@@ -23,8 +23,8 @@ struct Story {
     /// One for each of the summary's processes.
     parts: Vec<Part>,
     /// The extensions that the shim added, and those that the program's calls belong to.
-    added: Vec<String>,
-    used: Vec<&'static str>,
+    extensions_added: Vec<String>,
+    extensions_used: Vec<&'static str>,
     has_drivers_devices: bool,
 }
 
@@ -65,7 +65,7 @@ impl Story {
         let part = &mut self.parts[place];
         part.note(&event);
         if let Some(extension) = extension_of(&event) {
-            keep(&mut self.used, extension);
+            keep(&mut self.extensions_used, extension);
         }
         match event.kind() {
             Some(Kind::Library) => keep(&mut program.libegls, event.path),
@@ -77,7 +77,7 @@ impl Story {
             Some(Kind::Extensions) => event
                 .added
                 .split(' ')
-                .for_each(|it| keep(&mut self.added, it.into())),
+                .for_each(|it| keep(&mut self.extensions_added, it.into())),
             Some(Kind::Device) => self.has_drivers_devices |= event.origin == "vendor",
             Some(Kind::Renderer) if event.software.is_some() => {
                 keep(&mut program.renderers, Attempt::on(event.renderer))
@@ -96,9 +96,9 @@ impl Story {
         let mut program = self.program;
         let is_shims = |name: &&str| match *name {
             LISTING => !self.has_drivers_devices,
-            name => self.added.iter().any(|it| it == name),
+            name => self.extensions_added.iter().any(|it| it == name),
         };
-        program.needed = self.used.into_iter().filter(is_shims).collect();
+        program.needed = self.extensions_used.into_iter().filter(is_shims).collect();
         for (part, summary) in self.parts.into_iter().zip(self.summary.finish()) {
             let is_same = |it: &Process| {
                 (&it.executable, &it.setting) == (&part.process.executable, &part.process.setting)
@@ -163,9 +163,9 @@ fn note_uses(process: &mut Process, summary: &summary::process::Process) {
         if let (Some(used), Some(device)) = (row.used, row.device)
             && !process.uses.iter().any(|it| it.hash == device.hash)
         {
-            process.uses.push(Used {
+            process.uses.push(RenderedOn {
                 who: summary.mention(),
-                place: row.place(),
+                place: row.whereabouts(),
                 hash: device.hash.clone(),
                 used,
             });

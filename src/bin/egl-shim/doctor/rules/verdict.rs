@@ -23,7 +23,9 @@ pub fn outside_allocation(facts: &Facts) -> Option<Finding> {
             selector = "job";
         }
     }
-    causes.first()?;
+    if causes.is_empty() {
+        return None;
+    }
     found(
         format!(
             "The program used a GPU that is not its own. {}",
