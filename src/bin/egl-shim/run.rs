@@ -36,8 +36,8 @@ Selectors:
   cuda, cuda:1, cuda:4-7   the GPUs that CUDA sees, in its order
   auto                     `job` if that has a GPU, and else the CPU
   all                      every device
-  SELECTOR:rank            one of its GPUs, by the local rank of a launcher
-  SELECTOR:spread          the one of its GPUs with the fewest spread processes
+  job:rank, cuda:rank      after any selector: one of its GPUs, by the local rank
+  job:spread               after any selector: its GPU with the fewest such processes
   rank, spread             the same of `hardware`, whatever the scheduler gave
 
 Examples:
