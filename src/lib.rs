@@ -69,6 +69,7 @@
 //! - The *drop-in* is a folder for `LD_LIBRARY_PATH`. Its `libEGL.so.1` is a *stand-in*: an empty
 //!   library that needs first the shim, and then the real libEGL.
 //! - A *selector* is an item of `EGL_SHIM_DEVICE`.
+//! - A *place* is what `:spread` holds on a GPU, so that other processes can count this one.
 //! - A device is *synthesized* if the shim made it, and its *backing* is the display of the
 //!   driver's that serves as its headless display.
 //! - A *probe* is a question that the shim asks of its own accord, such as to initialise a display
