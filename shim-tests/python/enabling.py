@@ -170,11 +170,16 @@ def case_moderngl(device):
     print(f"renderer={context.info['GL_RENDERER']}\tis_a_row={egl_shim.current() in egl_shim.devices()}")
 
 
-def case_by_path(device, script):
+def case_by_path(device, script, path=None):
     egl_shim.enable(device=device)
-    render_py = runpy.run_path(script)
-    render_py["frame"].__globals__["CDLL"] = lambda _: ctypes.CDLL(ctypes.util.find_library("EGL"))
-    print(render_py["frame"]())
+    frame = runpy.run_path(script)["frame"]
+    frame.__globals__["CDLL"] = lambda _: ctypes.CDLL(path or ctypes.util.find_library("EGL"))
+    print(frame())
+
+
+def case_vulkan():
+    egl_shim.enable(device="software")
+    ctypes.CDLL("libvulkan.so.1").vkEnumerateInstanceExtensionProperties(None, ctypes.byref(ctypes.c_int()), None)
 
 
 def case_workers(method, *devices):

@@ -72,6 +72,20 @@ impl<'a> Run<'a> {
         Self::client("dlopen", case)
     }
 
+    /// A bash script with no shim, in a pid namespace of its own. That needs a privileged machine.
+    pub fn among_own_processes(script: &str) -> Self {
+        Self::new(&[
+            "unshare",
+            "--pid",
+            "--fork",
+            "--mount-proc",
+            "bash",
+            "-ec",
+            script,
+        ])
+        .without_shim()
+    }
+
     /// The `egl-shim` command.
     pub fn command(arguments: &[&str]) -> Self {
         Self::new(&[&[egl_shim().as_str()], arguments].concat()).without_shim()

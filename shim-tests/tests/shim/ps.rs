@@ -14,16 +14,7 @@ fn script<'a>(machine: &'a Machine, script: &str) -> Run<'a> {
         native("dlopen"),
         egl_shim()
     );
-    let line = [
-        "unshare",
-        "--pid",
-        "--fork",
-        "--mount-proc",
-        "bash",
-        "-ec",
-        &script,
-    ];
-    Run::new(&line).without_shim().on(machine)
+    Run::among_own_processes(&script).on(machine)
 }
 
 /// These fields of each row.

@@ -175,6 +175,25 @@ fn a_library_that_links_libegl_or_its_own_copy_gets_the_selector_and_the_trace()
 }
 
 #[test]
+fn a_renamed_libegl_that_is_opened_by_its_path_is_reached_and_vulkan_is_told_of() {
+    let (venv, render) = (
+        Venv::new(),
+        root().join("shim-tests/programs/recipes/render.py"),
+    );
+    let run = venv.case(&[
+        "by_path",
+        "cuda:2",
+        &text(render),
+        &native("hosted/libEGL-0a1b2c3d.so.1"),
+    ]);
+    assert_eq!(run.with(&geforces()).field("renderer"), geforce(2));
+    let vulkan = venv
+        .case(&["vulkan"])
+        .env("VK_ICD_FILENAMES", built("bed/lavapipe/icd.json"));
+    assert_has!(vulkan.ok().stderr, "used Vulkan and not EGL");
+}
+
+#[test]
 fn children_inherit_it_by_fork_spawn_and_forkserver() {
     let output = Venv::new().case(&["children", &linked_client()]).ok();
     assert_eq!(output.stdout.matches("EGL_MESA_device_hash").count(), 3);

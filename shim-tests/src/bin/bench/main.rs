@@ -260,18 +260,12 @@ fn crowd(table: &mut Table) {
         for _ in {1..9}; do
             start=${EPOCHREALTIME/./}; "$0" ps >/dev/null; echo $((${EPOCHREALTIME/./} - start))
         done"#;
-    let line = [
-        "unshare",
-        "--pid",
-        "--fork",
-        "--mount-proc",
-        "bash",
-        "-ec",
-        script,
-        &egl_shim(),
-    ];
     let machine = systems::server(8).privileged();
-    let printed = Run::new(&line).without_shim().on(&machine).ok().stdout;
+    let printed = Run::among_own_processes(script)
+        .arg(egl_shim())
+        .on(&machine)
+        .ok()
+        .stdout;
     let microseconds = printed
         .lines()
         .map(|it| it.parse::<f64>().expect("it is a time"));
