@@ -81,7 +81,7 @@ fn it_sums_up_processes_and_flags_what_went_wrong() {
         words(&output.stdout),
         "dlopen #0 0x4f0bb744 Google SwiftShader (no node) 1 12 - SOFTWARE RENDERING: Google SwiftShader",
         "dlopen - 0 0 EGL_BAD_DISPLAY x1",
-        "(/dev/dri/renderD128) 1 ? - the trace ends before",
+        "(/dev/dri/renderD128) 1 ? - killed, or left by _exit",
         "(/dev/dri/renderD129) 1 1 - UNMET REQUEST x1: EGL_BAD_MATCH",
         "UNMET REQUEST x1: EGL_SHIM_DEVICE: \"radeon\" matches no device",
     );

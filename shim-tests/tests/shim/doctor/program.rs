@@ -20,6 +20,7 @@ fn it_says_what_a_program_asked_for_and_got() {
     let setup = Setup::new(systems::rk3588(), Driver::mali());
     let output = setup
         .doctor(&["--", &native("linked"), "open", "device,on=0"])
+        .env("LD_PRELOAD", shim_tests::shim())
         .ok();
     assert_has!(
         output.stdout,

@@ -115,8 +115,8 @@ fn ps_shows_each_jobs_process_on_its_accelerated_gpu_and_marks_a_stray() {
     // With no shim, both take Mesa's first GPU, which is the second job's.
     let task = |job: usize| {
         format!(
-            "read -r line < <(srun --jobid={job} python3 -uc \
-             'import render, time; print(render.frame()); time.sleep(600)' </dev/null); echo \"$line\" >&2"
+            "srun --jobid={job} python3 -uc 'import render, time; print(render.frame()); time.sleep(600)' \
+             >/run/drawn-{job} & until grep -s pixel /run/drawn-{job} >&2; do kill -0 $!; sleep 0.2; done"
         )
     };
     let script = [

@@ -33,7 +33,7 @@ fn a_python_job_has_its_script_job_user_and_time_and_no_other_argument() {
         "{process}"
     );
     assert!(process["seconds"].as_f64().unwrap() > 0.0, "{process}");
-    assert_has!(table, "root  41   20", "s  python3.11 render.py  ");
+    assert_has!(table, "root  41   20", " python3.11 render.py  ");
 }
 
 #[test]

@@ -355,7 +355,7 @@ const CASES: &[(&str, &str, Change)] = &[
         let not_found = vec![NotFound { id: "none-taken", wanted: "a device by its index".into(), found: String::new() }];
         it.program = Some(Program { libegls: vec![String::new()], not_found, ..Program::default() });
     }),
-    ("program-needs-shim", "run -- ", |it| ran(it, child::Request::first_device(), OnGpu).needed.push("EGL_EXT_platform_device")),
+    ("program-needs-shim", "used EGL_EXT_platform_device", |it| ran(it, child::Request::first_device(), OnGpu).needed.push("EGL_EXT_platform_device")),
     ("program-outside-allocation", "process 7 rendered on #3", on_another_gpu),
     ("program-on-cpu", "no cause", |it| { ran(it, child::Request::first_device(), Cpu); }),
 
