@@ -2,9 +2,11 @@
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, CString, OsStr, OsString, c_char};
-use std::fs::File;
+use std::fs::{self, File};
+use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 unsafe extern "C" {
@@ -16,11 +18,35 @@ pub fn c_string(text: &[u8]) -> CString {
     CString::new(text.split(|&byte| byte == 0).next().unwrap_or_default()).unwrap_or_default()
 }
 
-/// Whether this user could open a device node, without waking the device by trying.
-pub fn may_open(path: &Path) -> bool {
-    let path = c_string(path.as_os_str().as_bytes());
+/// Checks that this user could open a device node, without waking the device by trying.
+pub fn check_access(node: &Path) -> io::Result<()> {
+    let path = c_string(node.as_os_str().as_bytes());
     // SAFETY: the path is terminated.
-    unsafe { libc::access(path.as_ptr(), libc::R_OK | libc::W_OK) == 0 }
+    match unsafe { libc::access(path.as_ptr(), libc::R_OK | libc::W_OK) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+pub fn may_open(node: &Path) -> bool {
+    check_access(node).is_ok()
+}
+
+/// A small file of `/proc` or `/sys`, which need not be UTF-8. It is empty if it cannot be read.
+pub fn read_text(path: impl AsRef<Path>) -> String {
+    String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned()
+}
+
+pub fn host_name() -> String {
+    let mut name = [0u8; 256];
+    // SAFETY: the length is less than the buffer's, so its last byte stays zero.
+    unsafe { libc::gethostname(name.as_mut_ptr().cast(), name.len() - 1) };
+    c_string(&name).to_string_lossy().into_owned()
+}
+
+/// The inode of this process's pid namespace.
+pub fn pid_namespace() -> Option<u64> {
+    Some(fs::metadata("/proc/self/ns/pid").ok()?.ino())
 }
 
 /// Opens a node of `amdgpu`, which wakes the GPU, and asks whether that is part of the processor.

@@ -24,8 +24,6 @@ use std::panic::{AssertUnwindSafe, PanicHookInfo, catch_unwind, set_hook};
 use std::path::{Path, PathBuf};
 use std::ptr::null_mut;
 
-use common::system::c_string;
-
 // The unwinder is linked in. Loading libgcc_s for it would slow the start of every process.
 #[link(name = "gcc_eh", kind = "static", modifiers = "-bundle")]
 unsafe extern "C" {}
@@ -92,13 +90,6 @@ pub fn thread_id() -> u32 {
 pub fn user_id() -> u32 {
     // SAFETY: it takes no arguments and cannot fail.
     unsafe { libc::getuid() }
-}
-
-pub fn host_name() -> String {
-    let mut name = [0u8; 256];
-    // SAFETY: the length is less than the buffer's, so its last byte stays zero.
-    unsafe { libc::gethostname(name.as_mut_ptr().cast(), name.len() - 1) };
-    c_string(&name).to_string_lossy().into_owned()
 }
 
 /// The word at an address that a program gave us, unless nothing is mapped there. This is the test

@@ -9,12 +9,12 @@ use common::egl::{
 use common::event::{Event, Kind};
 use common::scheduler::local_rank;
 use common::settings::TraceFormat;
+use common::system::host_name;
 use tracing::field::{DisplayValue, display as shown};
 use tracing::{Level, Value};
 
 use super::Label;
 use super::whose::Whose;
-use crate::os;
 use crate::os::settings::settings;
 
 /// Writes an event of the `devices` level. The compiler holds each field's name and type against `Event`.
@@ -86,7 +86,7 @@ pub fn program() -> String {
 
 /// `ordinal` counts the libEGLs that the process had before this one.
 pub fn library(path: &str, reason: &str, ordinal: usize) {
-    let (program, host) = (program(), os::host_name());
+    let (program, host) = (program(), host_name());
     event!(Library, {
         program: &*program,
         path: path,
@@ -104,7 +104,7 @@ pub(super) fn process(
     loader: Option<&str>,
     libc: Option<&str>,
 ) {
-    let (whose, program, host) = (Whose::read(), program(), os::host_name());
+    let (whose, program, host) = (Whose::read(), program(), host_name());
     event!(Process, {
         program: &*program,
         host: Some(&*host),

@@ -3,12 +3,13 @@
 //! All of it comes from `/proc` and the auxiliary vector, so no lock of the loader's is taken.
 #![allow(unsafe_code)]
 
+use std::env;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::{env, fs};
 
 use common::environment;
 use common::settings;
+use common::system::read_text;
 
 use super::events;
 use crate::os::environ::with_stable_environment;
@@ -41,8 +42,10 @@ pub(super) fn record() {
     if !events::is_json() {
         return;
     }
-    let read = |file| String::from_utf8_lossy(&fs::read(file).unwrap_or_default()).into_owned();
-    let (maps, at_start) = (read("/proc/self/maps"), read("/proc/self/environ"));
+    let (maps, at_start) = (
+        read_text("/proc/self/maps"),
+        read_text("/proc/self/environ"),
+    );
     let at_start: Vec<_> = at_start
         .split('\0')
         .flat_map(|it| it.split_once('='))

@@ -8,10 +8,12 @@ use std::io;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
+use common::system::host_name;
+
 use crate::os::descriptor::Descriptor;
+use crate::os::fork;
 use crate::os::output::warn;
 use crate::os::sync::Shared;
-use crate::os::{self, fork};
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
@@ -105,7 +107,7 @@ impl Sink {
         while !rest.is_empty() {
             let (part, length) = match rest {
                 [b'%', b'p', ..] => (std::process::id().to_string().into_bytes(), 2),
-                [b'%', b'h', ..] => (os::host_name().into_bytes(), 2),
+                [b'%', b'h', ..] => (host_name().into_bytes(), 2),
                 _ => (rest[..1].to_vec(), 1),
             };
             path.extend(part);

@@ -1,11 +1,9 @@
 //! Whose a process is, what it runs and since when. That tells the rows of a report apart.
 
-use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::time::SystemTime;
 
 use common::scheduler::job_in;
-use common::system::{raw_variable, text};
+use common::system::{pid_namespace, raw_variable, read_text, text};
 
 pub struct Whose {
     pub script: Option<String>,
@@ -19,31 +17,27 @@ pub struct Whose {
     pub namespace: Option<u64>,
 }
 
-fn read(path: &str) -> String {
-    String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned()
-}
-
 impl Whose {
     pub fn read() -> Self {
         const PF_FORKNOEXEC: u64 = 0x40;
         // proc_pid_stat(5) numbers the fields from 1. The second is a name, which may have spaces.
-        let stat = read("/proc/self/stat");
+        let stat = read_text("/proc/self/stat");
         let rest = stat.rsplit(')').next().unwrap_or_default();
         let field = |number: usize| rest.split_whitespace().nth(number - 3)?.parse::<u64>().ok();
         Self {
-            script: script(&read("/proc/self/cmdline")).map(String::from),
+            script: script(&read_text("/proc/self/cmdline")).map(String::from),
             job: job_in(&raw_variable),
             user: user(),
             started: field(22).and_then(since_1970),
             is_forked: field(9).is_some_and(|flags| flags & PF_FORKNOEXEC != 0),
-            namespace: fs::metadata("/proc/self/ns/pid").ok().map(|it| it.ino()),
+            namespace: pid_namespace(),
         }
     }
 }
 
 /// `ticks` are hundredths of a second since boot, and so is `/proc/uptime` without its point.
 fn since_1970(ticks: u64) -> Option<u64> {
-    let uptime: u64 = read("/proc/uptime")
+    let uptime: u64 = read_text("/proc/uptime")
         .split(' ')
         .next()?
         .replace('.', "")
@@ -58,7 +52,7 @@ fn since_1970(ticks: u64) -> Option<u64> {
 /// Not by `getpwuid`, which would load NSS modules into the program and might ask the network.
 fn user() -> String {
     let id = crate::os::user_id().to_string();
-    let passwd = read("/etc/passwd");
+    let passwd = read_text("/etc/passwd");
     let line = passwd
         .lines()
         .find(|line| line.split(':').nth(2) == Some(&id));

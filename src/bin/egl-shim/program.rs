@@ -10,17 +10,13 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::library::elf::{Elf, is_elf};
-use crate::system;
 
 /// The file that `exec` would run.
 pub fn locate(program: &OsStr) -> Option<PathBuf> {
     if program.as_bytes().contains(&b'/') {
         return Some(program.into());
     }
-    let folders = env::var_os("PATH")?;
-    env::split_paths(&folders)
-        .map(|it| it.join(program))
-        .find(|path| path.is_file() && system::may(path, libc::X_OK))
+    which::which(program).ok()
 }
 
 /// Whether it is an ELF file for this command's architecture.
@@ -40,7 +36,9 @@ pub fn allow_for_sanitizer(path: &Path, command: &mut Command) {
 /// Why the shim will not work on this program.
 pub fn obstacle(path: &Path) -> Option<&'static str> {
     let mode = fs::metadata(path).ok()?.mode();
-    if mode & (libc::S_ISUID | libc::S_ISGID) != 0 || system::has_capabilities(path) {
+    // With no room for the value, this only asks whether the attribute is there.
+    let has_capabilities = rustix::fs::getxattr(path, "security.capability", &mut [0; 0]).is_ok();
+    if mode & (libc::S_ISUID | libc::S_ISGID) != 0 || has_capabilities {
         Some("is setuid, setgid or has capabilities, so the loader may not preload the shim")
     } else if is_elf(path) && !is_native(path) {
         Some("is for another architecture than the shim, which cannot be preloaded into it")

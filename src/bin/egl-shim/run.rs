@@ -15,6 +15,7 @@ use std::process::{Command, ExitCode};
 use anyhow::{Context, Result, ensure};
 use common::settings::{self, Choice, Select, Settings, TraceFormat, TraceLevel};
 use common::terminal;
+use rustix::fs::{Access, access};
 
 use crate::arguments::Word;
 use crate::library::drop_in::DropIn;
@@ -249,8 +250,8 @@ fn check_trace_file(file: &Path) -> Result<()> {
         .find(|it| !it.to_string_lossy().contains('%'))
         .unwrap_or(&path);
     let may_write = match path.metadata() {
-        Ok(status) => !status.is_dir() && system::may(&path, libc::W_OK),
-        Err(_) => folder.is_dir() && system::may(folder, libc::W_OK),
+        Ok(status) => !status.is_dir() && access(&path, Access::WRITE_OK).is_ok(),
+        Err(_) => folder.is_dir() && access(folder, Access::WRITE_OK).is_ok(),
     };
     ensure!(
         may_write || file == Path::new("-"),

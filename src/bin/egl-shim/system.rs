@@ -1,56 +1,16 @@
-//! The few calls to libc that `std` does not make.
+//! Signals, children and the loader, where neither `std` nor `rustix` has a safe call.
 #![allow(unsafe_code)]
 
 use std::error::Error;
-use std::ffi::{CStr, CString, OsStr, c_char, c_void};
-use std::mem::zeroed;
+use std::ffi::{CStr, OsStr, c_char, c_void};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, Symbol};
-
-fn c_string(text: impl AsRef<OsStr>) -> CString {
-    common::system::c_string(text.as_ref().as_bytes())
-}
-
-pub fn user() -> u32 {
-    // SAFETY: it takes no arguments and cannot fail.
-    unsafe { libc::geteuid() }
-}
-
-/// `mode` is as for `access`.
-pub fn may(path: &Path, mode: i32) -> bool {
-    // SAFETY: the path is terminated.
-    unsafe { libc::access(c_string(path).as_ptr(), mode) == 0 }
-}
-
-/// Why this user could not open a device node: an `errno`. The device is not woken.
-pub fn denial(node: &Path) -> Option<i32> {
-    if may(node, libc::R_OK | libc::W_OK) {
-        return None;
-    }
-    std::io::Error::last_os_error().raw_os_error()
-}
-
-pub fn group_name(id: u32) -> Option<String> {
-    // SAFETY: the result is NULL or a record with a terminated name, and no other thread asks.
-    let name = unsafe { CStr::from_ptr(libc::getgrgid(id).as_ref()?.gr_name) };
-    Some(name.to_string_lossy().into_owned())
-}
-
-pub fn user_name(id: u32) -> Option<String> {
-    // SAFETY: the result is NULL or a record with a terminated name, and no other thread asks.
-    let name = unsafe { CStr::from_ptr(libc::getpwuid(id).as_ref()?.pw_name) };
-    Some(name.to_string_lossy().into_owned())
-}
-
-pub fn host_name() -> String {
-    let name = std::fs::read_to_string("/proc/sys/kernel/hostname");
-    name.unwrap_or_default().trim_end().into()
-}
+use rustix::process::{self, Signal, WaitOptions};
 
 /// Such as "signal 11 (Segmentation fault)".
 pub fn signal_name(signal: i32) -> String {
@@ -76,23 +36,21 @@ impl Drop for Interrupts {
     }
 }
 
-/// While this lives, processes whose parents end become this one's children.
+/// While this lives, this process is a subreaper: processes whose parents end become its children.
 pub struct Orphans(());
 
 impl Orphans {
     pub fn adopt() -> Self {
-        // SAFETY: it takes a flag and no pointer.
-        unsafe { libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1) };
+        let _ = process::set_child_subreaper(Some(process::getpid()));
         Self(())
     }
 
     /// Reaps those that have ended. No other child may be running.
     pub fn are_running(&self) -> bool {
         loop {
-            // SAFETY: the status need not be asked for.
-            match unsafe { libc::waitpid(-1, std::ptr::null_mut(), libc::WNOHANG) } {
-                1.. => {}
-                result => return result == 0,
+            match process::wait(WaitOptions::NOHANG) {
+                Ok(Some(_)) => {}
+                result => return result.is_ok(),
             }
         }
     }
@@ -100,36 +58,13 @@ impl Orphans {
 
 impl Drop for Orphans {
     fn drop(&mut self) {
-        // SAFETY: as above.
-        unsafe { libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 0) };
-    }
-}
-
-pub fn has_capabilities(path: &Path) -> bool {
-    // SAFETY: both strings are terminated, and a size of 0 only asks whether the attribute is there.
-    unsafe {
-        libc::getxattr(
-            c_string(path).as_ptr(),
-            c"security.capability".as_ptr(),
-            std::ptr::null_mut(),
-            0,
-        ) > 0
-    }
-}
-
-pub fn is_mounted_noexec(path: &Path) -> bool {
-    // SAFETY: the path is terminated, and all zeroes is a valid `statvfs`.
-    unsafe {
-        let mut status: libc::statvfs64 = zeroed();
-        libc::statvfs64(c_string(path).as_ptr(), &mut status) == 0
-            && status.f_flag & libc::ST_NOEXEC != 0
+        let _ = process::set_child_subreaper(None);
     }
 }
 
 /// Ends this process when its parent ends, so that a hung driver is not left behind.
 pub fn die_with_parent() {
-    // SAFETY: it takes a signal's number and no pointer.
-    unsafe { libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL) };
+    let _ = process::set_parent_process_death_signal(Some(Signal::KILL));
 }
 
 static INHERITED_SIGPIPE: AtomicUsize = AtomicUsize::new(libc::SIG_DFL);

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::scan::{attribute, entries, has_attribute, name, read};
+use super::scan::{attribute, entries, has_attribute, name};
 use super::{Bus, Hardware, Maker, PciAddress, Role};
-use crate::system::may_open;
+use crate::system::{may_open, read_text};
 
 /// A GPU of NVIDIA's kernel driver, which need have no DRM node.
 pub struct NvidiaGpu {
@@ -18,8 +18,8 @@ pub struct NvidiaGpu {
 pub fn nvidia_gpus() -> Vec<NvidiaGpu> {
     let gpu = |folder: &Path| {
         let address = PciAddress::parse(&name(folder))?;
-        let uevent = read(format!("/sys/bus/pci/devices/{address}/uevent"));
-        let information = read(folder.join("information"));
+        let uevent = read_text(format!("/sys/bus/pci/devices/{address}/uevent"));
+        let information = read_text(folder.join("information"));
         let uuid = value(&information, "GPU UUID:").and_then(|it| it.strip_prefix("GPU-"));
         let minor = value(&information, "Device Minor:");
         Some(NvidiaGpu {
@@ -49,7 +49,7 @@ pub struct KfdNode {
 /// A device cgroup hides the nodes of the GPUs that it denies.
 pub fn kfd_nodes() -> Vec<KfdNode> {
     let node = |folder: &Path| {
-        let properties = read(folder.join("properties"));
+        let properties = read_text(folder.join("properties"));
         let number = |key: &str| value(&properties, key)?.parse().ok();
         Some(KfdNode {
             number: name(folder).parse().ok()?,

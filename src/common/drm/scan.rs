@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::bus::field;
 use super::{Bus, Hardware, Machine, Node, Role, roles};
 use crate::selector::fold;
-use crate::system::may_open;
+use crate::system::{may_open, read_text};
 
 const DRI: &str = "/dev/dri";
 /// Nodes of GPUs outside DRM, and their kernel drivers.
@@ -64,7 +64,7 @@ fn folder(hardware: &Hardware) -> Option<PathBuf> {
 
 /// Reading some attributes wakes a GPU. `has_attribute` never does.
 pub(super) fn attribute(hardware: &Hardware, name: &str) -> String {
-    folder(hardware).map_or(String::new(), |folder| read(folder.join(name)))
+    folder(hardware).map_or(String::new(), |folder| read_text(folder.join(name)))
 }
 
 /// One part of the path may be `*`.
@@ -84,10 +84,6 @@ pub(super) fn entries(folder: impl AsRef<Path>) -> Vec<PathBuf> {
         .flatten()
         .map(|entry| entry.path())
         .collect()
-}
-
-pub(super) fn read(path: impl AsRef<Path>) -> String {
-    String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned()
 }
 
 pub(super) fn name(path: &Path) -> String {
@@ -127,7 +123,7 @@ fn describe(number: u64) -> Result<Description, &'static str> {
     if link_name(&device.join("subsystem")) == "virtio" {
         device.pop();
     }
-    let uevent = read(device.join("uevent"));
+    let uevent = read_text(device.join("uevent"));
     let bus = Bus::parse(
         &link_name(&device.join("subsystem")),
         &name(&device),
@@ -155,7 +151,7 @@ fn describe(number: u64) -> Result<Description, &'static str> {
 fn firmware_renders(hardware: &[Hardware]) -> bool {
     let is_pi_4_or_5 = |name: &str| matches!(name, "brcm,bcm2711" | "brcm,bcm2712");
     !hardware.iter().any(|unit| unit.role == Role::Gpu)
-        && !read("/sys/firmware/devicetree/base/compatible")
+        && !read_text("/sys/firmware/devicetree/base/compatible")
             .split('\0')
             .any(is_pi_4_or_5)
 }

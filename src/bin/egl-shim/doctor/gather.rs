@@ -221,12 +221,9 @@ fn container(setting: &Setting) -> Option<Container> {
     }
 }
 
-/// What is in a folder, in order. One that cannot be read is empty.
-fn entries(folder: impl AsRef<Path>) -> Vec<PathBuf> {
-    let found = std::fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut paths: Vec<PathBuf> = found.map(|entry| entry.path()).collect();
-    paths.sort();
-    paths
+/// The paths that fit a shell pattern, in order.
+fn matching(pattern: &str) -> impl Iterator<Item = PathBuf> + use<> {
+    glob::glob(pattern).into_iter().flatten().flatten()
 }
 
 fn file_name(path: impl AsRef<Path>) -> String {

@@ -8,8 +8,8 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
-
-use crate::system;
+use rustix::fs::{StatVfsMountFlags, statvfs};
+use rustix::process::geteuid;
 
 /// The loader's variables have no quoting, and it would expand `$ORIGIN` and the like.
 pub fn fits_loader(path: &Path) -> bool {
@@ -54,7 +54,7 @@ fn bases() -> impl Iterator<Item = PathBuf> {
     let mut shared = ["/tmp", "/var/tmp", "/dev/shm"].map(PathBuf::from).to_vec();
     shared.retain(|base| *base != env::temp_dir());
     shared.insert(0, env::temp_dir());
-    let name = format!("egl-shim-{}", system::user());
+    let name = format!("egl-shim-{}", geteuid().as_raw());
     own.chain(shared.into_iter().map(move |base| base.join(&name)))
 }
 
@@ -65,7 +65,8 @@ fn fill(base: &Path, name: &str, files: &[(&str, &[u8])]) -> Result<PathBuf> {
     let base = base.canonicalize()?;
     ensure!(fits_loader(&base), "LD_PRELOAD cannot hold its real name");
     ensure!(is_ours_alone(&base), "another user could write there");
-    ensure!(!system::is_mounted_noexec(&base), "it is mounted noexec");
+    let is_noexec = statvfs(&base).is_ok_and(|it| it.f_flag.contains(StatVfsMountFlags::NOEXEC));
+    ensure!(!is_noexec, "it is mounted noexec");
 
     let folder = base.join(name);
     make(&folder)?;
@@ -89,7 +90,7 @@ fn is_ours_alone(path: &Path) -> bool {
     path.ancestors().all(|step| {
         fs::symlink_metadata(step).is_ok_and(|status| {
             let is_sticky_parent = step != path && status.mode() & libc::S_ISVTX != 0;
-            [0, system::user()].contains(&status.uid())
+            [0, geteuid().as_raw()].contains(&status.uid())
                 && (status.mode() & 0o022 == 0 || is_sticky_parent)
         })
     })

@@ -11,7 +11,6 @@ use procfs::{Current, ProcError, ProcResult, Uptime};
 
 use super::fdinfo::{self, Usage};
 use super::gpus::{Gpu, Gpus};
-use crate::system;
 
 /// Parts of the paths of libraries that only render on the CPU. `libgallium` has every driver of Mesa's in
 /// it, and so shows nothing.
@@ -125,7 +124,8 @@ impl<'a> Process<'a> {
 
     pub fn user(&self) -> Option<String> {
         let id = self.entry.uid().ok()?;
-        Some(system::user_name(id).unwrap_or(id.to_string()))
+        let name = uzers::get_user_by_uid(id).map(|it| it.name().display().to_string());
+        Some(name.unwrap_or(id.to_string()))
     }
 
     pub fn command(&self) -> String {

@@ -1,12 +1,9 @@
 //! Whose a process was, when it ran, and how it ended.
 
-use std::fs;
-use std::os::unix::fs::MetadataExt;
-
+use common::system;
 use procfs::process::{ProcState, Process};
 use serde::Serialize;
 
-use crate::system;
 use crate::trace::{Event, Kind};
 
 #[derive(Default)]
@@ -58,9 +55,8 @@ impl Life {
 
     /// Whether its id means the same to this process.
     fn is_here(&self, host: Option<&str>) -> bool {
-        let namespace = fs::metadata("/proc/self/ns/pid").ok().map(|it| it.ino());
         self.namespace.is_some()
-            && self.namespace == namespace
+            && self.namespace == system::pid_namespace()
             && host == Some(&system::host_name())
     }
 

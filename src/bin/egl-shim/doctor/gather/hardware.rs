@@ -2,14 +2,15 @@
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use common::drm::{Bus, Hardware, Machine, Role, names};
+use common::system::{check_access, read_text};
 
-use super::{entries, file_name, text};
+use super::{file_name, matching, text};
 use crate::doctor::facts::{Denial, Gpu, Node, Nvidia, PciGpu, TreeGpu};
-use crate::system;
 
+const DEVICE_TREE: &str = "/sys/firmware/devicetree/base";
 const PCI_DISPLAY_CLASS: u8 = 3;
 const NVIDIA: u16 = 0x10de;
 /// AMD, Intel and NVIDIA. The other makers' display cards are servers' consoles and emulated ones.
@@ -61,19 +62,21 @@ fn node(path: &Path) -> Option<Node> {
         path: text(path),
         mode: format!("{:04o}", status.mode() & 0o777),
         gid: status.gid(),
-        group: system::group_name(status.gid()),
+        group: uzers::get_group_by_gid(status.gid()).map(|it| text(it.name())),
         group_may_open: status.mode() & 0o060 == 0o060,
-        denied_by: system::denial(path).map(|errno| match errno {
-            libc::EPERM => Denial::Cgroup,
-            _ => Denial::Permissions,
-        }),
+        denied_by: check_access(path)
+            .err()
+            .map(|error| match error.raw_os_error() {
+                Some(libc::EPERM) => Denial::Cgroup,
+                _ => Denial::Permissions,
+            }),
     })
 }
 
 pub fn gpus_without_nodes(machine: &Machine) -> Vec<PciGpu> {
     let mut gpus = Vec::new();
-    for folder in entries("/sys/bus/pci/devices") {
-        let uevent = fs::read_to_string(folder.join("uevent")).unwrap_or_default();
+    for folder in matching("/sys/bus/pci/devices/*") {
+        let uevent = read_text(folder.join("uevent"));
         let Some(bus @ Bus::Pci { vendor, class, .. }) = Bus::parse("pci", "", &uevent) else {
             continue;
         };
@@ -100,27 +103,16 @@ pub fn gpus_without_nodes(machine: &Machine) -> Vec<PciGpu> {
 /// A board's GPU, by its `compatible` string, unless the device tree has one that is enabled.
 pub fn disabled_in_device_tree() -> Option<TreeGpu> {
     const NAMES: [&str; 5] = ["-v3d", "arm,mali-", "qcom,adreno", "vivante,gc", "img,img-"];
-    let read = |node: &Path, name| fs::read_to_string(node.join(name)).unwrap_or_default();
-    let roots = ["/proc/device-tree", "/sys/firmware/devicetree/base"].map(PathBuf::from);
-    let (mut level, mut found) = (
-        Vec::from_iter(roots.into_iter().find(|it| it.is_dir())),
-        Vec::new(),
-    );
-    for _ in 0..3 {
-        level = level
-            .iter()
-            .flat_map(entries)
-            .filter(|it| it.is_dir())
-            .collect();
-        for node in &level {
-            let all = read(node, "compatible");
-            // Arm's display controllers are called Mali too.
-            let is_gpu =
-                |it: &&str| NAMES.iter().any(|name| it.contains(name)) && !it.contains("mali-d");
+    // Arm's display controllers are called Mali too.
+    let is_gpu = |it: &&str| NAMES.iter().any(|name| it.contains(name)) && !it.contains("mali-d");
+    let mut found = Vec::new();
+    for depth in ["*", "*/*", "*/*/*"] {
+        for node in matching(&format!("{DEVICE_TREE}/{depth}")) {
+            let all = read_text(node.join("compatible"));
             found.extend(all.split('\0').find(is_gpu).map(|compatible| TreeGpu {
-                node: text(node),
+                node: text(&node),
                 compatible: compatible.into(),
-                is_disabled: read(node, "status").starts_with("disabled"),
+                is_disabled: read_text(node.join("status")).starts_with("disabled"),
             }));
         }
     }

@@ -7,7 +7,7 @@ use common::drm::{Bus, Machine, Role};
 use common::{glvnd, ld_cache, settings};
 
 use super::bundle::{is_part_of_libc, is_same};
-use super::{entries, file_name, text};
+use super::{file_name, matching, text};
 use crate::child::Task;
 use crate::doctor::facts::{Candidate, Libraries, Load, LoaderError, VendorFile};
 use crate::library::cache;
@@ -16,7 +16,7 @@ use crate::survey::setting::Setting;
 use crate::survey::{Listing, Survey, drop_in};
 use crate::{library, program};
 
-/// Where drivers are put that the loader may not know of. `*` is any one folder.
+/// Where drivers are put that the loader may not know of.
 const DRIVER_FOLDERS: [&str; 11] = [
     // Kubernetes, Apptainer, WSL and NixOS
     "/usr/local/nvidia/*",
@@ -116,18 +116,9 @@ pub fn load_by_name(survey: &Survey<'_>, name: &str) -> Result<Load> {
 /// Those of `DRIVER_FOLDERS` that have this library for this architecture.
 pub fn folders_with(name: &str) -> Vec<String> {
     let mut found = Vec::new();
-    for pattern in DRIVER_FOLDERS {
-        let mut folders = vec![PathBuf::from("/")];
-        for part in pattern.split('/').skip(1) {
-            folders = match part {
-                "*" => folders.iter().flat_map(entries).collect(),
-                _ => folders.iter().map(|folder| folder.join(part)).collect(),
-            };
-        }
-        for folder in folders.iter().map(text) {
-            if program::is_native(&Path::new(&folder).join(name)) && !found.contains(&folder) {
-                found.push(folder);
-            }
+    for folder in DRIVER_FOLDERS.into_iter().flat_map(matching) {
+        if program::is_native(&folder.join(name)) && !found.contains(&text(&folder)) {
+            found.push(text(folder));
         }
     }
     found

@@ -7,7 +7,7 @@ use anyhow::Result;
 use common::glvnd::NVIDIA;
 
 use super::libraries::{folders_with, listed_or_in, load, load_by_name, vendor_files};
-use super::{entries, file_name, text};
+use super::{file_name, matching, text};
 use crate::doctor::facts::Nvidia;
 use crate::library::linked::Linked;
 use crate::survey::Survey;
@@ -37,13 +37,8 @@ pub fn read(survey: &Survey<'_>) -> Result<Nvidia> {
     matching_folders.retain(|folder| {
         module_version.is_some() && version(&Path::new(folder).join(NVIDIA)) == module_version
     });
-    let mut nodes: Vec<String> = entries("/dev").iter().map(text).collect();
-    nodes.retain(|path| match path.strip_prefix("/dev/nvidia") {
-        Some(rest) => rest == "ctl" || rest.parse::<u32>().is_ok(),
-        None => false,
-    });
-    let tegra = TEGRA_NODES.iter().filter(|node| Path::new(node).exists());
-    nodes.extend(tegra.map(text));
+    let patterns = ["/dev/nvidia[0-9]*", "/dev/nvidiactl"].into_iter();
+    let nodes = Vec::from_iter(patterns.chain(TEGRA_NODES).flat_map(matching).map(text));
     Ok(Nvidia {
         is_tegra: nodes
             .iter()
@@ -107,9 +102,6 @@ fn mig(setting: &Setting) -> Option<String> {
             return Some(format!("{name}={value}"));
         }
     }
-    let gpus = entries("/proc/driver/nvidia/capabilities");
-    let mut instances = gpus.iter().flat_map(|gpu| entries(gpu.join("mig")));
-    instances
-        .find(|path| file_name(path).starts_with("gi"))
-        .map(text)
+    let mut instances = matching("/proc/driver/nvidia/capabilities/*/mig/gi*");
+    instances.next().map(text)
 }
