@@ -15,6 +15,7 @@ mod ps;
 mod report;
 mod run;
 mod summary;
+mod supervise;
 mod survey;
 mod system;
 mod trace;

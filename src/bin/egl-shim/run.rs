@@ -4,7 +4,6 @@ mod apptainer;
 mod expect;
 mod gl;
 mod running;
-mod supervise;
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
@@ -20,7 +19,7 @@ use rustix::fs::{Access, access};
 use crate::arguments::Word;
 use crate::library::drop_in::DropIn;
 use crate::output::complain;
-use crate::{library, program, system};
+use crate::{library, program, supervise, system};
 use expect::Expectation;
 
 #[derive(clap::Args)]

@@ -12,13 +12,13 @@ use common::selector::{parse_list, suggestion};
 use common::settings::{EXPECT, EXPECT_FILE};
 use tempfile::TempDir;
 
-use super::{Variable, supervise};
+use super::Variable;
 use crate::output::complain;
 use crate::summary::Summary;
 use crate::summary::process::Process;
 use crate::survey::process::scratch;
-use crate::trace;
 use crate::verdict::{Given, Use, Verdict, verdict};
+use crate::{supervise, trace};
 
 /// A run can have thousands of workers with one fault.
 const MOST_LINES: usize = 10;
