@@ -248,7 +248,7 @@ start_test_bed() {
     unless_quick start_fetching kernel qemu
     need_rust
     need_packages make binutils bubblewrap apitrace libegl-dev libgles-dev libegl-mesa0 libgl1-mesa-dri \
-        libgl1 libopengl0 libgbm1 libx11-dev libxcb1-dev libwayland-dev g++ libglvnd-core-dev patchelf musl-tools
+        libgl1 libopengl0 libgbm1 libx11-dev libxcb1-dev libwayland-dev g++ libglvnd-core-dev patchelf musl-tools procps
 }
 
 need_test_bed() {

@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # The schedulers, the container engine and the simulator that the manual's recipes name.
 
-unless_quick need_packages iproute2 procps runc podman libhwloc15 libdbus-1-3 libnuma1 liblua5.1-0
+unless_quick need_packages iproute2 runc podman libhwloc15 libdbus-1-3 libnuma1 liblua5.1-0
 
 # Installed, its daemons would start with the machine.
 unpack_slurm() {

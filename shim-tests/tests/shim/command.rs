@@ -1,6 +1,7 @@
 //! `egl-shim`: the command line, and running a program.
 
 mod list;
+mod surroundings;
 
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;

@@ -9,7 +9,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
 use common::drm::DeviceType;
 use common::egl::tokens::*;
 use common::egl::{DeviceHandle, Display, Int, List, Native, Text, Token};
@@ -80,6 +80,9 @@ pub struct Answer {
 pub fn perform(task: &Task) -> Result<ExitCode> {
     let file =
         std::env::var_os(common::settings::CHILD_ANSWER).context("this is not for direct use")?;
+    ensure!(system::has_shim(), "the shim could not be preloaded");
+    // This shows the parent that whatever happens from here on is the driver's doing.
+    std::fs::write(&file, "\n")?;
     system::die_of_faults();
     system::die_with_parent();
     let mut answer = Answer::default();

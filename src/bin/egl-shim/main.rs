@@ -14,6 +14,7 @@ mod program;
 mod ps;
 mod report;
 mod run;
+mod scratch;
 mod summary;
 mod supervise;
 mod survey;

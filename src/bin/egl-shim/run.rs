@@ -119,7 +119,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         &library::path()?,
     ));
     command.args(&options.program[1..]).envs(variables);
-    system::pass_on_sigpipe(&mut command);
+    system::pass_on_dispositions(&mut command);
     let inherited = Settings::read();
     if flags.device.is_some() || inherited.selection.selectors.is_some() {
         command.envs(terminal::describe().map(|value| (terminal::VARIABLE, value)));
@@ -172,7 +172,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
 
     let error = match expectation {
         None => command.exec(),
-        Some(expectation) => match supervise::wait_for(command) {
+        Some(expectation) => match supervise::as_if_by_exec(command) {
             Ok(status) => return Ok(expectation.judge(status)),
             Err(error) => error,
         },

@@ -1,4 +1,4 @@
-//! Runs the program as a child, and behaves towards its caller as if it had been run by `exec`.
+//! Runs the user's program as a child, and passes on the signals that it would have had under `exec`.
 //!
 //! The child starts in this process group, so the terminal treats it as before. Ctrl-Z stops both.
 #![allow(unsafe_code)]
@@ -8,37 +8,128 @@ use std::io;
 use std::mem::zeroed;
 use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
-use std::process::{Command, ExitStatus};
-use std::ptr::null_mut;
+use std::process::{Child, Command, ExitStatus};
+use std::ptr::{null, null_mut};
 
 use libc::*;
 
 use crate::system;
 
-/// Passes signals on to the child until it has ended.
-pub fn wait_for(mut command: Command) -> io::Result<ExitStatus> {
-    // SAFETY: all zeroes is an empty signal set, every pointer is to a local, and there is no other
-    // thread. `signal`, `sigprocmask` and `prctl` may be called between fork and exec.
-    let waited_for = unsafe {
-        let [mut waited_for, mut callers]: [sigset_t; 2] = zeroed();
-        sigfillset(&mut waited_for);
-        for job_control in [SIGTSTP, SIGTTIN, SIGTTOU, SIGCONT] {
-            sigdelset(&mut waited_for, job_control);
-        }
-        sigprocmask(SIG_BLOCK, &waited_for, &mut callers);
-        // The kernel would reap the child by itself if the caller ignores SIGCHLD.
-        let on_child = signal(SIGCHLD, SIG_DFL);
-        command.pre_exec(move || {
-            // SIGKILL cannot be passed on.
-            system::die_with_parent();
-            signal(SIGCHLD, on_child);
-            sigprocmask(SIG_SETMASK, &callers, null_mut());
-            Ok(())
-        });
-        waited_for
-    };
-    let mut child = command.spawn()?;
+/// Holds this process's signals back, so that they can be passed on. No other thread may be running yet.
+pub struct Supervisor {
+    blocked: sigset_t,
+    callers_mask: sigset_t,
+    /// The last signal that asked this process to end, other than Ctrl-C.
+    termination: Option<c_int>,
+}
 
+impl Supervisor {
+    pub fn new() -> Self {
+        // SAFETY: all zeroes is an empty signal set, and every pointer is to a local.
+        unsafe {
+            let [mut blocked, mut callers_mask]: [sigset_t; 2] = zeroed();
+            sigfillset(&mut blocked);
+            for job_control in [SIGTSTP, SIGTTIN, SIGTTOU, SIGCONT] {
+                sigdelset(&mut blocked, job_control);
+            }
+            sigprocmask(SIG_BLOCK, &blocked, &mut callers_mask);
+            Self {
+                blocked,
+                callers_mask,
+                termination: None,
+            }
+        }
+    }
+
+    /// Gives a child the caller's signal mask.
+    pub fn unblock_in(&self, command: &mut Command) {
+        let callers_mask = self.callers_mask;
+        // SAFETY: `sigprocmask` is async-signal-safe.
+        unsafe {
+            command.pre_exec(move || {
+                sigprocmask(SIG_SETMASK, &callers_mask, null_mut());
+                Ok(())
+            });
+        }
+    }
+
+    /// The child dies with this process, since SIGKILL cannot be passed on.
+    pub fn spawn(&self, mut command: Command) -> io::Result<Child> {
+        self.unblock_in(&mut command);
+        // SAFETY: it makes one system call, and does not allocate.
+        unsafe {
+            command.pre_exec(|| {
+                system::die_with_parent();
+                Ok(())
+            });
+        }
+        command.spawn()
+    }
+
+    /// Passes signals on to the child until it has ended.
+    pub fn wait(&mut self, mut child: Child) -> io::Result<ExitStatus> {
+        let id = child.id() as pid_t;
+        loop {
+            if let Some(status) = child.try_wait()? {
+                return Ok(status);
+            }
+            let Some(signal) = self.take_signal(None) else {
+                continue;
+            };
+            // SAFETY: the child has not been reaped, so the id is its own.
+            unsafe {
+                match signal.si_signo {
+                    SIGCHLD => {}
+                    // The terminal sends these to this whole group. `timeout`, for one, leaves that.
+                    number @ (SIGINT | SIGQUIT | SIGWINCH) if signal.si_code == SI_KERNEL => {
+                        if getpgid(id) != getpgrp() {
+                            killpg(getpgid(id), number);
+                        }
+                    }
+                    number => _ = kill(id, number),
+                }
+            }
+        }
+    }
+
+    fn take_signal(&mut self, timeout: Option<&timespec>) -> Option<siginfo_t> {
+        let timeout = timeout.map_or(null(), std::ptr::from_ref);
+        // SAFETY: all zeroes is a valid `siginfo_t`, and the timeout may be NULL.
+        let signal = unsafe {
+            let mut signal = zeroed();
+            (sigtimedwait(&self.blocked, &mut signal, timeout) > 0).then_some(signal)?
+        };
+        if let number @ (SIGTERM | SIGHUP | SIGQUIT) = signal.si_signo {
+            self.termination = Some(number);
+        }
+        Some(signal)
+    }
+
+    /// Whether this process has been asked to end. Other pending signals are dropped.
+    pub fn is_asked_to_end(&mut self) -> bool {
+        // SAFETY: all zeroes is no time.
+        let at_once = unsafe { zeroed() };
+        while self.take_signal(Some(&at_once)).is_some() {}
+        self.termination.is_some()
+    }
+
+    /// Unblocks the signals. If one has asked this process to end, it does now, unless that is ignored.
+    pub fn finish(mut self) {
+        self.is_asked_to_end();
+        // SAFETY: the mask is the one that `sigprocmask` gave.
+        unsafe {
+            sigprocmask(SIG_SETMASK, &self.callers_mask, null_mut());
+            if let Some(number) = self.termination {
+                raise(number);
+            }
+        }
+    }
+}
+
+/// Runs the program to its end, and keeps no descriptor meanwhile but standard error.
+pub fn as_if_by_exec(command: Command) -> io::Result<ExitStatus> {
+    let mut supervisor = Supervisor::new();
+    let child = supervisor.spawn(command)?;
     // Whoever is at the other end must see it when the program closes these.
     if let Ok(null) = File::options().read(true).write(true).open("/dev/null") {
         for stream in [STDIN_FILENO, STDOUT_FILENO] {
@@ -48,25 +139,7 @@ pub fn wait_for(mut command: Command) -> io::Result<ExitStatus> {
     }
     // SAFETY: this process owns no descriptor but the standard ones. Before Linux 5.9 the call fails.
     unsafe { syscall(SYS_close_range, 3, c_uint::MAX, 0) };
-    loop {
-        if let Some(status) = child.try_wait()? {
-            return Ok(status);
-        }
-        // SAFETY: all zeroes is a valid `siginfo_t`, and the child has not been reaped, so the id is its own.
-        unsafe {
-            let (mut about, id): (siginfo_t, _) = (zeroed(), child.id() as pid_t);
-            match sigwaitinfo(&waited_for, &mut about) {
-                -1 | SIGCHLD => {}
-                // The terminal sends these to this whole group. `timeout`, for one, leaves that.
-                number @ (SIGINT | SIGQUIT | SIGWINCH) if about.si_code == SI_KERNEL => {
-                    if getpgid(id) != getpgrp() {
-                        killpg(getpgid(id), number);
-                    }
-                }
-                number => _ = kill(id, number),
-            }
-        }
-    }
+    supervisor.wait(child)
 }
 
 /// Ends this process by the signal that ended the child, with no core dump beside the child's.

@@ -4,36 +4,33 @@
 use std::error::Error;
 use std::ffi::{CStr, OsStr, c_char, c_void};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::process::CommandExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, ExitStatus};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, Symbol};
 use rustix::process::{self, Signal, WaitOptions};
 
-/// Such as "signal 11 (Segmentation fault)".
+/// How a process ended, to follow its name: "ended with signal 11 (Segmentation fault)".
+pub fn ending(status: ExitStatus) -> String {
+    match status.signal() {
+        Some(signal) => format!("ended with {}", signal_name(signal)),
+        None => format!("exited with status {}", status.code().unwrap_or_default()),
+    }
+}
+
+/// The signal that ended a process, if that is one that its own code raises.
+pub fn fault(status: ExitStatus) -> Option<i32> {
+    use libc::{SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
+    let faults = [SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS];
+    status.signal().filter(|signal| faults.contains(signal))
+}
+
 pub fn signal_name(signal: i32) -> String {
     // SAFETY: glibc returns a terminated string for any number.
     let name = unsafe { CStr::from_ptr(libc::strsignal(signal)) };
     format!("signal {signal} ({})", name.to_string_lossy())
-}
-
-/// While this lives, Ctrl-C ends a child that has been started, and not this process.
-pub struct Interrupts(libc::sighandler_t);
-
-impl Interrupts {
-    pub fn ignore() -> Self {
-        // SAFETY: ignoring it is always valid.
-        Self(unsafe { libc::signal(libc::SIGINT, libc::SIG_IGN) })
-    }
-}
-
-impl Drop for Interrupts {
-    fn drop(&mut self) {
-        // SAFETY: it is the action that was there before.
-        unsafe { libc::signal(libc::SIGINT, self.0) };
-    }
 }
 
 /// While this lives, this process is a subreaper: processes whose parents end become its children.
@@ -67,28 +64,34 @@ pub fn die_with_parent() {
     let _ = process::set_parent_process_death_signal(Some(Signal::KILL));
 }
 
-static INHERITED_SIGPIPE: AtomicUsize = AtomicUsize::new(libc::SIG_DFL);
+/// The dispositions that the command needs, each with the one that it inherited. With `SIGCHLD` ignored, the
+/// kernel would reap its children before it could wait for them.
+static DISPOSITIONS: [(i32, libc::sighandler_t, AtomicUsize); 2] = [
+    (libc::SIGPIPE, libc::SIG_IGN, AtomicUsize::new(0)),
+    (libc::SIGCHLD, libc::SIG_DFL, AtomicUsize::new(0)),
+];
 
 /// Runs before Rust's runtime, which ignores `SIGPIPE` whatever it was.
 #[used]
 #[unsafe(link_section = ".init_array")]
-static NOTE_SIGPIPE: extern "C" fn() = {
-    extern "C" fn note() {
-        // SAFETY: ignoring it is always valid.
-        INHERITED_SIGPIPE.store(
-            unsafe { libc::signal(libc::SIGPIPE, libc::SIG_IGN) },
-            Relaxed,
-        );
+static SET_DISPOSITIONS: extern "C" fn() = {
+    extern "C" fn set() {
+        for (signal, needed, inherited) in &DISPOSITIONS {
+            // SAFETY: no handler is installed.
+            inherited.store(unsafe { libc::signal(*signal, *needed) }, Relaxed);
+        }
     }
-    note
+    set
 };
 
-/// `std` would reset `SIGPIPE` to its default, but systemd, for one, starts services with it ignored.
-pub fn pass_on_sigpipe(command: &mut Command) {
-    // SAFETY: `signal` may be called before an exec, and an inherited action is the default or to ignore.
+/// Gives the user's program the caller's dispositions. systemd, for one, starts services with `SIGPIPE` ignored.
+pub fn pass_on_dispositions(command: &mut Command) {
+    // SAFETY: `signal` is async-signal-safe, and an inherited disposition is never a handler.
     unsafe {
         command.pre_exec(|| {
-            libc::signal(libc::SIGPIPE, INHERITED_SIGPIPE.load(Relaxed));
+            for (signal, _, inherited) in &DISPOSITIONS {
+                libc::signal(*signal, inherited.load(Relaxed));
+            }
             Ok(())
         });
     }
@@ -129,4 +132,9 @@ pub fn symbol(name: &CStr) -> *mut c_void {
     // SAFETY: only the address is taken.
     let symbol = unsafe { Library::this().get::<*mut c_void>(name) };
     symbol.map_or(std::ptr::null_mut(), Symbol::into_raw)
+}
+
+/// Whether the library is preloaded into this process.
+pub fn has_shim() -> bool {
+    !symbol(c"egl_shim_has_started").is_null()
 }

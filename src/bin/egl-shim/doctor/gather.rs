@@ -12,7 +12,7 @@ use std::collections::BTreeSet;
 use std::env;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use common::drm::{Machine, names};
 use common::environment::{LIBRARY_PATH, PRELOAD};
 use common::settings::{self, Settings};
@@ -78,6 +78,7 @@ pub fn facts<'a>(
         default_display: trials.attempt(&setting, &Request::default())?,
     };
     let replays = trials.replay(Setting::clone)?;
+    let has_started = listing.outcome.has_started;
     let said = [&listing.said[..], &trials.said].concat();
 
     let (settings, machine) = (Settings::read(), Machine::read());
@@ -94,7 +95,7 @@ pub fn facts<'a>(
             .map(|it| (it.variable, it.value, it.valid))
             .collect(),
         is_disabled: settings.disabled,
-        is_preloaded: !system::symbol(c"egl_shim_has_started").is_null(),
+        is_preloaded: system::has_shim(),
         container: container(&setting),
         libraries: libraries::read(&survey, &machine, &listing, &said)?,
         gpus: hardware::gpus(&machine, &nvidia),
@@ -125,6 +126,9 @@ pub fn facts<'a>(
     };
     if facts.is_reproduced && facts.is_machine_at_issue() && facts.falls_short() {
         facts.culprit = culprit::find(&facts, &mut trials)?;
+    }
+    if !has_started && facts.culprit.is_none() {
+        bail!(facts.listing_error.unwrap_or_default());
     }
     Ok((facts, trials))
 }
@@ -189,7 +193,7 @@ fn warnings(said: &[String]) -> Vec<String> {
     let mut warnings = Vec::new();
     for line in said
         .iter()
-        .filter(|line| !process::is_debug_line(line.as_bytes()) && !line.starts_with("egl-shim: "))
+        .filter(|line| !process::is_debug_line(line) && !line.starts_with("egl-shim: "))
     {
         let line = format!("{line:.300}");
         if warnings.len() < 8 && !warnings.contains(&line) {

@@ -11,6 +11,8 @@ use anyhow::{Result, bail, ensure};
 use rustix::fs::{StatVfsMountFlags, statvfs};
 use rustix::process::geteuid;
 
+use crate::scratch;
+
 /// The loader's variables have no quoting, and it would expand `$ORIGIN` and the like.
 pub fn fits_loader(path: &Path) -> bool {
     let bytes = path.as_os_str().as_bytes();
@@ -51,9 +53,7 @@ fn bases() -> impl Iterator<Item = PathBuf> {
         .flatten()
         .map(|base| base.join("egl-shim"));
     // A volume over `/tmp` often lacks the sticky bit, and then nothing in it is safe.
-    let mut shared = ["/tmp", "/var/tmp", "/dev/shm"].map(PathBuf::from).to_vec();
-    shared.retain(|base| *base != env::temp_dir());
-    shared.insert(0, env::temp_dir());
+    let shared = scratch::places();
     let name = format!("egl-shim-{}", geteuid().as_raw());
     own.chain(shared.into_iter().map(move |base| base.join(&name)))
 }

@@ -2,7 +2,6 @@
 //! device matches. Only the library can tell, since a selector depends on each process's variables.
 
 use std::fs::File;
-use std::io;
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::{ExitCode, ExitStatus};
@@ -16,9 +15,8 @@ use super::Variable;
 use crate::output::complain;
 use crate::summary::Summary;
 use crate::summary::process::Process;
-use crate::survey::process::scratch;
 use crate::verdict::{Given, Use, Verdict, verdict};
-use crate::{supervise, trace};
+use crate::{scratch, supervise, trace};
 
 /// A run can have thousands of workers with one fault.
 const MOST_LINES: usize = 10;
@@ -38,7 +36,7 @@ pub fn parse(selectors: &str) -> Result<String, String> {
 
 impl<'a> Expectation<'a> {
     pub fn new(selectors: &'a str) -> Result<Self> {
-        let folder = scratch()?;
+        let folder = TempDir::new_in(scratch::place()?)?;
         Ok(Self { selectors, folder })
     }
 
@@ -61,7 +59,7 @@ impl<'a> Expectation<'a> {
         }
         let faults = match self.processes() {
             Ok(processes) => faults(&processes),
-            Err(error) => vec![format!("the run's trace cannot be read: {error}")],
+            Err(error) => vec![format!("the run's trace cannot be read: {error:#}")],
         };
         for fault in faults.iter().take(MOST_LINES) {
             complain(&format!("expected {:?}, but {fault}", self.selectors));
@@ -83,7 +81,8 @@ impl<'a> Expectation<'a> {
         })
     }
 
-    fn processes(&self) -> io::Result<Vec<Process>> {
+    fn processes(&self) -> Result<Vec<Process>> {
+        scratch::check_room(self.folder.path())?;
         let (mut summary, path) = (Summary::default(), self.file());
         if let Ok(file) = File::open(&path) {
             trace::read(file, |event| _ = summary.note(event, &path))?;

@@ -1,25 +1,27 @@
 //! One child process: its files, its time limit, and how it ended.
 
-use std::fs::{self, File};
-use std::io::{Read, Seek, SeekFrom};
-use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::os::fd::AsRawFd;
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use common::settings;
-use tempfile::TempDir;
+use rustix::io::{FdFlags, fcntl_setfd};
 
 use crate::child::Answer;
-use crate::system;
 use crate::trace::{self, Event, Kind};
+use crate::{scratch, system};
 
+const CHILD: &str = "egl-shim's own child process";
 /// How much is read from the end of a child's standard error.
 const TAIL: u64 = 256 << 10;
 
 pub struct Outcome {
     pub answer: Answer,
+    /// False if the loader or a preload stopped the child, so that no driver is to blame.
+    pub has_started: bool,
     /// False if the child crashed, exited or hung. The answer's error then says which.
     pub has_answered: bool,
     pub events: Vec<Event>,
@@ -46,65 +48,68 @@ impl Outcome {
     }
 }
 
-pub fn scratch() -> Result<TempDir> {
-    // A container's root may be read-only.
-    tempfile::tempdir()
-        .or_else(|error| tempfile::tempdir_in("/dev/shm").map_err(|_| error))
-        .context("cannot make a temporary folder; set TMPDIR")
-}
-
 /// Whether a line is one of those that `EGL_LOG_LEVEL=debug` adds.
-pub fn is_debug_line(line: &[u8]) -> bool {
-    line.starts_with(b"libEGL debug: ") || line.starts_with(b"libEGL info: ")
+pub fn is_debug_line(line: &str) -> bool {
+    line.starts_with("libEGL debug: ") || line.starts_with("libEGL info: ")
 }
 
+/// Fails only for what is no driver's doing. The files have no names, so a signal leaves none behind.
 pub fn run(mut command: Command, timeout: u32) -> Result<Outcome> {
-    let folder = scratch()?;
-    let [answer, trace, said] = ["answer", "trace", "said"].map(|name| folder.path().join(name));
+    let place = scratch::place()?;
+    let file = || tempfile::tempfile_in(&place).context("cannot make a temporary file");
+    let (answer, trace, said) = (file()?, file()?, file()?);
     command
-        .env(settings::CHILD_ANSWER, &answer)
-        .env(settings::TRACE_FILE, &trace)
+        .env(settings::CHILD_ANSWER, inherited(&answer)?)
+        .env(settings::TRACE_FILE, inherited(&trace)?)
         .stdin(Stdio::null())
         .stdout(Stdio::null())
-        .stderr(File::create(&said)?);
+        .stderr(said.try_clone()?);
     let child = command.spawn().context("cannot start a child process")?;
-    let mut ending = wait(child, &trace, timeout)?;
+    let status = wait(child, &trace, timeout)?;
+    scratch::check_room(&place)?;
 
-    let said = last_lines(&said).unwrap_or_default();
-    if let Some(line) = said.iter().rfind(|line| !is_debug_line(line.as_bytes())) {
-        ending += &format!(", after saying {:?}", format!("{line:.200}"));
-    }
-    let mut events = Vec::new();
-    if let Ok(file) = File::open(trace) {
-        trace::read(file, |event| events.push(event))?;
-    }
-    let answer: Option<Answer> = serde_json::from_slice(&fs::read(answer).unwrap_or_default()).ok();
+    let (said, mut events) = (last_lines(said)?, Vec::new());
+    trace::read(trace, |event| events.push(event))?;
+    let written = io::read_to_string(answer)?;
+    let (has_started, answer) = (!written.is_empty(), serde_json::from_str(&written).ok());
+    let has_answered = answer.is_some();
+    let answer = match answer {
+        Some(answer) => answer,
+        None => {
+            let mut error = why_no_answer(status, has_started, timeout)?;
+            if let Some(line) = said.iter().rfind(|line| !is_debug_line(line)) {
+                error += &format!(", after saying {:?}", format!("{line:.200}"));
+            }
+            Answer {
+                error: Some(error),
+                ..Answer::default()
+            }
+        }
+    };
     Ok(Outcome {
-        has_answered: answer.is_some(),
-        answer: answer.unwrap_or(Answer {
-            error: Some(ending),
-            ..Answer::default()
-        }),
+        answer,
+        has_started,
+        has_answered,
         events,
         said,
     })
 }
 
-/// Says how the child ended, for when it left no answer. Its time starts again whenever its trace grows,
-/// so that many slow devices do not add up to a hang.
-fn wait(mut child: Child, trace: &Path, timeout: u32) -> Result<String> {
+/// Lets the child inherit the file, and returns the path by which it can open that.
+fn inherited(file: &File) -> io::Result<String> {
+    fcntl_setfd(file, FdFlags::empty())?;
+    Ok(format!("/proc/self/fd/{}", file.as_raw_fd()))
+}
+
+/// `None` if it hung. Its time starts again whenever its trace grows, so that many slow devices do not add up to
+/// a hang.
+fn wait(mut child: Child, trace: &File, timeout: u32) -> io::Result<Option<ExitStatus>> {
     let (mut since, mut length) = (Instant::now(), 0);
     while since.elapsed() < Duration::from_secs(timeout.into()) {
         if let Some(status) = child.try_wait()? {
-            return Ok(match status.signal() {
-                Some(signal) => format!("the driver crashed with {}", system::signal_name(signal)),
-                None => format!(
-                    "the driver exited the process with status {}",
-                    status.code().unwrap_or_default()
-                ),
-            });
+            return Ok(Some(status));
         }
-        let written = fs::metadata(trace).map_or(0, |status| status.len());
+        let written = trace.metadata()?.len();
         if written > length {
             (since, length) = (Instant::now(), written);
         }
@@ -112,11 +117,25 @@ fn wait(mut child: Child, trace: &Path, timeout: u32) -> Result<String> {
     }
     // A process that is stuck in the kernel's driver may never die, so it is not waited for.
     child.kill()?;
-    Ok(format!("the driver hung for {timeout} s"))
+    Ok(None)
 }
 
-fn last_lines(path: &Path) -> std::io::Result<Vec<String>> {
-    let (mut file, mut end) = (File::open(path)?, Vec::new());
+fn why_no_answer(status: Option<ExitStatus>, has_started: bool, timeout: u32) -> Result<String> {
+    let Some(status) = status else {
+        let who = if has_started { "the driver" } else { CHILD };
+        return Ok(format!("{who} hung for {timeout} s"));
+    };
+    Ok(match (system::fault(status), status.code()) {
+        // As by the OOM killer, or for a resource limit.
+        (None, None) => bail!("{CHILD} {}", system::ending(status)),
+        _ if !has_started => format!("{CHILD} {} before it used EGL", system::ending(status)),
+        (Some(signal), _) => format!("the driver crashed with {}", system::signal_name(signal)),
+        (None, Some(code)) => format!("the driver exited the process with status {code}"),
+    })
+}
+
+fn last_lines(mut file: File) -> io::Result<Vec<String>> {
+    let mut end = Vec::new();
     file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL)))?;
     file.take(TAIL).read_to_end(&mut end)?;
     let text = String::from_utf8_lossy(&end);

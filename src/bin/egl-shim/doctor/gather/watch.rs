@@ -3,7 +3,6 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, PipeReader, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Command, ExitStatus};
 use std::sync::{Arc, Mutex};
@@ -12,24 +11,16 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use common::{ld_cache, settings};
+use tempfile::TempDir;
 
 use super::{libraries, story};
 use crate::doctor::Options;
 use crate::doctor::facts::Program;
 use crate::run::Flags;
+use crate::supervise::Supervisor;
 use crate::survey::change::{self, Step};
 use crate::survey::setting::Setting;
-use crate::survey::{self, process};
-use crate::{library, program, system};
-
-const FAULTS: [i32; 6] = [
-    libc::SIGSEGV,
-    libc::SIGBUS,
-    libc::SIGILL,
-    libc::SIGFPE,
-    libc::SIGABRT,
-    libc::SIGTRAP,
-];
+use crate::{library, program, scratch, survey, system};
 
 /// What is kept of its standard error.
 #[derive(Default)]
@@ -40,7 +31,15 @@ struct Heard {
 }
 
 pub fn run(options: &Options, given: &Setting) -> Result<Program> {
-    let folder = process::scratch()?;
+    // A signal that ends doctor takes effect only when the program and its trace have gone.
+    let mut supervisor = Supervisor::new();
+    let program = run_traced(options, given, &mut supervisor);
+    supervisor.finish();
+    program
+}
+
+fn run_traced(options: &Options, given: &Setting, supervisor: &mut Supervisor) -> Result<Program> {
+    let folder = TempDir::new_in(scratch::place()?)?;
     let trace = folder.path().join("trace");
     let name = &options.program[0];
     let mut command = Command::new(name);
@@ -64,8 +63,9 @@ pub fn run(options: &Options, given: &Setting) -> Result<Program> {
         program::allow_for_sanitizer(executable, &mut command);
     }
 
-    let (status, heard) = wait(command, &trace, options.timeout)
+    let (status, heard) = wait(supervisor, command, &trace, options.timeout)
         .with_context(|| format!("cannot run {}", name.display()))?;
+    scratch::check_room(folder.path())?;
     hand_over_trace(&options.flags, &trace).context("cannot write the trace")?;
     let obstacle = executable
         .and_then(|it| program::obstacle(&it))
@@ -79,13 +79,8 @@ pub fn run(options: &Options, given: &Setting) -> Result<Program> {
         )
         .join(" "),
         status: status.code(),
-        ending: match status.signal() {
-            Some(signal) => format!("ended with {}", system::signal_name(signal)),
-            None => format!("exited with status {}", status.code().unwrap_or_default()),
-        },
-        has_crashed: status
-            .signal()
-            .is_some_and(|signal| FAULTS.contains(&signal)),
+        ending: system::ending(status),
+        has_crashed: system::fault(status).is_some(),
         obstacle: heard.has_wrong_class.then(other_word_size).or(obstacle),
         missing_library: heard.last.as_deref().and_then(missing_library),
         last_words: heard.last,
@@ -133,21 +128,26 @@ fn hand_over_trace(flags: &Flags, trace: &Path) -> io::Result<()> {
     }
 }
 
-fn wait(mut command: Command, trace: &Path, timeout: u32) -> Result<(ExitStatus, Heard)> {
+fn wait(
+    supervisor: &mut Supervisor,
+    mut command: Command,
+    trace: &Path,
+    timeout: u32,
+) -> Result<(ExitStatus, Heard)> {
     let (reader, writer) = io::pipe()?;
     let (spare, heard) = (reader.try_clone()?, Arc::new(Mutex::default()));
-    system::pass_on_sigpipe(&mut command);
+    system::pass_on_dispositions(&mut command);
     let orphans = system::Orphans::adopt();
-    let mut child = command.stderr(writer).spawn()?;
-    drop(command);
-    let _interrupts = system::Interrupts::ignore();
+    command.stderr(writer);
+    let child = supervisor.spawn(command)?;
     let shared = Arc::clone(&heard);
     let relay = thread::spawn(move || relay(reader, &shared));
-    let status = child.wait()?;
+    let status = supervisor.wait(child)?;
 
     // A launcher may have left its program in the background. That gets time to make a context.
     let deadline = Instant::now() + Duration::from_secs(timeout.into());
     while orphans.are_running()
+        && !supervisor.is_asked_to_end()
         && Instant::now() < deadline
         && story::read(trace)?.renderers.is_empty()
     {
@@ -159,10 +159,9 @@ fn wait(mut command: Command, trace: &Path, timeout: u32) -> Result<(ExitStatus,
     }
     if !relay.is_finished() {
         // With no reader for its standard error, that program would die of SIGPIPE when doctor ends.
-        let _ = Command::new("cat")
-            .stdin(spare)
-            .stdout(io::stderr())
-            .spawn();
+        let mut cat = Command::new("cat");
+        supervisor.unblock_in(cat.stdin(spare).stdout(io::stderr()));
+        let _ = cat.spawn();
     }
     let heard = heard.lock().map(|mut heard| std::mem::take(&mut *heard));
     Ok((status, heard.unwrap_or_default()))
