@@ -1,7 +1,13 @@
 //! The files through which libglvnd finds its vendors, read as its `libeglvendor.c` reads them.
 
+mod json;
+
+use std::ffi::OsStr;
 use std::fs;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+
+use json::Value;
 
 pub const FILES_VARIABLE: &str = "__EGL_VENDOR_LIBRARY_FILENAMES";
 pub const FOLDERS_VARIABLE: &str = "__EGL_VENDOR_LIBRARY_DIRS";
@@ -19,12 +25,16 @@ pub fn default_folders(libegl: &Path) -> String {
 }
 
 /// The vendor files in a list of folders, in libglvnd's order.
-pub fn files_in(folders: &str) -> Vec<PathBuf> {
+pub fn files_in(folders: impl AsRef<OsStr>) -> Vec<PathBuf> {
+    let is_read = |entry: &fs::DirEntry| {
+        let kind = entry.file_type();
+        entry.file_name().as_bytes().ends_with(b".json")
+            && kind.is_ok_and(|it| it.is_file() || it.is_symlink())
+    };
     let mut files = Vec::new();
-    for entries in folders.split(':').flat_map(fs::read_dir) {
+    for entries in std::env::split_paths(&folders).flat_map(fs::read_dir) {
         let start = files.len();
-        let paths = entries.flatten().map(|entry| entry.path());
-        files.extend(paths.filter(|path| path.extension().is_some_and(|it| it == "json")));
+        files.extend(entries.flatten().filter(is_read).map(|it| it.path()));
         files[start..].sort_unstable();
     }
     files
@@ -35,90 +45,71 @@ pub fn file_naming(library: &str) -> String {
     format!(r#"{{"file_format_version":"1.0.0","ICD":{{"library_path":"{library}"}}}}"#)
 }
 
-/// The library that a vendor file names, or why libglvnd passes the file over.
-pub fn library(file: &Path) -> Result<String, String> {
-    let json = fs::read(file).map_err(|error| error.to_string())?;
-    library_in(&String::from_utf8_lossy(&json)).map_err(String::from)
+/// What libglvnd gives to `dlopen` for a vendor file, or why it passes the file over.
+pub fn library(file: &Path) -> Result<PathBuf, String> {
+    let library = library_in(&fs::read(file).map_err(|error| error.to_string())?)?;
+    if !is_path(&library) {
+        return Ok(library);
+    }
+    // Since libglvnd 1.3.4, a relative path starts from the folder that the file is really in.
+    let real_file = file.canonicalize().map_err(|error| error.to_string())?;
+    Ok(real_file.with_file_name(library))
 }
 
-fn library_in(json: &str) -> Result<String, &'static str> {
-    let mut strings = Vec::new();
-    walk(json.trim_start_matches('\u{feff}'), "", &mut strings).ok_or("it is not JSON")?;
-    let member = |path: &str| {
-        let found = strings.iter().find(|it| it.0.eq_ignore_ascii_case(path));
-        found.map(|it| it.1.as_str())
-    };
-    let version = member(".file_format_version").unwrap_or_default();
-    let mut numbers = version.split('.');
-    if numbers.next() != Some("1") || numbers.next().is_some_and(|minor| minor != "0") {
+/// Whether a vendor file's library is a path at which there is nothing. Only the loader can expand `$LIB`.
+pub fn is_dangling(library: &Path) -> bool {
+    is_path(library) && !library.as_os_str().as_bytes().contains(&b'$') && !library.exists()
+}
+
+fn is_path(library: &Path) -> bool {
+    library.as_os_str().as_bytes().contains(&b'/')
+}
+
+fn library_in(text: &[u8]) -> Result<PathBuf, &'static str> {
+    if text.starts_with("\u{feff}".as_bytes()) {
+        return Err("it starts with a byte-order mark");
+    }
+    let root = Value::parse(text).ok_or("it is not JSON")?;
+    let version = root.member("file_format_version").and_then(Value::string);
+    if !version.is_some_and(is_known_version) {
         return Err("its file_format_version is not 1.0");
     }
-    let library = member(".ICD.library_path").ok_or("it has no ICD.library_path")?;
-    Ok(library.into())
+    let library = root
+        .member("ICD")
+        .and_then(|icd| icd.member("library_path")?.string());
+    Ok(OsStr::from_bytes(library.ok_or("it has no ICD.library_path")?).into())
 }
 
-/// Reads the JSON value that `text` starts with, and returns the rest. Each string in it is added to `strings`,
-/// under the keys that lead to it. The library has no JSON crate.
-fn walk<'a>(text: &'a str, path: &str, strings: &mut Vec<(String, String)>) -> Option<&'a str> {
-    const LONGEST_PATH: usize = 100;
-    let text = text.trim_start();
-    let end = match text.chars().next()? {
-        '{' | '[' if path.len() > LONGEST_PATH => return None,
-        '{' => '}',
-        '[' => ']',
-        '"' => {
-            let (value, rest) = string(text)?;
-            strings.push((path.into(), value));
-            return Some(rest);
-        }
-        _ => {
-            let is_bare = |it: char| it.is_ascii_alphanumeric() || "+-.".contains(it);
-            return Some(text.strip_prefix(is_bare)?.trim_start_matches(is_bare));
-        }
+/// libglvnd reads it with `sscanf("%d.%d")`, which stops where the text no longer fits.
+fn is_known_version(version: &[u8]) -> bool {
+    fn number(text: &str) -> Option<(i64, &str)> {
+        let text = text.trim_ascii_start();
+        let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
+        let rest = unsigned.trim_start_matches(|it: char| it.is_ascii_digit());
+        Some((text.strip_suffix(rest)?.parse().ok()?, rest))
+    }
+    let version = String::from_utf8_lossy(version);
+    let Some((1, rest)) = number(&version) else {
+        return false;
     };
-    let mut rest = text[1..].trim_start();
-    if let Some(rest) = rest.strip_prefix(end) {
-        return Some(rest);
-    }
-    loop {
-        let mut key = String::new();
-        if end == '}' {
-            (key, rest) = string(rest.trim_start())?;
-            rest = rest.trim_start().strip_prefix(':')?;
-        }
-        rest = walk(rest, &format!("{path}.{key}"), strings)?.trim_start();
-        match rest.strip_prefix(',') {
-            Some(next) => rest = next,
-            None => return rest.strip_prefix(end),
-        }
-    }
-}
-
-/// The string that `text` starts with, and the rest. Of the escapes, a path needs only `\/`, `\\` and `\"`.
-fn string(text: &str) -> Option<(String, &str)> {
-    let (mut value, mut rest) = (String::new(), text.strip_prefix('"')?.chars());
-    loop {
-        match rest.next()? {
-            '"' => return Some((value, rest.as_str())),
-            '\\' => value.push(rest.next()?),
-            other => value.push(other),
-        }
-    }
+    let minor = rest.strip_prefix('.').and_then(number);
+    minor.is_none_or(|(minor, _)| minor <= 0)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    /// `shim-tests/tests/shim/doctor/vendor_files.rs` holds many more against the real libglvnd.
     #[test]
-    fn a_file_is_read_as_libglvnd_reads_it() {
+    fn a_file_gives_its_library_or_the_reason() {
         let with_icd =
             |icd: &str| format!(r#"{{ "file_format_version" : "1.0.0", "ICD" : {icd} }}"#);
         let cases = [
             (file_naming(MESA), Ok(MESA)),
             (
-                with_icd(r#"{"library_path": "\/a b\/c.so"}"#),
-                Ok("/a b/c.so"),
+                with_icd(r#"{"library_path": "\/a b\/\u00e9\ud83d\ude00.so"}"#),
+                Ok("/a b/é😀.so"),
             ),
             (
                 with_icd(r#"{"x": [1.5, {}, true], "library_path": "c"}"#),
@@ -134,12 +125,28 @@ mod tests {
                 file_naming(MESA).replace("1.0.0", "1.1.0"),
                 Err("its file_format_version is not 1.0"),
             ),
+            (
+                format!("\u{feff}{}", file_naming(MESA)),
+                Err("it starts with a byte-order mark"),
+            ),
             ("{}".into(), Err("its file_format_version is not 1.0")),
             (String::new(), Err("it is not JSON")),
             ("[".repeat(1 << 20), Err("it is not JSON")),
         ];
         for (json, expected) in cases {
-            assert_eq!(library_in(&json), expected.map(String::from), "{json:.200}");
+            assert_eq!(
+                library_in(json.as_bytes()),
+                expected.map(PathBuf::from),
+                "{json:.200}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_file_that_is_cut_short_is_refused() {
+        let json = file_naming(r"\ud83d\ude00");
+        for length in 0..json.len() {
+            assert!(library_in(&json.as_bytes()[..length]).is_err(), "{length}");
         }
     }
 }

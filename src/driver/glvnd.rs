@@ -45,7 +45,7 @@ impl Driver {
         if has_users_list || !is_libglvnd(libegl) {
             return None;
         }
-        let mut files = glvnd::files_in(&glvnd::default_folders(libegl.path()));
+        let mut files = glvnd::files_in(glvnd::default_folders(libegl.path()));
         let is_registered = files.iter().any(|file| leads_to_nvidia(file));
         if rules_out_nvidia() {
             files.retain(|file| !leads_to_nvidia(file));
@@ -99,7 +99,6 @@ fn rules_out_nvidia() -> bool {
 /// A file may name NVIDIA's library by a path that it had only on the host.
 fn leads_to_nvidia(file: &Path) -> bool {
     glvnd::library(file).is_ok_and(|library| {
-        library.contains("libEGL_nvidia")
-            && (!library.contains('/') || Path::new(&library).exists())
+        library.to_string_lossy().contains("libEGL_nvidia") && !glvnd::is_dangling(&library)
     })
 }

@@ -9,6 +9,7 @@ mod process;
 mod program;
 mod requests;
 mod variables;
+mod vendor_files;
 mod verdict;
 
 use std::fs;

@@ -8,6 +8,7 @@ mod child;
 mod doctor;
 mod library;
 mod list;
+mod lossy;
 mod output;
 mod path;
 mod program;

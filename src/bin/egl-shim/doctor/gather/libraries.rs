@@ -14,7 +14,7 @@ use crate::library::cache;
 use crate::library::search;
 use crate::survey::setting::Setting;
 use crate::survey::{Listing, Survey, drop_in};
-use crate::{library, program};
+use crate::{library, lossy, program};
 
 /// Where drivers are put that the loader may not know of.
 const DRIVER_FOLDERS: [&str; 11] = [
@@ -75,7 +75,7 @@ pub fn read(
         mesa,
         spare_mesa_file,
         vendor_folders: libglvnd
-            .map(|it| glvnd::default_folders(it.as_ref()))
+            .map(|it| glvnd::default_folders(&lossy::path(it)))
             .unwrap_or_default(),
         d3d12: match machine.is_wsl {
             true => Some(load_by_name(survey, "libd3d12.so")?),
@@ -95,7 +95,7 @@ pub fn read(
 
 /// Has a child load the libraries in turn.
 pub fn load(survey: &Survey<'_>, libraries: &[&str]) -> Result<Load> {
-    let libraries = libraries.iter().map(Into::into).collect();
+    let libraries = libraries.iter().map(|it| lossy::path(it).into()).collect();
     let answer = survey.ask(Task::Load { libraries }, &[])?.answer;
     Ok(Load {
         path: answer.path,
@@ -126,7 +126,7 @@ pub fn folders_with(name: &str) -> Vec<String> {
 
 /// The vendor files that this libglvnd reads.
 pub fn vendor_paths(setting: &Setting, libegl: &str) -> Vec<String> {
-    let built_in = glvnd::default_folders(libegl.as_ref());
+    let built_in = glvnd::default_folders(&lossy::path(libegl));
     let folders = setting.get(glvnd::FOLDERS_VARIABLE).unwrap_or(&built_in);
     listed_or_in(setting.get(glvnd::FILES_VARIABLE), folders)
 }
@@ -138,7 +138,10 @@ pub fn listed_or_in(files: Option<&str>, folders: &str) -> Vec<String> {
             .filter(|it| !it.is_empty())
             .map(String::from)
             .collect(),
-        None => glvnd::files_in(folders).iter().map(text).collect(),
+        None => glvnd::files_in(lossy::value(folders))
+            .iter()
+            .map(text)
+            .collect(),
     }
 }
 
@@ -146,19 +149,19 @@ pub fn listed_or_in(files: Option<&str>, folders: &str) -> Vec<String> {
 pub fn vendor_files(survey: &Survey<'_>, paths: Vec<String>) -> Result<Vec<VendorFile>> {
     let mut files = Vec::new();
     for file in paths {
-        let (library, error) = match glvnd::library(file.as_ref()) {
-            Ok(library) => (Some(library.clone()), load(survey, &[&library])?.error),
-            Err(error) => (None, Some(error)),
-        };
-        let is_dangling = library
-            .as_ref()
-            .is_some_and(|it| it.starts_with('/') && !Path::new(it).exists());
-        files.push(VendorFile {
+        let mut vendor = VendorFile {
             file,
-            library,
-            error,
-            is_dangling,
-        });
+            ..VendorFile::default()
+        };
+        match glvnd::library(&lossy::path(&vendor.file)) {
+            Ok(library) => {
+                vendor.error = load(survey, &[&text(&library)])?.error;
+                vendor.is_dangling = glvnd::is_dangling(&library);
+                vendor.library = Some(text(library));
+            }
+            Err(error) => vendor.error = Some(error),
+        }
+        files.push(vendor);
     }
     Ok(files)
 }
@@ -185,7 +188,7 @@ fn candidate(path: &Path) -> Candidate {
         is_libglvnd_vendor: program::has_dynamic_name(path, "__egl_Main"),
         gles: candidates
             .iter()
-            .find(|gles| *gles != path && gles.exists())
+            .find(|gles| *gles != path && lossy::path(gles).exists())
             .map(text),
     }
 }
@@ -218,7 +221,7 @@ fn mesa_failures(said: &[String]) -> impl Iterator<Item = (&str, &str)> {
 
 /// The errors for drivers that are there.
 fn mesa_errors(said: &[String]) -> Vec<String> {
-    let is_there = |(path, _): &(&str, &str)| path.starts_with('/') && Path::new(path).exists();
+    let is_there = |(path, _): &(&str, &str)| path.starts_with('/') && lossy::path(path).exists();
     mesa_failures(said)
         .filter(is_there)
         .map(|(_, error)| error.into())
@@ -229,7 +232,8 @@ fn missing_drivers(said: &[String]) -> Vec<String> {
     let mut missing = Vec::new();
     for (name, _) in mesa_failures(said).filter(|(name, _)| !name.contains('/')) {
         let file = format!("{name}_dri.so");
-        let is_there = |(path, _): (&str, &str)| path.ends_with(&file) && Path::new(path).exists();
+        let is_there =
+            |(path, _): (&str, &str)| path.ends_with(&file) && lossy::path(path).exists();
         if !mesa_failures(said).any(is_there) && !missing.contains(&file) {
             missing.push(file);
         }

@@ -1,0 +1,32 @@
+//! Finds the file that a path means after its invalid UTF-8 has become U+FFFD.
+//!
+//! A trace has paths only in that form, so the command keeps all of its own that way, as text. They come through
+//! here on their way back to the system.
+
+use std::ffi::OsString;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// Each name with U+FFFD in it becomes that of the entry in its folder that reads the same, if there is one.
+pub fn path(path: impl AsRef<Path>) -> PathBuf {
+    let is_lossy = |text: &&str| text.contains(char::REPLACEMENT_CHARACTER);
+    let Some(text) = path.as_ref().to_str().filter(is_lossy) else {
+        return path.as_ref().into();
+    };
+    let mut real = PathBuf::new();
+    for name in Path::new(text) {
+        let entries = fs::read_dir(Path::new(".").join(&real))
+            .into_iter()
+            .flatten();
+        let mut names = entries.flatten().map(|entry| entry.file_name());
+        let found = names.find(|it| *it.to_string_lossy() == *name);
+        real.push(found.as_deref().unwrap_or(name));
+    }
+    real
+}
+
+/// The same for a variable's value, which may be a list of paths.
+pub fn value(text: &str) -> OsString {
+    let entries = text.split(':').map(|entry| path(entry).into_os_string());
+    Vec::from_iter(entries).join(":".as_ref())
+}
