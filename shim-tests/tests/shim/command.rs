@@ -1,5 +1,6 @@
 //! `egl-shim`: the command line, and running a program.
 
+mod bytes;
 mod list;
 mod surroundings;
 

@@ -34,9 +34,7 @@ pub fn list(options: &Options) -> Result<ExitCode> {
     let listing = Survey::new(&options.driver)?.list(selectors)?;
     let devices = listing.devices;
     if options.json {
-        output::print(
-            serde_json::to_string_pretty(&serde_json::json!({ "devices": devices }))? + "\n",
-        )?;
+        output::print(output::json(&serde_json::json!({ "devices": devices }))?)?;
     } else if !devices.is_empty() {
         output::print(table(&devices))?;
     }

@@ -5,6 +5,9 @@ use std::process::ExitCode;
 
 use anyhow::Context;
 
+/// A longer cell runs over its column, and does not widen every row.
+const WIDEST: usize = 200;
+
 #[derive(Clone, Copy)]
 pub enum Style {
     Plain,
@@ -14,19 +17,38 @@ pub enum Style {
     Bad,
 }
 
+/// A control character, a line separator, or one that changes the direction of the text.
+fn is_active(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
 /// Shows control characters instead of letting the terminal obey them.
 pub fn printable(text: &str) -> String {
-    let is_active =
-        |character: char| character.is_control() || ('\u{2028}'..='\u{202e}').contains(&character);
-    text.chars()
-        .map(|it| {
-            if is_active(it) {
-                it.escape_default().to_string()
-            } else {
-                it.into()
-            }
-        })
-        .collect()
+    let mut shown = String::new();
+    for character in text.chars() {
+        match is_active(character) {
+            true => shown.extend(character.escape_default()),
+            false => shown.push(character),
+        }
+    }
+    shown
+}
+
+/// Escapes what `serde_json` leaves as it is, and a terminal would obey. Those can only be inside strings.
+pub fn printable_json(json: &str) -> String {
+    let mut shown = String::new();
+    for character in json.chars() {
+        match is_active(character) && character != '\n' {
+            true => shown += &format!("\\u{:04x}", u32::from(character)),
+            false => shown.push(character),
+        }
+    }
+    shown
+}
+
+/// What `--json` prints.
+pub fn json(value: &impl serde::Serialize) -> anyhow::Result<String> {
+    Ok(printable_json(&serde_json::to_string_pretty(value)?) + "\n")
 }
 
 pub fn paint(style: Style, text: &str) -> String {
@@ -58,6 +80,7 @@ pub fn table<const N: usize>(
     let width = |column: usize| {
         rows.iter()
             .map(|row| row.0[column].chars().count())
+            .filter(|&width| width <= WIDEST)
             .max()
             .unwrap_or(0)
     };
@@ -68,7 +91,7 @@ pub fn table<const N: usize>(
         let padded = cells[..N - 1]
             .iter()
             .zip(widths)
-            .filter(|(_, width)| *width > 0)
+            .filter(|(cell, width)| *width > 0 || !cell.is_empty())
             .map(|(cell, width)| format!("{cell:width$}  "));
         let start = paint(
             if number == 0 {

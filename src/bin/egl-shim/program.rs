@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::library::elf::{Elf, is_elf};
+use crate::lossy;
 
 /// The file that `exec` would run.
 pub fn locate(program: &OsStr) -> Option<PathBuf> {
@@ -61,12 +62,15 @@ pub fn has_dynamic_name(path: &Path, start: &str) -> bool {
 /// The file that the kernel loads to run this one: itself, or a script's interpreter.
 pub fn executable(path: &Path) -> PathBuf {
     let interpreter = || {
-        let mut line = String::new();
+        let mut line = Vec::new();
         let file = File::open(path).ok()?;
-        BufReader::new(file.take(256)).read_line(&mut line).ok()?;
+        BufReader::new(file.take(256))
+            .read_until(b'\n', &mut line)
+            .ok()?;
+        let line = String::from_utf8_lossy(&line);
         let mut words = line.strip_prefix("#!")?.split_whitespace();
         let name = words.find(|word| !word.ends_with("/env") && !word.starts_with('-'))?;
-        locate(name.as_ref())
+        locate(lossy::path(name).as_ref())
     };
     interpreter().unwrap_or(path.into())
 }

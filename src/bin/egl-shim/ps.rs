@@ -92,7 +92,7 @@ pub fn ps(options: &Options) -> Result<ExitCode> {
         output::complain("other users' processes are missing, since /proc is mounted with hidepid");
     }
     output::print(match options.json {
-        true => serde_json::to_string_pretty(&listing)? + "\n",
+        true => output::json(&listing)?,
         false => text(&listing, &gpus.all),
     })
 }

@@ -85,7 +85,7 @@ pub fn report(options: &Options) -> Result<ExitCode> {
     }
 
     if options.json {
-        output::print(serde_json::to_string_pretty(&report)? + "\n")?;
+        output::print(output::json(&report)?)?;
     } else if !prints_timeline {
         output::print(tables::all(&report))?;
     }

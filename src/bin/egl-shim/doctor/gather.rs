@@ -26,7 +26,7 @@ use crate::survey::change::Step;
 use crate::survey::setting::Setting;
 use crate::survey::{Survey, process};
 use crate::verdict::Given;
-use crate::{library, program, system};
+use crate::{library, lossy, program, system};
 
 /// `flags` are the steps that doctor's own flags stand for.
 pub fn facts<'a>(
@@ -182,7 +182,7 @@ fn gone(process: &Process, given: &Setting) -> Vec<String> {
         .filter_map(|file| Path::new(file).parent())
         .chain(added.map(Path::new));
     let gone: BTreeSet<String> = folders
-        .filter(|it| it.is_absolute() && !it.exists())
+        .filter(|it| it.is_absolute() && !lossy::path(it).exists())
         .map(text)
         .collect();
     gone.into_iter().take(3).collect()

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::diagnosis::Problem;
 use super::facts::{Facts, Program, Rendering};
 use crate::list;
-use crate::output::{Style, paint, printable};
+use crate::output::{self, Style, paint, printable};
 
 pub fn json(facts: &Facts, problems: &[Problem]) -> Result<String> {
     let summary = match (verdict(facts, problems), problems.len()) {
@@ -22,7 +22,7 @@ pub fn json(facts: &Facts, problems: &[Problem]) -> Result<String> {
         "devices": facts.devices,
         "facts": facts,
     });
-    Ok(serde_json::to_string_pretty(&object)? + "\n")
+    output::json(&object)
 }
 
 fn problem_object(problem: &Problem) -> Value {

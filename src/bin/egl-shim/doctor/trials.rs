@@ -1,7 +1,6 @@
 //! Replays what the program asked for, in the setting that it had or in a changed one. The program itself is
 //! never run again. With no program, the two commonest requests stand for one.
 
-use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::Result;
@@ -9,6 +8,7 @@ use anyhow::Result;
 use super::facts::{Attempt, Process, Program, Rendering};
 use crate::child::{Request, Task};
 use crate::library::linked::Linked;
+use crate::lossy;
 use crate::survey::change::Step;
 use crate::survey::setting::Setting;
 use crate::survey::{self, Survey};
@@ -158,7 +158,7 @@ impl<'a> Trials<'a> {
             files.extend(
                 tried
                     .map(|it| it.1.to_string())
-                    .filter(|file| Path::new(file).exists()),
+                    .filter(|file| lossy::path(file).exists()),
             );
         }
         Ok(files)
@@ -171,7 +171,7 @@ fn link_errors(process: &Process, setting: &Setting) -> usize {
     let Some(loader) = process.loader.as_ref().filter(|it| !it.contains("musl")) else {
         return 0;
     };
-    let mut command = Command::new(loader);
+    let mut command = Command::new(lossy::path(loader));
     // What it had loaded is linked too, unless a preloaded library would now take its place.
     let soname = |path: &str| Linked::read(path.as_ref()).ok()?.soname;
     let preloaded: Vec<_> = setting.preloads().filter_map(soname).collect();
@@ -186,7 +186,7 @@ fn link_errors(process: &Process, setting: &Setting) -> usize {
     setting.changed(&plugins).pass_variables(&mut command);
     command.envs(["LD_TRACE_LOADED_OBJECTS", "LD_WARN", "LD_BIND_NOW"].map(|name| (name, "1")));
     let Ok(output) = command
-        .arg(&process.executable)
+        .arg(lossy::path(&process.executable))
         .stdin(Stdio::null())
         .output()
     else {

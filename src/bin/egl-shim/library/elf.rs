@@ -24,6 +24,7 @@ pub fn is_elf(path: &Path) -> bool {
 }
 
 fn read(path: &Path) -> Result<ReadCache<File>> {
+    let path = crate::lossy::path(path);
     ensure!(path.metadata()?.is_file(), "it is not a file");
     let file = ReadCache::new(File::open(path)?);
     ensure!(FileKind::parse(&file).is_ok(), "it is not a library");

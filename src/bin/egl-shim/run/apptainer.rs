@@ -67,7 +67,11 @@ pub fn variables(
             .filter_map(env::var_os)
             .find(|it| !it.is_empty()),
     );
-    binds.push(format!("{0}:{0}:ro", library.display()).into());
+    binds.push(
+        [library, library, "ro".as_ref()]
+            .map(Path::as_os_str)
+            .join(":".as_ref()),
+    );
     let trace = value(settings::EXPECT_FILE);
     binds.extend(trace.and_then(|file| Some(Path::new(&file).parent()?.into())));
     added.extend(names.map(|name| (name.into(), Some(binds.join(",".as_ref())))));

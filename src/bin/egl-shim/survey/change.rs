@@ -6,6 +6,7 @@ use std::fmt::Write;
 use common::environment::{LIBRARY_PATH, PRELOAD};
 use common::settings;
 
+use crate::lossy;
 use crate::output::printable;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -113,7 +114,7 @@ fn shell_value(name: &str, steps: &[Step]) -> Option<String> {
     for step in steps.iter().filter(|step| step.variable() == name) {
         let mut step = step.clone();
         if let Step::Set(_, text) | Step::Search(text) | Step::Preload(text) = &mut step {
-            *text = quoted(&*text);
+            *text = quoted(lossy::value(text).as_encoded_bytes());
         }
         word = step.applied_to(word.as_deref());
     }

@@ -9,7 +9,7 @@ use common::settings;
 use serde::Serialize;
 
 use super::change::Step;
-use crate::library;
+use crate::{library, lossy};
 
 /// A library that is loaded in place of the system's.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -125,12 +125,11 @@ impl Setting {
         for name in own.variables.keys().filter(|name| self.get(name).is_none()) {
             command.env_remove(name);
         }
-        // The others are inherited, and so stay exact if they are not UTF-8.
-        command.envs(
-            self.variables
-                .iter()
-                .filter(|(name, value)| own.get(name) != Some(value)),
-        );
+        for (name, value) in &self.variables {
+            if own.get(name) != Some(value) {
+                command.env(name, lossy::value(value));
+            }
+        }
     }
 
     /// The variables that give any executable what the bundle gave its own.
@@ -165,7 +164,7 @@ impl Setting {
     pub fn command(&self, executable: &Path, shim: &str) -> Command {
         let (mut command, mut plain) = (Command::new(executable), self.unbundled(shim));
         if let Some(loader) = &self.bundle.loader {
-            command = Command::new(loader);
+            command = Command::new(lossy::path(loader));
             command.arg(executable);
             // Rust's runtime needs this, and another loader may not look where it is.
             let unwinder = library::search::in_system("libgcc_s.so.1".as_ref());
@@ -173,7 +172,12 @@ impl Setting {
             plain = plain.changed(preload.as_slice());
         }
         plain.pass_variables(&mut command);
-        if let Some(folder) = self.folder.as_ref().filter(|it| Path::new(it).is_dir()) {
+        if let Some(folder) = self
+            .folder
+            .as_ref()
+            .map(lossy::path)
+            .filter(|it| it.is_dir())
+        {
             command.current_dir(folder);
         }
         command

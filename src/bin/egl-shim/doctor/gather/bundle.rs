@@ -8,6 +8,7 @@ use super::{file_name, text};
 use crate::doctor::facts::Process;
 use crate::library::linked::Linked;
 use crate::library::search;
+use crate::lossy;
 use crate::survey::setting::{Bundle, Setting, Shadow};
 
 const LIBEGL: &str = "libEGL.so.1";
@@ -27,13 +28,8 @@ pub fn is_part_of_libc(path: &str) -> bool {
 }
 
 pub fn is_same(one: impl AsRef<Path>, other: impl AsRef<Path>) -> bool {
-    let real = one.as_ref().canonicalize();
-    real.is_ok_and(|real| {
-        other
-            .as_ref()
-            .canonicalize()
-            .is_ok_and(|other| real == other)
-    })
+    let [one, other] = [one.as_ref(), other.as_ref()].map(|it| lossy::path(it).canonicalize().ok());
+    one.is_some() && one == other
 }
 
 /// `None` unless the system has another library of this one's name.

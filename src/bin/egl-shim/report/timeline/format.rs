@@ -119,7 +119,8 @@ impl<W: Write> Writer<W> {
         let before = if self.written == 0 { OPENING } else { "," };
         self.written += 1;
         writeln!(self.output, "{before}")?;
-        Ok(serde_json::to_writer(&mut self.output, record)?)
+        let json = crate::output::printable_json(&serde_json::to_string(record)?);
+        self.output.write_all(json.as_bytes())
     }
 
     /// A span on a thread's track. Viewers drop those that overlap without nesting.
