@@ -35,6 +35,10 @@ const PLACES: [&str; 6] = [
     "XDG_RUNTIME_DIR",
 ];
 
+pub const ALWAYS_SOFTWARE: &str = "LIBGL_ALWAYS_SOFTWARE";
+/// Mesa's variables that name its driver.
+pub const DRIVER_NAMES: [&str; 2] = ["GALLIUM_DRIVER", "MESA_LOADER_DRIVER_OVERRIDE"];
+
 pub fn steers_a_driver(name: &str) -> bool {
     STEERING.iter().any(|start| name.starts_with(start))
 }

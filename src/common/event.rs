@@ -136,6 +136,9 @@ pub struct Event {
     /// Whether the device matches the selectors of `run --expect`.
     pub expected: Option<bool>,
 
+    /// The nodes of GPUs that the process has open, separated by spaces. `summary` has it too.
+    pub open_nodes: String,
+
     // `wanted`. Tokens are numbers here, so that they can be passed to EGL again.
     pub platform: Option<u32>,
     /// The device number of the node that the program's `gbm_device` is on.

@@ -4,6 +4,9 @@ use std::ops::RangeInclusive;
 
 use crate::drm::{Bus, DeviceType, PciAddress};
 
+/// Ends the message for a selector that matches nothing. Doctor leaves it out when it quotes that.
+pub const ASK_DOCTOR: &str = "; `egl-shim doctor` may say why";
+
 /// The most bytes in the variable, and the most selectors.
 const BYTES_LIMIT: usize = 16384;
 const COUNT_LIMIT: usize = 256;

@@ -5,7 +5,9 @@ use common::drm::{Machine, Node, Role};
 use super::{Device, Snapshot};
 use crate::trace::events;
 
-pub fn found(device: &Device) {
+/// Mesa 26 starts a GPU to give its name or UUID. Unless the trace `may_start` it, those are told only if known.
+pub fn found(device: &Device, may_start: bool) {
+    let is_complete = may_start || device.needs_no_start();
     let description = device.description();
     let hardware = description.hardware.as_ref();
     let path = |node: &Node| node.path.display().to_string();
@@ -13,13 +15,17 @@ pub fn found(device: &Device) {
         origin: device.origin(),
         is_unregistered: device.is_unregistered(),
         reason: &description.reason(),
-        uuid: device.uuid().to_string(),
+        uuid: is_complete.then(|| device.uuid().to_string()),
         bus: hardware.map(|hardware| hardware.bus.to_string()),
         kernel_driver: hardware.map(|hardware| hardware.kernel_driver.as_str()),
         card: hardware.and_then(|it| it.card.as_ref()).map(path),
         render_node: hardware.and_then(|it| it.render.as_ref()).map(path),
     };
-    events::device(&device.label(), details);
+    let label = match is_complete {
+        true => device.label(),
+        false => device.label_as(device.name_from_hardware()),
+    };
+    events::device(&label, details);
 }
 
 /// Accounts for what was `tried` in vain, and for all else that has appeared since `before` and is no device.

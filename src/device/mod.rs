@@ -138,14 +138,18 @@ impl Device {
 
     /// The driver's name for it, or else the best that is known without initialising a display.
     fn name(&self) -> String {
-        let description = self.description();
         if let Some(name) = self.reported_name() {
             return name.into();
         }
         match self.naming_renderer() {
             Some(renderer) => renderer.name.clone(),
-            None => self.model().unwrap_or(description.generic_name()).into(),
+            None => self.name_from_hardware(),
         }
+    }
+
+    fn name_from_hardware(&self) -> String {
+        let generic = self.description().generic_name();
+        self.model().unwrap_or(generic).into()
     }
 
     /// The renderer that it is named after, if any.
@@ -177,6 +181,10 @@ impl Device {
         {
             name = seen.clone();
         }
+        self.label_as(name)
+    }
+
+    fn label_as(&self, name: String) -> Label {
         Label {
             index: self.index(),
             hash: self.hash(),

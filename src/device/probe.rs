@@ -11,7 +11,7 @@ use common::system::may_open;
 
 use super::discovery::{self, Probe};
 use super::strings::SOFTWARE;
-use super::{Backing, Description, Device, Probing, Source, variables};
+use super::{Backing, Description, Device, Kind, Probing, Source, variables};
 use crate::driver::quirks::{is_nvidia_device, needs_nvidia_driver};
 use crate::driver::{Driver, Renderer, gbm};
 use crate::os::environ::Override;
@@ -202,6 +202,13 @@ impl Device {
     pub(super) fn handle_with(&self, extension: &str) -> Option<DeviceHandle> {
         self.driver_handle()
             .filter(|_| self.description().driver_has(extension))
+    }
+
+    /// Whether its name and UUID can be had without starting a GPU. NVIDIA's UUID is read to describe it.
+    pub(super) fn needs_no_start(&self) -> bool {
+        self.description().kind == Kind::Software
+            || self.handle_with("EGL_EXT_device_persistent_id").is_none()
+            || self.answers.uuid.get().is_some()
     }
 
     pub(super) fn reported_name(&self) -> Option<&str> {

@@ -7,13 +7,13 @@ use common::drm::{Machine, Stamp};
 use common::egl::tokens::BAD_DEVICE_EXT;
 use common::egl::{Attrib, DeviceHandle, Result};
 use common::scheduler::gpu_numbers_in_use;
-use common::settings::{Select, is_commands_child};
+use common::settings::Select;
 use common::system::may_open;
 
 use super::job::Job;
 use super::{Description, Device, Place, selector};
 use crate::os::output::warn;
-use crate::os::settings::{selection, settings};
+use crate::os::settings::{is_selecting, selection, settings};
 use crate::trace::{self, events};
 
 /// A change makes a new snapshot, so readers hold no lock.
@@ -26,6 +26,8 @@ pub struct Snapshot {
     length: usize,
     /// Only read for a selector or the trace.
     pub job: Job,
+    /// How many of the devices have had their `device` event.
+    traced: usize,
     /// Why `EGL_SHIM_DEVICE` cannot be met.
     unmet: Option<String>,
     /// The state of `/dev/dri` when the list was made, if it has been.
@@ -130,12 +132,22 @@ impl Snapshot {
                 index: self.devices.len(),
                 previous: self.all().last(),
             });
-            if settings().trace.is_some() && !traces_only_chosen() {
-                super::events::found(device);
-            }
         }
         self.devices.push((device, state));
+        // A listed device waits for the selector, which decides whether the trace may start it.
+        if self.is_whole() && (state == State::Unlisted || !is_selecting()) {
+            self.trace_new_devices(|it| it == device);
+        }
         device
+    }
+
+    fn trace_new_devices(&mut self, may_start: impl Fn(&Device) -> bool) {
+        if settings().trace.is_some() {
+            for device in self.all().skip(self.traced) {
+                super::events::found(device, may_start(device));
+            }
+        }
+        self.traced = self.devices.len();
     }
 
     /// Puts the device at the end of the program's list, unless it is in that already.
@@ -161,12 +173,16 @@ impl Snapshot {
         let most = if mode == Select::Pin { 1 } else { usize::MAX };
         let mut matched = match selector::select(selectors, &all, &self.machine, &self.job, most) {
             Ok(matched) => matched,
-            Err(message) => return self.note_unmet(selectors, message),
+            Err(message) => {
+                self.trace_new_devices(|_| false);
+                return self.note_unmet(selectors, message);
+            }
         };
         if mode == Select::Pin {
             let is_pinned = all.iter().any(|device| self.is_chosen(device));
             matched.truncate(if is_pinned { 0 } else { 1 });
         }
+        self.trace_new_devices(|it| mode == Select::First || matched.contains(&it));
         for device in matched {
             self.show(device);
             if let Some((_, state)) = self.devices.iter_mut().find(|(it, _)| *it == device)
@@ -174,9 +190,6 @@ impl Snapshot {
             {
                 *state = State::Chosen(place);
                 if trace::is_on() {
-                    if traces_only_chosen() {
-                        super::events::found(device);
-                    }
                     events::selected(&device.label(), selectors);
                 }
             }
@@ -195,9 +208,4 @@ impl Snapshot {
             self.unmet = Some(message);
         }
     }
-}
-
-/// To describe a device may start it, and `egl-shim list --device` is to start no other.
-fn traces_only_chosen() -> bool {
-    is_commands_child() && selection().selectors.is_some()
 }

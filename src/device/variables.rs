@@ -1,6 +1,7 @@
 //! The variables by which drivers choose a device, set so that they choose this one.
 
 use common::egl::{DeviceHandle, is_software_name};
+use common::environment::{ALWAYS_SOFTWARE, DRIVER_NAMES};
 use common::system::text;
 
 use super::strings::SOFTWARE;
@@ -10,7 +11,6 @@ use crate::os::environ::{Override, overriding, with_stable_environment};
 use crate::os::settings::selection;
 
 const DRI_PRIME: &str = "DRI_PRIME";
-const ALWAYS_SOFTWARE: &str = "LIBGL_ALWAYS_SOFTWARE";
 const GALLIUM_DRIVER: &str = "GALLIUM_DRIVER";
 const LOADER_OVERRIDE: &str = "MESA_LOADER_DRIVER_OVERRIDE";
 const D3D12_ADAPTER: &str = "MESA_D3D12_DEFAULT_ADAPTER_NAME";
@@ -77,8 +77,8 @@ impl Device {
             Some(Backend::Cpu) => {
                 let names_gpu_driver =
                     |name: &&str| text(name).is_some_and(|it| !is_software_name(&it));
-                let names = [LOADER_OVERRIDE, GALLIUM_DRIVER].into_iter();
-                names
+                DRIVER_NAMES
+                    .into_iter()
                     .filter(names_gpu_driver)
                     .map(|name| (name, None))
                     .collect()

@@ -3,10 +3,13 @@
 use common::drm::{DeviceType, Hardware};
 use common::egl::tokens::*;
 use common::egl::*;
+use common::environment::DRIVER_NAMES;
+use common::system::text;
 
 use super::Displays;
 use crate::device::{Device, Standing};
 use crate::driver::native;
+use crate::os::environ::with_stable_environment;
 use crate::os::settings::is_selecting;
 use crate::trace::notice::Notice;
 
@@ -117,11 +120,16 @@ impl Displays {
         let Some(device) = bound.filter(|device| device.is_meant_as_gpu()) else {
             return;
         };
+        let names_cpu = |name: &str| {
+            let value = text(name).filter(|value| is_software_name(value))?;
+            Some(format!("{name}={value} tells Mesa to; unset that"))
+        };
         give(Notice::RendersOnCpu, || {
+            let cause = with_stable_environment(|| DRIVER_NAMES.into_iter().find_map(names_cpu));
             format!(
-                "{} renders on the CPU ({renderer}), since its driver does not accelerate it; \
-                 select `hardware`, or {ASK_DOCTOR}",
-                device.mention()
+                "{} renders on the CPU ({renderer}), since {}, or {ASK_DOCTOR}",
+                device.mention(),
+                cause.unwrap_or("its driver does not accelerate it; select `hardware`".into())
             )
         });
     }

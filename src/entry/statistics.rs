@@ -43,10 +43,17 @@ impl Statistics {
     }
 
     pub fn summarize(&self, devices: &DeviceList) {
-        for device in devices.so_far().unwrap_or_default().all() {
+        let devices = devices.so_far().unwrap_or_default();
+        for device in devices.all() {
             if let Some(counts) = self.counts.remove((fork::process(), device.index())) {
                 let displays = counts.displays.len() as u64;
-                events::summary(&device.label(), displays, counts.contexts, counts.frames);
+                events::summary(
+                    &device.label(),
+                    displays,
+                    counts.contexts,
+                    counts.frames,
+                    &devices.machine,
+                );
             }
         }
     }

@@ -3,6 +3,7 @@
 use std::fmt::{Display as Show, Write};
 use std::time::Duration;
 
+use common::drm::Machine;
 use common::egl::{
     Attribs, Context, Display, Error, Extensions, Function, Token, is_software_name,
 };
@@ -149,7 +150,7 @@ pub struct Details<'a> {
     pub origin: &'a str,
     pub is_unregistered: bool,
     pub reason: &'a str,
-    pub uuid: String,
+    pub uuid: Option<String>,
     pub bus: Option<String>,
     pub kernel_driver: Option<&'a str>,
     pub card: Option<String>,
@@ -161,7 +162,7 @@ pub fn device(device: &Label, details: Details<'_>) {
         origin: details.origin,
         unregistered: details.is_unregistered.then_some(true),
         reason: details.reason,
-        uuid: &*details.uuid,
+        uuid: details.uuid.as_deref(),
         bus: details.bus.as_deref(),
         driver: details.kernel_driver,
         card: details.card.as_deref(),
@@ -284,7 +285,14 @@ pub struct Fit<'a> {
 }
 
 /// `renderer` is `None` if GL did not say.
-pub fn renderer(context: Context, device: &Label, renderer: Option<&str>, fit: &Fit<'_>) {
+pub fn renderer(
+    context: Context,
+    device: &Label,
+    renderer: Option<&str>,
+    fit: &Fit<'_>,
+    machine: &Machine,
+) {
+    let open_nodes = open_nodes(machine);
     let software = renderer.map(is_software_name);
     let how = if software == Some(true) {
         ", in software"
@@ -298,16 +306,23 @@ pub fn renderer(context: Context, device: &Label, renderer: Option<&str>, fit: &
         variables: fit.variables,
         allocation: fit.standing,
         expected: fit.expected,
+        open_nodes: open_nodes.as_deref(),
     }, "{context} renders with {:?}{how}", renderer.unwrap_or_default());
 }
 
-pub fn summary(device: &Label, displays: u64, contexts: u64, frames: u64) {
-    let program = program();
+fn open_nodes(machine: &Machine) -> Option<String> {
+    let nodes = is_json().then(|| machine.open_gpu_nodes())?;
+    (!nodes.is_empty()).then(|| nodes.join(" "))
+}
+
+pub fn summary(device: &Label, displays: u64, contexts: u64, frames: u64, machine: &Machine) {
+    let (program, open_nodes) = (program(), open_nodes(machine));
     event!(Summary on Some(device), {
         program: &*program,
         displays: displays,
         contexts: contexts,
         frames: frames,
+        open_nodes: open_nodes.as_deref(),
     }, "{device}: displays {displays}, contexts {contexts}, frames {frames}");
 }
 

@@ -109,6 +109,21 @@ fn a_gpu_that_is_named_renders_on_the_cpu_and_one_line_says_so() {
 }
 
 #[test]
+fn that_line_names_a_variable_that_asks_for_the_cpu() {
+    let (machine, [driver, ..]) = (server(3), one_gpu_on_the_cpu());
+    let run = Run::case("open default").with(&driver).on(&machine);
+    for setting in [
+        "GALLIUM_DRIVER=softpipe",
+        "MESA_LOADER_DRIVER_OVERRIDE=kms_swrast",
+    ] {
+        let (name, value) = setting.split_once('=').unwrap();
+        let output = run.clone().select("0000:41:00.0").env(name, value).ok();
+        assert_has!(the_line(&output), setting);
+        assert!(!output.stderr.contains("`hardware`"));
+    }
+}
+
+#[test]
 fn software_that_was_asked_for_is_not_warned_of() {
     for selector in ["software", "llvmpipe"] {
         assert_renders(&Run::case("open default").select(selector), "llvmpipe");

@@ -145,6 +145,17 @@ impl Machine {
             .find(|node| node.number == number)
     }
 
+    /// The nodes of GPUs that this process has open. With one GPU that tells nothing, and none is given.
+    pub fn open_gpu_nodes(&self) -> Vec<String> {
+        if self.with_role(Role::Gpu).count() < 2 {
+            return Vec::new();
+        }
+        let open = open_device_numbers();
+        let nodes = self.with_role(Role::Gpu).flat_map(Hardware::own_nodes);
+        let nodes = nodes.filter(|node| open.contains(&node.number));
+        nodes.map(|node| node.path.display().to_string()).collect()
+    }
+
     /// The hardware that has the first of these paths that is a node.
     pub fn owner_of_any(&self, paths: &[PathBuf]) -> Option<&Hardware> {
         self.owner(paths.iter().find_map(|path| device_number(path))?)

@@ -9,7 +9,7 @@ use common::drm::{self, DeviceType, Hardware, Machine, Role, names};
 use common::egl::Attrib;
 use common::identity::{Hash, Uuid};
 use common::scheduler::local_rank;
-use common::selector::{Item, Pick, Selector, by_name, fold, parse_list, suggestion};
+use common::selector::{ASK_DOCTOR, Item, Pick, Selector, by_name, fold, parse_list, suggestion};
 use matching::{Ability, Candidate, Proof, Surroundings, matches};
 
 use super::job::Job;
@@ -81,7 +81,7 @@ fn cpu_instead(
     };
     let found = matches(&software, all, around).ok()?;
     Notice::NoGpu.give(format!(
-        "`auto` renders on the CPU, since `job` has no GPU ({reason}); `egl-shim doctor` may say why"
+        "`auto` renders on the CPU, since `job` has no GPU ({reason}){ASK_DOCTOR}"
     ));
     Some(found)
 }
@@ -105,8 +105,7 @@ fn unmatched(
         _ => by_name(labels.iter().map(|it| (it.index, &*it.name))),
     };
     format!(
-        "EGL_SHIM_DEVICE: \"{typed:.200}\" matches no device{reason}; `egl-shim doctor` may say why. \
-         Devices: {devices}"
+        "EGL_SHIM_DEVICE: \"{typed:.200}\" matches no device{reason}{ASK_DOCTOR}. Devices: {devices}"
     )
 }
 

@@ -91,13 +91,14 @@ fn note_first_use(wrapper: &Wrapper, display: Display, context: Context, rendere
         device.note_renderer(renderer);
     }
     if let Some(device) = traced {
-        let job = wrapper.devices.so_far().unwrap_or_default().job_now();
+        let devices = wrapper.devices.so_far().unwrap_or_default();
+        let job = devices.job_now();
         let fit = events::Fit {
             variables: job.variables(),
             standing: job.standing(device).map(Standing::word),
             expected: renderer.and_then(|it| wrapper.devices.is_expected(device, it)),
         };
-        events::renderer(context, &device.label(), renderer, &fit);
+        events::renderer(context, &device.label(), renderer, &fit, &devices.machine);
     }
     if let Some(renderer) = renderer.filter(|it| is_software_name(it)) {
         wrapper.displays.explain_software(display, renderer);
