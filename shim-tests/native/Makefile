@@ -74,8 +74,8 @@ $(OUT)/vivante/libEGL.so: $(DOUBLE) $(HEADERS)
 # Two libraries, of which EGL's loads only with the other, as Broadcom's.
 $(OUT)/broadcom/libbrcmEGL.so: $(DOUBLE) $(HEADERS)
 	$(RECIPE) $(DOUBLE) -DNEEDS_GLES_TWIN -ldl -pthread
-$(OUT)/broadcom/libbrcmGLESv2.so: $(OUT)/broadcom/libbrcmEGL.so
-	echo 'void glPointSizePointerOES(void) {}' | ($(RECIPE) $< -xc -)
+$(OUT)/broadcom/libbrcmGLESv2.so: double/gles-twin.c $(OUT)/broadcom/libbrcmEGL.so
+	$(RECIPE) $(filter-out Makefile,$^) -ldl
 # A vendor for the real libglvnd, with its vendor file beside it. It exports only __egl_Main.
 $(OUT)/nvidia/libEGL_nvidia.so.0: $(DOUBLE) double/vendor.c double/nvidia.c double/vendor.map double/10_nvidia.json $(HEADERS)
 	$(RECIPE) $(filter %.c,$^) -DGLVND_VENDOR -Wl,--version-script=double/vendor.map -lxcb -lwayland-client -ldl -pthread

@@ -3,15 +3,19 @@
 
 mod accelerated;
 mod access;
+mod apptainer;
+mod conda;
 mod libraries;
 mod nvidia;
 mod process;
 mod program;
 mod requests;
+mod selectors;
 mod variables;
 mod vendor_files;
 mod verdict;
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -27,6 +31,8 @@ const RADEON: &str = "AMD Radeon on device 0";
 struct Setup {
     machine: Machine,
     driver: Driver,
+    /// What goes before each command line, to run it in a container.
+    launcher: Vec<String>,
 }
 
 impl Setup {
@@ -42,7 +48,11 @@ impl Setup {
         ] {
             machine.own_folder(place);
         }
-        Self { machine, driver }
+        Self {
+            machine,
+            driver,
+            launcher: Vec::new(),
+        }
     }
 
     fn without_gpu() -> Self {
@@ -97,7 +107,8 @@ impl Setup {
 
     /// A command with no preload.
     fn run(&self, line: &[&str]) -> Run<'_> {
-        Run::new(line)
+        let launcher = self.launcher.iter().map(String::as_str);
+        Run::new(&Vec::from_iter(launcher.chain(line.iter().copied())))
             .without_shim()
             .with(&self.driver)
             .on(&self.machine)
@@ -260,6 +271,47 @@ fn a_machine_in_order_has_no_problems() {
 }
 
 #[test]
+fn json_has_what_a_drivers_maker_would_ask_for() {
+    let mut setup = Setup::without_gpu();
+    fs::write(
+        setup.place("/sys/firmware", "devicetree/base/model"),
+        "Radxa ROCK 5B\0",
+    )
+    .unwrap();
+    let facts = &setup.diagnose(&[]).object["facts"];
+    let printed = |line: &[&str]| setup.run(line).ok().stdout.trim().to_string();
+    let system = &facts["system"];
+    assert_eq!(
+        format!("egl-shim {}", system["shim_version"].as_str().unwrap()),
+        printed(&[&egl_shim(), "--version"])
+    );
+    assert_eq!(system["kernel"], printed(&["uname", "-rm"]));
+    assert_eq!(
+        (&system["board"], &system["ld_so_preload"]),
+        (&"Radxa ROCK 5B".into(), &Value::Null)
+    );
+    let strings = &facts["drivers"]["0"];
+    assert_eq!(strings["EGL_VERSION"], "1.5");
+    assert_has!(strings["GL_VERSION"], "OpenGL ES 3.2 Mesa 22.3");
+    assert_has!(strings["EGL_EXTENSIONS"], "EGL_KHR_create_context");
+
+    let alone = setup
+        .run(&[&native("dlopen"), "client_string"])
+        .field("names");
+    let sorted = |names: &str| BTreeSet::from_iter(names.split_whitespace().map(String::from));
+    assert_eq!(
+        sorted(facts["libraries"]["own"].as_str().unwrap()),
+        sorted(&alone)
+    );
+
+    fs::write(setup.place("/etc", "ld.so.preload"), native("empty.so")).unwrap();
+    assert_eq!(
+        setup.diagnose(&[]).object["facts"]["system"]["ld_so_preload"],
+        native("empty.so")
+    );
+}
+
+#[test]
 fn a_machine_with_no_gpu_is_told_so_and_has_no_problem() {
     let setup = Setup::without_gpu().env("SECRET_TOKEN", "hunter2");
     let report = setup.doctor(&[]).ok().stdout;
@@ -355,7 +407,7 @@ fn a_default_display_with_only_windows_counts_as_working() {
         Setup::without_gpu().env("EGL_PLATFORM", "wayland"),
     );
     let facts = &server.serve(setup.doctor(&["--json"])).ok().json()["facts"];
-    assert_has!(facts["attempts"]["default_display"]["detail"], "llvmpipe");
+    assert_has!(facts["replays"][1]["detail"], "llvmpipe");
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod calls;
 mod request;
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -75,7 +76,13 @@ pub struct Answer {
     pub is_compute_only: bool,
     /// Where the loader found the last library.
     pub path: Option<String>,
+    pub strings: Strings,
+    /// The GPUs' nodes that were open once it had drawn.
+    pub open_nodes: Vec<String>,
 }
+
+/// What the driver says of itself, by the names of EGL and GL.
+pub type Strings = BTreeMap<String, String>;
 
 pub fn perform(task: &Task) -> Result<ExitCode> {
     let file =
@@ -126,10 +133,9 @@ fn cuda_order(answer: &mut Answer) -> Result<()> {
 
 /// The trace has the rest. Asking for more might initialise a driver that crashes.
 fn list(answer: &mut Answer) -> Result<()> {
-    // SAFETY: it takes no pointer.
-    let query = |name: Token| text(unsafe { eglQueryString(Display::NONE, name) });
-    query(EXTENSIONS);
-    answer.is_libglvnd = query(VERSION).is_some_and(|version| version.contains("libglvnd"));
+    answer.strings = egl_strings(Display::NONE, &[EXTENSIONS, VERSION]);
+    let version = answer.strings.get("EGL_VERSION");
+    answer.is_libglvnd = version.is_some_and(|it| it.contains("libglvnd"));
     devices().map(drop)
 }
 
@@ -161,6 +167,13 @@ fn render(answer: &mut Answer) -> Result<()> {
     let outcome = Request::first_device().draw(display, answer);
     answer.is_compute_only = outcome.is_err() && request::is_compute_only(display);
     outcome
+}
+
+fn egl_strings(display: Display, names: &[Token]) -> Strings {
+    // SAFETY: it takes no pointer.
+    let query = |name: Token| text(unsafe { eglQueryString(display, name) });
+    let named = |&name: &Token| Some((name.to_string(), query(name)?));
+    names.iter().filter_map(named).collect()
 }
 
 fn text(returned: Result<Text<'_>>) -> Option<String> {

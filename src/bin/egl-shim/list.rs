@@ -31,12 +31,25 @@ pub fn list(options: &Options) -> Result<ExitCode> {
         !selectors.chars().all(is_separator),
         "--device is empty: give a selector, or leave it out"
     );
-    let listing = Survey::new(&options.driver)?.list(selectors)?;
+    let survey = Survey::new(&options.driver)?;
+    let mut listing = survey.list(selectors)?;
+    listing.devices.retain(|device| device.tried);
     let devices = listing.devices;
     if options.json {
         output::print(output::json(&serde_json::json!({ "devices": devices }))?)?;
     } else if !devices.is_empty() {
         output::print(table(&devices))?;
+    }
+    if let Some(folder) = survey
+        .setting
+        .bundle
+        .rpath
+        .first()
+        .filter(|_| !options.json)
+    {
+        output::complain(&format!(
+            "this is the conda environment's libEGL, in {folder}; for the system's, set CONDA_PREFIX="
+        ));
     }
     for Casualty { target, error } in listing.casualties {
         if !devices.iter().any(|device| device.is_at(&target)) {
@@ -84,6 +97,7 @@ fn row(device: &Device, has_cuda: bool) -> ([String; 9], Style) {
     let nodes: Vec<_> = nodes.map(|it| it.trim_start_matches("/dev/dri/")).collect();
     let renderer = device.renderer.as_deref().unwrap_or_default();
     let (verdict, style) = match &device.error {
+        _ if !device.tried => ("not tried".into(), Style::Plain),
         Some(error) => (format!("no: {error}"), Style::Bad),
         None if device.is_working_gpu() => (format!("yes: {renderer}"), Style::Good),
         None => (format!("yes: {renderer}"), Style::Warning),

@@ -1,6 +1,6 @@
 //! `egl-shim run`
 
-mod apptainer;
+pub mod apptainer;
 mod expect;
 mod gl;
 mod running;
@@ -113,12 +113,9 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         .transpose()?;
     variables.extend(expectation.iter().flat_map(Expectation::variables));
     let mut command = Command::new(name);
-    command.envs(apptainer::variables(
-        &options.program,
-        &variables,
-        &library::path()?,
-    ));
     command.args(&options.program[1..]).envs(variables);
+    let trace_folder = expectation.as_ref().map(Expectation::folder);
+    apptainer::carry_shim(&mut command, &options.program, trace_folder)?;
     system::pass_on_dispositions(&mut command);
     let inherited = Settings::read();
     if flags.device.is_some() || inherited.selection.selectors.is_some() {

@@ -13,9 +13,10 @@ use common::environment::PRELOAD;
 use common::settings;
 use serde::Serialize;
 
-use crate::child::Task;
-use crate::library;
+use crate::child::{Strings, Task};
+use crate::library::drop_in::SONAMES;
 use crate::trace::Event;
+use crate::{library, lossy};
 use change::Step;
 use process::Outcome;
 use setting::Setting;
@@ -50,11 +51,15 @@ pub struct Device {
     /// Its number in CUDA, under this process's variables.
     pub cuda: Option<usize>,
     pub hash: String,
-    pub uuid: String,
+    /// `None` if it was not tried, and the driver would have had to start it for this.
+    pub uuid: Option<String>,
     pub origin: String,
     /// No vendor file names its library, so only a program with a selector gets it.
     pub unregistered: bool,
     pub software: Option<bool>,
+    /// False for a device that doctor's selector leaves out. It may be another job's. JSON has it only then.
+    #[serde(skip_serializing_if = "Clone::clone")]
+    pub tried: bool,
     pub renders: bool,
     pub renderer: Option<String>,
     pub error: Option<String>,
@@ -64,6 +69,8 @@ pub struct Device {
     pub has_cuda: Option<bool>,
     #[serde(skip)]
     pub is_compute_only: bool,
+    #[serde(skip)]
+    pub strings: Strings,
 }
 
 impl Device {
@@ -73,7 +80,7 @@ impl Device {
 
     /// Whether it is NVIDIA's own and does not render, or a driver died on it.
     pub fn has_failed(&self) -> bool {
-        !self.renders && self.has_cuda != Some(false)
+        self.tried && !self.renders && self.has_cuda != Some(false)
     }
 
     /// Whether this is the `target` of a `probe` event.
@@ -94,6 +101,7 @@ pub struct Casualty {
 pub struct Listing {
     /// Of the child that made the list.
     pub outcome: Outcome,
+    /// Those of the selectors, in their order, and then the others.
     pub devices: Vec<Device>,
     pub casualties: Vec<Casualty>,
     /// What the driver said on standard error while it was tried on each device.
@@ -118,10 +126,16 @@ impl<'a> Survey<'a> {
                 library::vendor(vendor).to_string_lossy(),
             ));
         }
+        let mut setting = Setting::own().changed(&steps);
+        let has_libegl = |folder: &String| lossy::path(folder).join(SONAMES[0]).exists();
+        setting
+            .bundle
+            .rpath
+            .extend(conda_rpath(&setting).filter(has_libegl));
         Ok(Self {
             driver,
             shim: library::path()?.to_string_lossy().into(),
-            setting: Setting::own().changed(&steps),
+            setting,
         })
     }
 
@@ -159,7 +173,7 @@ impl<'a> Survey<'a> {
         Ok(outcome)
     }
 
-    /// Lists the devices of these selectors, whatever the variables select, and tries to render on each.
+    /// Lists the devices, and tries to render on those of these selectors, whatever the variables select.
     pub fn list(&self, selectors: &str) -> Result<Listing> {
         let mut casualties: Vec<Casualty> = Vec::new();
         let outcome = loop {
@@ -175,15 +189,21 @@ impl<'a> Survey<'a> {
             }
         };
 
+        let mut others = Vec::from_iter(outcome.named("device").cloned().map(untried));
         let (mut devices, mut said) = (Vec::new(), Vec::new());
-        for found in outcome.named("device") {
-            let mut device = untried(found.clone());
+        for selected in outcome.named("selected").flat_map(|it| &it.device) {
+            let Some(place) = others.iter().position(|it| it.index == selected.index) else {
+                continue;
+            };
+            let mut device = others.remove(place);
+            device.tried = true;
             match casualties.iter().find(|it| device.is_at(&it.target)) {
                 Some(casualty) => device.error = Some(casualty.error.clone()),
                 None => said.extend(self.try_out(&mut device, selectors, &casualties)?),
             }
             devices.push(device);
         }
+        devices.append(&mut others);
         Ok(Listing {
             outcome,
             devices,
@@ -217,11 +237,20 @@ impl<'a> Survey<'a> {
         device.is_compute_only = answer.is_compute_only && device.software != Some(true);
         device.device_type = answer.device_type;
         device.cuda = answer.cuda;
+        device.strings = answer.strings;
         device.renders = answer.error.is_none();
         device.renderer = answer.renderer;
         device.error = answer.error;
         Ok(said)
     }
+}
+
+/// The RPATH of the programs in the active conda environment. Activation sets no `LD_LIBRARY_PATH`, so only by
+/// this does a child get their libraries. `--vendor` overrides it.
+pub fn conda_rpath(setting: &Setting) -> Option<String> {
+    let prefix = PathBuf::from(common::system::variable("CONDA_PREFIX")?);
+    let has_vendor = setting.variable(settings::VENDOR).is_some();
+    (!has_vendor).then(|| prefix.join("lib").display().to_string())
 }
 
 /// The steps for a trace that `trace::read` can read.
@@ -260,9 +289,10 @@ fn untried(found: Event) -> Device {
         bus: found.bus,
         kernel_driver: found.driver,
         hash: label.hash,
-        uuid: found.uuid,
+        uuid: Some(found.uuid).filter(|it| !it.is_empty()),
         origin: found.origin,
         unregistered: found.unregistered,
+        error: Some("it was not tried, since the selector leaves it out".into()),
         ..Device::default()
     }
 }

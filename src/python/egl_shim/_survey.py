@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+import sys
 import warnings
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any, List
 
 from . import _command, _display
@@ -23,7 +25,7 @@ class Device:
     bus: str | None
     kernel_driver: str | None
     hash: str
-    uuid: str
+    uuid: str | None
     origin: str
     unregistered: bool
     software: bool | None
@@ -91,9 +93,14 @@ def _devices(answer: dict[str, Any]) -> Devices:
     return Devices(Device(**_known(Device, row)) for row in answer["devices"])
 
 
+def _conda_prefix() -> str:
+    """The environment whose libraries this Python loads, which need not be the active one."""
+    return sys.base_prefix if Path(sys.base_prefix, "conda-meta").is_dir() else ""
+
+
 def devices() -> Devices:
     """Lists every device, whatever is selected, and tries to render on each. With none, a warning says why."""
-    answer, complaint = _command.run("list", "--json")
+    answer, complaint = _command.run("list", "--json", CONDA_PREFIX=_conda_prefix())
     if complaint:
         warnings.warn(complaint, RuntimeWarning, stacklevel=2)
     return _devices(json.loads(answer))
@@ -101,6 +108,6 @@ def devices() -> Devices:
 
 def doctor() -> Diagnosis:
     """Finds what is wrong with EGL on this machine, and how to fix it."""
-    answer = json.loads(_command.run("doctor", "--json")[0])
+    answer = json.loads(_command.run("doctor", "--json", CONDA_PREFIX=_conda_prefix())[0])
     problems = [Problem(**_known(Problem, row)) for row in answer["problems"]]
     return Diagnosis(answer["summary"], problems, _devices(answer), answer["facts"])

@@ -67,7 +67,7 @@ fn a_driver_can_be_at_any_path() {
 fn doctor_finds_the_cause_at_any_path_and_its_command_works() {
     let script = format!(
         r#"cp {}/* .
-        ./egl-shim doctor --json -- env LD_LIBRARY_PATH=$odd ./dlopen open surfaceless >report 2>/dev/null
+        ./egl-shim doctor --json -- env LD_LIBRARY_PATH=$odd ./dlopen open surfaceless >report 2>/dev/null || true
         grep '"id"' report
         python3 -c 'import json; print(json.load(open("report"))["problems"][0]["commands"][0])' | sh"#,
         native("doctor/old")

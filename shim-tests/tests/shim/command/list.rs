@@ -66,8 +66,8 @@ fn list_with_a_selector_has_those_devices_in_its_order_and_starts_no_other() {
         "{lines:#?}"
     );
     assert_eq!(
-        lines[4].trim(),
-        "opened=/dev/dri/renderD128 /dev/dri/renderD130"
+        Vec::from_iter(crate::differential::comparison::opened_nodes(&output)),
+        ["/dev/dri/renderD128", "/dev/dri/renderD130"]
     );
 
     for (selectors, said) in [

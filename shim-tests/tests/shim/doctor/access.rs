@@ -86,8 +86,7 @@ fn a_jetson_needs_its_own_nodes() {
     assert_has!(problem["cause"], "/dev/nvmap,");
 }
 
-#[test]
-fn a_gpu_that_the_cgroup_denies_is_named_with_the_selector_for_the_other() {
+pub fn first_of_two_denied() -> Setup {
     let gpu = |address, nodes| Hardware::pci(address, "1002:740F", "amdgpu", nodes);
     let machine = Machine::new(&[
         gpu(
@@ -97,7 +96,12 @@ fn a_gpu_that_the_cgroup_denies_is_named_with_the_selector_for_the_other() {
         gpu("0000:02:00.0", [card(1), render_node(129)]),
     ]);
     let driver = Driver::like_mesa_22([Device::gpu(0, 128), Device::gpu(1, 129)]);
-    let setup = Setup::new(machine, driver).env("LD_PRELOAD", native("doctor/cgroup.so"));
+    Setup::new(machine, driver)
+}
+
+#[test]
+fn a_gpu_that_the_cgroup_denies_is_named_with_the_selector_for_the_other() {
+    let setup = first_of_two_denied().env("LD_PRELOAD", native("doctor/cgroup.so"));
     let problem = setup.problem("node-denied-by-cgroup");
     assert_has!(problem["cause"], "/dev/dri/renderD128");
     assert_eq!(setup.follow(&problem), "AMD Radeon on device 1");
@@ -116,4 +120,12 @@ fn a_job_is_never_sent_to_another_jobs_gpu() {
         setup.follow(&setup.problem("first-device")),
         "AMD Radeon on device 2"
     );
+}
+
+#[test]
+fn a_gpu_that_is_denied_gets_the_selector_for_the_other_before_the_fix_for_root() {
+    let setup = first_of_two_denied();
+    let problem = setup.problem("node-needs-udev-rule");
+    assert_eq!(setup.follow(&problem), "AMD Radeon on device 1");
+    assert_has!(problem["commands"][1], "sudo ");
 }

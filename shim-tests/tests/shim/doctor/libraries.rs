@@ -50,10 +50,15 @@ fn a_boards_own_libegl_is_named_with_the_command_that_uses_it() {
         .env("DOUBLE_RENDERER", "VideoCore IV HW")
         .install(&native("broadcom/libbrcmEGL.so"), "lib/libbrcmEGL.so")
         .install(&native("broadcom/libbrcmGLESv2.so"), "lib/libbrcmGLESv2.so");
-    assert_eq!(
-        pi.follow(&pi.problem("board-libegl-unused")),
-        "VideoCore IV HW"
-    );
+    let problem = pi.problem("board-libegl-unused");
+    assert_eq!(pi.follow(&problem), "VideoCore IV HW");
+
+    // That command preloads the board's GLES, which comes before the one that a program links.
+    let command = problem["commands"][0].as_str().unwrap();
+    let links_gles = command.replace("PROGRAM", &native("links-gles"));
+    let output = pi.run(&["sh", "-c", &links_gles]).ok();
+    assert_has!(output.stdout, "VideoCore IV HW");
+    assert_eq!(output.stderr, "");
 }
 
 #[test]
@@ -235,4 +240,24 @@ fn with_no_home_and_an_open_tmp_the_library_goes_elsewhere() {
     assert_has!(path(0o1777).exited(0).stdout, "/var/tmp/egl-shim-");
     let refusal = path(0o777).exited(1).stderr;
     assert_eq!(refusal.matches("egl-shim-").count(), 3, "{refusal}");
+}
+
+/// A GPU on PCI, whose driver is in `/usr/local/lib`. The loader takes SwiftShader.
+pub fn swiftshader_before_the_driver() -> Setup {
+    let mut setup = super::radeon()
+        .env("LD_LIBRARY_PATH", "")
+        .install(&native("double-1.5/libEGL.so.1"), "lib/libEGL.so.1");
+    let swiftshader = Driver::swiftshader().library();
+    setup
+        .machine
+        .replace_file("/usr/lib/x86_64-linux-gnu/libEGL.so.1.1.0", &swiftshader);
+    setup
+}
+
+#[test]
+fn another_libegl_that_drives_the_gpu_is_found_whichever_is_loaded() {
+    let setup = swiftshader_before_the_driver();
+    let problem = setup.problem("board-libegl-unused");
+    assert_has!(problem["cause"], "/usr/local/lib/libEGL.so.1 drives");
+    assert_eq!(setup.follow(&problem), RADEON);
 }

@@ -15,7 +15,7 @@ pub fn one_gpu() -> [Device; 1] {
     [Device::nvidia(0x11).cuda(0)]
 }
 
-fn nodes() -> Machine {
+pub fn nodes() -> Machine {
     Machine::new(&[Hardware::outside([node("nvidiactl"), node("nvidia0")])])
 }
 
@@ -35,7 +35,7 @@ fn version() -> String {
 }
 
 impl Setup {
-    fn with_module(mut self, version: &str) -> Self {
+    pub fn with_module(mut self, version: &str) -> Self {
         let line = format!(
             "NVRM version: NVIDIA UNIX Open Kernel Module for x86_64  {version}  Release Build\n"
         );
@@ -316,6 +316,37 @@ fn only_the_toolkits_hook_heeds_the_capabilities() {
             .env(name, value);
         let problem = setup.problem("nvidia-library-missing");
         assert_has!(problem["fix"], fix);
+        assert!(!problem.to_string().contains("CAPABILITIES"), "{problem:#}");
+    }
+}
+
+#[test]
+fn cri_o_heeds_the_capabilities_and_a_legacy_image_has_them_all() {
+    let container = |variables: &[(&'static str, &str)]| {
+        let mut setup = Setup::new(nodes(), Driver::mesa()).with_module("550.54.14");
+        fs::write(setup.place("/run", ".containerenv"), "").unwrap();
+        let setup = setup.env("NVIDIA_VISIBLE_DEVICES", "GPU-8932f937");
+        variables
+            .iter()
+            .fold(setup, |setup, (name, value)| setup.env(name, *value))
+    };
+    let (compute, cuda) = (
+        ("NVIDIA_DRIVER_CAPABILITIES", "compute,utility"),
+        ("CUDA_VERSION", "8.0.61"),
+    );
+    for denied in [
+        &[compute][..],
+        &[compute, cuda],
+        &[cuda, ("NVIDIA_REQUIRE_CUDA", "cuda>=8.0")],
+    ] {
+        assert_has!(
+            container(denied).problem("nvidia-capabilities")["fix"],
+            "compute,utility,graphics"
+        );
+    }
+    for given in [&[cuda][..], &[compute, ("container", "podman")]] {
+        let problem = container(given).problem("nvidia-library-missing");
+        assert_has!(problem["fix"], "host lacks");
         assert!(!problem.to_string().contains("CAPABILITIES"), "{problem:#}");
     }
 }

@@ -1,6 +1,6 @@
 //! `egl-shim doctor -- PROGRAM`
 
-use shim_tests::{Driver, Server, card, native, render_node, systems};
+use shim_tests::{Driver, Server, card, egl_shim, native, render_node, systems};
 
 use super::{Diagnosis, RADEON, Setup};
 
@@ -157,4 +157,36 @@ fn a_program_that_uses_glx_is_told_so() {
     let (server, setup) = (Server::xvfb(), Setup::without_gpu());
     let diagnosis = Diagnosis::of(&server.serve(setup.doctor(&["--json", "--", "glxinfo", "-B"])));
     assert_has!(diagnosis.only("program-not-egl")["cause"], "used GLX");
+}
+
+#[test]
+fn a_name_that_only_a_development_package_has_is_named() {
+    let mut setup = Setup::without_gpu();
+    setup.machine.hide_libraries(&["libEGL.so", "libGL.so"]);
+    let python = |setup: &Setup, code: &str| {
+        let code = format!("from ctypes import CDLL\n{code}");
+        setup.diagnose(&["--", "python3", "-c", &code])
+    };
+    let in_silence = "try: CDLL('libEGL.so')\nexcept OSError: pass";
+    let after_egl = "CDLL('libEGL.so.1').eglGetError(); CDLL('libGL' + '.so')";
+    let problem = python(&setup, in_silence).only("program-lacks-library");
+    assert_has!(problem, "libEGL.so,", "libegl-dev", "--drop-in");
+    let problem = &python(&setup, after_egl).object["problems"][0];
+    assert_has!(problem, "program-lacks-library", "libGL.so,", "libgl-dev");
+
+    let opens = "from ctypes import CDLL; CDLL('libEGL.so')";
+    setup.run(&["python3", "-c", opens]).output().exited(1);
+    setup
+        .run(&[
+            &egl_shim(),
+            "run",
+            "--drop-in",
+            "--",
+            "python3",
+            "-c",
+            opens,
+        ])
+        .ok();
+    // A program that falls back on the versioned name has no need of it.
+    python(&setup, "names = 'libEGL.so', 'libEGL.so.1'").only("program-not-egl");
 }

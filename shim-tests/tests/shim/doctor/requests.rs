@@ -5,8 +5,11 @@ use std::fs;
 use serde_json::json;
 use shim_tests::{Device, Driver, Fault, Server, Trait, card, native, render_node, systems};
 
+use super::access::first_of_two_denied;
+use super::libraries::swiftshader_before_the_driver;
 use super::nvidia::{GEFORCE, geforce, one_gpu};
 use super::{Setup, radeon};
+use crate::jobs::radeons;
 
 fn display_of(server: &Server) -> String {
     let output = server
@@ -152,33 +155,42 @@ fn machines() -> Vec<Setup> {
         Setup::new(systems::odd_ones(), Driver::gbm()),
         Setup::new(systems::wsl(), Driver::wsl_that_needs_the_variable()),
         Setup::without_gpu(),
+        first_of_two_denied(),
+        swiftshader_before_the_driver(),
+        Setup::new(systems::server(4), radeons())
+            .env("ROCR_VISIBLE_DEVICES", "1")
+            .env("EGL_SHIM_DEVICE", "job"),
     ]
 }
 
-#[test]
-fn no_command_harms_any_kind_of_request_on_any_machine() {
-    let (server, client) = (Server::xvfb(), native("windowed"));
-    let requests = [
+/// Has the client make each kind of request under doctor, and returns how many commands were tried.
+pub fn try_each_request(mut setup: Setup, client: &str, server: Option<&Server>) -> usize {
+    let count = |setup: &Setup, request| {
+        setup
+            .diagnose(&["--", client, "open", request])
+            .commands()
+            .len()
+    };
+    let headless = [
         "default",
         "surfaceless",
         "device,on=0",
         "device,on=1",
         "gbm",
         "gbm,node=/dev/dri/renderD128",
-        "x11,window",
     ];
-    let mut commands = 0;
-    for setup in machines() {
-        let mut setup = setup;
-        for request in requests {
-            if request.starts_with("x11") {
-                setup = setup.env("DISPLAY", display_of(&server));
-            }
-            commands += setup
-                .diagnose(&["--", &client, "open", request])
-                .commands()
-                .len();
-        }
+    let mut commands = headless.iter().map(|request| count(&setup, request)).sum();
+    if let Some(server) = server {
+        setup = setup.env("DISPLAY", display_of(server));
+        commands += count(&setup, "x11,window");
     }
-    assert!(commands >= 15, "only {commands} commands were tried");
+    commands
+}
+
+#[test]
+fn no_command_harms_any_kind_of_request_on_any_machine() {
+    let (server, client) = (Server::xvfb(), native("windowed"));
+    let tried = |setup| try_each_request(setup, &client, Some(&server));
+    let commands: usize = machines().into_iter().map(tried).sum();
+    assert!(commands >= 25, "only {commands} commands were tried");
 }

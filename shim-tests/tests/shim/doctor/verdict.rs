@@ -50,3 +50,31 @@ fn a_program_that_works_only_with_the_shim_gets_the_command_that_runs_it() {
     setup.env("LD_PRELOAD", shim()).diagnose(&line).has(&[]);
     super::radeon().diagnose(&line).has(&[]);
 }
+
+#[test]
+fn a_node_of_another_gpu_that_the_program_has_open_is_named() {
+    let (setup, client) = (Setup::new(systems::server(4), radeons()), native("dlopen"));
+    let with_open = |setup: &Setup, numbers: &[u32]| {
+        let opened = numbers
+            .iter()
+            .zip(3..)
+            .map(|(number, fd)| format!(" {fd}</dev/dri/renderD{number}"));
+        let script = format!("$0 open device,on=0{}", String::from_iter(opened));
+        setup.diagnose(&["--", "sh", "-c", &script, &client])
+    };
+    let problem = with_open(&setup, &[129]).exited(0).only("program-two-gpus");
+    assert_has!(
+        problem["cause"],
+        "(/dev/dri/renderD131), and had /dev/dri/renderD129 open"
+    );
+    assert_eq!(setup.follow(&problem), radeon(1));
+    // Its own GPU's is in order, and a compute runtime opens them all.
+    with_open(&setup, &[131]).has(&[]);
+    with_open(&setup, &[128, 129, 130, 131]).has(&[]);
+
+    let in_job = setup.env("ROCR_VISIBLE_DEVICES", "3");
+    assert_eq!(
+        with_open(&in_job, &[129]).only("program-two-gpus")["commands"],
+        serde_json::json!([])
+    );
+}

@@ -50,3 +50,33 @@ fn probes_use_desktop_gl() {
     let run = Run::case("count").env("CLIENT_OPENS", &libegl);
     assert_eq!(run.select("llvmpipe").field("count"), "1");
 }
+
+#[test]
+fn devices_are_those_of_this_python_whichever_environment_is_active() {
+    let (site, code) = (
+        scratch(),
+        "import egl_shim; print(egl_shim.devices(), egl_shim.doctor())",
+    );
+    let printed = |python: &str, active: &str| {
+        let run = Run::new(&[python, "-W", "error", "-c", code]).without_shim();
+        run.env("PYTHONPATH", site.path())
+            .env("HOME", site.path())
+            .env("CONDA_PREFIX", active)
+            .ok()
+            .stdout
+    };
+    let condas = case(&site, &["moderngl", "software"])
+        .rows()
+        .remove(0)
+        .remove("renderer")
+        .unwrap();
+    let systems = Run::case("open surfaceless").field("renderer");
+    let prefix = built("bed/conda/env");
+    assert_eq!(
+        printed(&format!("{prefix}/bin/python"), "")
+            .matches(&condas)
+            .count(),
+        2
+    );
+    assert_eq!(printed(super::PYTHON, &prefix).matches(&systems).count(), 2);
+}

@@ -13,6 +13,7 @@ use crate::system::{self, symbol};
 
 pub const GL_COLOR_BUFFER_BIT: u32 = 0x4000;
 pub const GL_RENDERER: u32 = 0x1F01;
+pub const GL_VERSION: u32 = 0x1F02;
 pub const GL_RGBA: u32 = 0x1908;
 pub const GL_UNSIGNED_BYTE: u32 = 0x1401;
 

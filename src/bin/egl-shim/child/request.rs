@@ -6,6 +6,7 @@ use std::os::fd::IntoRawFd;
 use std::ptr::{null, null_mut};
 
 use anyhow::{Context as _, Result, bail, ensure};
+use common::drm::Machine;
 use common::egl::tokens::*;
 use common::egl::{
     Attrib, Attribs, Config, Context, DeviceHandle, Display, Int, List, Native, Surface, Token,
@@ -13,7 +14,7 @@ use common::egl::{
 use serde::{Deserialize, Serialize};
 
 use super::calls::*;
-use super::{Answer, devices};
+use super::{Answer, devices, egl_strings};
 
 /// An attribute list, as the trace has it.
 pub type Pairs = Vec<(i32, i64)>;
@@ -50,6 +51,7 @@ impl Request {
     pub fn perform(&self, answer: &mut Answer) -> Result<()> {
         let (display, value) = (self.display()?, Cell::new(0));
         self.draw(display, answer)?;
+        answer.open_nodes = Machine::read().open_gpu_nodes();
         // SAFETY: the display is initialised, and the second call is given the device that the first gave.
         let hash = unsafe {
             eglQueryDisplayAttribEXT(display, DEVICE_EXT, Some(&value)).and_then(|_| {
@@ -130,6 +132,7 @@ impl Request {
     pub fn draw(&self, display: Display, answer: &mut Answer) -> Result<()> {
         // SAFETY: the version need not be asked for.
         unsafe { eglInitialize(display, None, None) }?;
+        answer.strings = egl_strings(display, &[VENDOR, VERSION, EXTENSIONS]);
         let (api, attributes) = match &self.context {
             Some((api, pairs)) => (Token(*api as Int), attribs(pairs)),
             None => (
@@ -155,6 +158,10 @@ impl Request {
             }
             eglMakeCurrent(display, surface, surface, context)?;
             answer.renderer = glGetString(GL_RENDERER)?.to_lossy();
+            let version = glGetString(GL_VERSION)?.to_lossy();
+            answer
+                .strings
+                .extend(version.map(|it| ("GL_VERSION".into(), it)));
         }
         // A program's own config may be one whose pixels cannot be read in this way.
         if surface != Surface::NONE && self.context.is_none() {

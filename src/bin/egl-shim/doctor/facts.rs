@@ -4,24 +4,27 @@ mod hardware;
 mod libraries;
 mod program;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use common::egl::is_software_name;
 use common::environment::{LIBRARY_PATH, PRELOAD};
-use common::scheduler::{self, Role};
 use common::settings;
 use serde::Serialize;
 
+use crate::child::{self, Strings};
+use crate::run::apptainer::Apptainer;
 use crate::survey::setting::{Bundle, Setting, Shadow};
 use crate::survey::{Casualty, Device};
 
-pub use hardware::{Denial, Gpu, Node, Nvidia, PciGpu, TreeGpu};
-pub use libraries::{Candidate, Libraries, Load, LoaderError, VendorFile};
+pub use hardware::{Denial, Gpu, Node, Nvidia, PciGpu, System, TreeGpu};
+pub use libraries::{Candidate, Libraries, Load, LoaderError, Unusable, VendorFile};
 pub use program::{Process, Program, RenderedOn, Request};
 
 #[derive(Default, Serialize)]
 pub struct Facts {
     pub shim: String,
+    pub system: System,
     /// That of the program's process that was worst off, or else doctor's own. The other facts hold there.
     pub setting: Setting,
     /// What doctor gave the program. A launcher has made the difference.
@@ -42,13 +45,14 @@ pub struct Facts {
     pub nvidia: Nvidia,
     #[serde(skip)]
     pub devices: Vec<Device>,
+    /// The strings of each device that initialised, by its index.
+    pub drivers: BTreeMap<usize, Strings>,
     pub listing_error: Option<String>,
     pub casualties: Vec<Casualty>,
-    /// The shim's message, if `EGL_SHIM_DEVICE` matches nothing.
+    /// The shim's message, if `EGL_SHIM_DEVICE` matches nothing where it has to.
     pub unmet: Option<String>,
     /// The drivers' warnings.
     pub said: Vec<String>,
-    pub attempts: Attempts,
     /// What a probe gets for each of the program's requests, or with none, for the commonest.
     pub replays: Vec<Attempt>,
     /// Whether that is what the program got. If not, a trial says nothing about the program.
@@ -60,11 +64,11 @@ pub struct Facts {
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Container {
-    /// Or Kubernetes.
+    /// Or Kubernetes, also on CRI-O. NVIDIA's hook reads `NVIDIA_DRIVER_CAPABILITIES` for these.
     Docker,
     /// One that gets its GPUs through the Container Device Interface, as Podman's do.
     Cdi,
-    Apptainer,
+    Apptainer(Apptainer),
     Flatpak,
 }
 
@@ -92,15 +96,9 @@ pub enum Difference {
     Bundle,
 }
 
-/// What the two commonest kinds of program get.
-#[derive(Clone, Default, Serialize)]
-pub struct Attempts {
-    pub first_device: Attempt,
-    pub default_display: Attempt,
-}
-
 #[derive(Clone, Default, PartialEq, Serialize)]
 pub struct Attempt {
+    pub request: child::Request,
     pub result: Rendering,
     /// `GL_RENDERER`, or the error.
     pub detail: String,
@@ -108,6 +106,7 @@ pub struct Attempt {
     pub lack: Option<String>,
     /// The hash of the device that rendered. Cards of one model have one `GL_RENDERER`.
     pub device: Option<String>,
+    pub open_nodes: Vec<String>,
 }
 
 /// From worst to best.
@@ -121,10 +120,20 @@ pub enum Rendering {
 }
 
 impl Facts {
-    /// To the shim and to Mesa an empty value is none, but libglvnd takes it for an empty list.
     pub fn variable(&self, name: &str) -> Option<&str> {
-        let value = self.setting.get(name)?;
-        (!value.trim().is_empty() || name.starts_with("__EGL_")).then_some(value)
+        self.setting.variable(name)
+    }
+
+    /// The program, if one ran and this is true of it.
+    pub fn program_that(&self, is_meant: impl Fn(&Program) -> bool) -> Option<&Program> {
+        self.program.as_ref().filter(|it| is_meant(it))
+    }
+
+    /// The last replay of this kind that fell short of a GPU, unless the program made no request at all.
+    pub fn short_replay(&self, is_of_kind: impl Fn(&child::Request) -> bool) -> Option<&Attempt> {
+        let mut short = self.replays.iter().filter(|it| it.result != Rendering::Gpu);
+        let is_made = self.program_that(|it| it.requests.is_empty()).is_none();
+        short.rfind(|it| is_made && is_of_kind(&it.request))
     }
 
     pub fn process(&self) -> Option<&Process> {
@@ -162,16 +171,11 @@ impl Facts {
 
     /// What led the loader to a library.
     pub fn origin(&self, library: &str) -> String {
+        let mut rpath = self.setting.bundle.rpath.iter();
+        let is_on_rpath = rpath.any(|it| library.starts_with(it));
         match self.setter(LIBRARY_PATH) {
-            _ if self
-                .setting
-                .bundle
-                .rpath
-                .iter()
-                .any(|it| library.starts_with(it)) =>
-            {
-                "the program's RPATH".into()
-            }
+            _ if is_on_rpath && self.process().is_none() => "the conda environment".into(),
+            _ if is_on_rpath => "the program's RPATH".into(),
             Some(setter) if self.is_on_library_path(library) => {
                 format!("{LIBRARY_PATH} (set by {setter})")
             }
@@ -186,15 +190,13 @@ impl Facts {
         self.container.is_some_and(|it| it != Container::Flatpak)
     }
 
-    /// The machine is beside the point for a program that got a GPU, or did well without EGL.
+    /// The machine is beside the point for a program that got a GPU, did well without EGL, or ran in a container.
     pub fn is_machine_at_issue(&self) -> bool {
         self.program.as_ref().is_none_or(|program| {
-            !program.is_on_gpu() && (program.has_used_egl() || !program.has_succeeded())
+            !program.is_on_gpu()
+                && program.apptainer.is_none()
+                && (program.has_used_egl() || !program.has_succeeded())
         })
-    }
-
-    pub fn has_allocation(&self) -> bool {
-        scheduler::names(&[Role::Gpus]).any(|name| self.variable(name).is_some())
     }
 
     pub fn has_selector(&self) -> bool {
@@ -203,11 +205,10 @@ impl Facts {
 
     pub fn can_render(&self) -> bool {
         let is_listed = |device: &Device| !device.unregistered || self.has_selector();
-        self.devices.iter().any(|it| it.renders && is_listed(it))
-            || self
-                .program
-                .as_ref()
-                .is_some_and(|it| !it.renderers.is_empty())
+        self.devices
+            .iter()
+            .any(|it| (it.renders || !it.tried) && is_listed(it))
+            || self.program_that(Program::has_rendered).is_some()
     }
 
     pub fn has_working_gpu(&self) -> bool {
@@ -222,16 +223,13 @@ impl Facts {
             || self.nvidia.module_version.is_some()
             || self.has_working_gpu()
             || self
-                .program
-                .as_ref()
-                .is_some_and(|it| it.has_rendered_on(Rendering::Gpu))
+                .program_that(|it| it.has_rendered_on(Rendering::Gpu))
+                .is_some()
     }
 
     /// Whether a program ran, and made no context current.
     pub fn program_has_no_context(&self) -> bool {
-        self.program
-            .as_ref()
-            .is_some_and(|it| it.renderers.is_empty())
+        self.program_that(|it| !it.has_rendered()).is_some()
     }
 
     /// Whether there is a GPU that could be Mesa's to drive.
@@ -260,7 +258,7 @@ impl Facts {
         self.devices.iter().find(|it| it.has_failed())
     }
 
-    /// The GPUs on which no device renders.
+    /// The GPUs on which no device renders, as far as is known.
     pub fn idle_gpus(&self) -> impl Iterator<Item = &Gpu> {
         self.gpus.iter().filter(|gpu| {
             // A device or a GPU with no address may be any of the other kind.
@@ -268,10 +266,9 @@ impl Facts {
                 (Some(device), Some(gpu)) => device == gpu,
                 _ => gpu.driver != "nvidia" || is_nvidia(device),
             };
-            !self
-                .devices
-                .iter()
-                .any(|it| it.is_working_gpu() && may_be_on_it(it))
+            let is_denied = gpu.nodes.iter().any(|node| node.denied_by.is_some());
+            let is_sound = |it: &&Device| it.is_working_gpu() || (!it.tried && !is_denied);
+            !self.devices.iter().filter(is_sound).any(may_be_on_it)
         })
     }
 }
@@ -302,6 +299,22 @@ impl Attempt {
             detail: renderer,
             ..Self::default()
         }
+    }
+
+    pub fn failed(error: String) -> Self {
+        Self {
+            detail: error,
+            ..Self::default()
+        }
+    }
+
+    pub fn sentence(&self) -> String {
+        let subject = match (self.request.device, self.request.platform()) {
+            (Some(index), _) => format!("Device {index}"),
+            (None, Some(platform)) => format!("A display on {platform}"),
+            (None, None) => "The default display".into(),
+        };
+        format!("{subject} {}.", self.predicate())
     }
 
     /// Goes after the subject of a sentence.

@@ -18,13 +18,13 @@ use common::environment::{LIBRARY_PATH, PRELOAD};
 use common::settings::{self, Settings};
 
 use super::Options;
-use super::facts::{Attempts, Container, Facts, Process, Program};
+use super::facts::{Container, Facts, Process, Program};
 use super::trials::Trials;
-use crate::child::{Request, Task};
+use crate::child::Task;
 use crate::library::drop_in::DropIn;
 use crate::survey::change::Step;
 use crate::survey::setting::Setting;
-use crate::survey::{Survey, process};
+use crate::survey::{Device, EVERY_DEVICE, Listing, Survey, conda_rpath, process};
 use crate::verdict::Given;
 use crate::{library, lossy, program, system};
 
@@ -34,36 +34,22 @@ pub fn facts<'a>(
     options: &Options,
     flags: &[Step],
 ) -> Result<(Facts, Trials<'a>)> {
-    let own = survey.within(&survey.setting.changed(flags));
+    let mut own = survey.within(&survey.setting.changed(flags));
+    // An environment with no libEGL of its own may still have a libstdc++ that is too old for the driver.
+    own.setting.bundle.rpath = Vec::from_iter(conda_rpath(&own.setting));
     let (mut given, mut program) = (own.setting.clone(), None);
     if !options.program.is_empty() {
         given = for_the_program(options, flags)?;
-        let mut watched = watch::run(options, &given)?;
-        for process in &mut watched.processes {
-            process.setting.bundle = bundle::of(process);
-            ask_cuda(&own, process)?;
-        }
-        watched.gone = watched
-            .worst_off()
-            .map(|it| gone(it, &given))
-            .unwrap_or_default();
-        program = Some(watched);
+        program = Some(watched(options, &given, &own)?);
     }
 
     // From here on, every question is asked in the setting of the program's process, if a child can run there.
     let (mut survey, mut is_reproduced) = (own.clone(), program.is_none());
-    if let Some(process) = program.as_ref().and_then(Program::worst_off) {
-        let within = own.within(&process.setting);
-        is_reproduced = within
-            .ask(
-                Task::Load {
-                    libraries: Vec::new(),
-                },
-                &[],
-            )?
-            .has_answered;
-        if is_reproduced {
-            survey = within;
+    let on_this_machine = program.as_ref().filter(|it| it.apptainer.is_none());
+    if let Some(process) = on_this_machine.and_then(Program::worst_off) {
+        let (within, libraries) = (own.within(&process.setting), Vec::new());
+        if within.ask(Task::Load { libraries }, &[])?.has_answered {
+            (survey, is_reproduced) = (within, true);
         }
     }
     let setting = survey.setting.clone();
@@ -72,25 +58,27 @@ pub fn facts<'a>(
         given.clone(),
         program.as_ref().filter(|_| is_reproduced),
     );
-    let listing = survey.list(crate::survey::EVERY_DEVICE)?;
-    let attempts = Attempts {
-        first_device: trials.attempt(&setting, &Request::first_device())?,
-        default_display: trials.attempt(&setting, &Request::default())?,
-    };
+    let (listing, mut unmet) = list(&survey)?;
+    if let Some(program) = &program {
+        // A launcher's own process may lack the rank that it gives its workers.
+        let has_worked = program.has_succeeded() && program.has_rendered();
+        unmet = program.unmet.clone().filter(|_| !has_worked);
+    }
     let replays = trials.replay(Setting::clone)?;
     let has_started = listing.outcome.has_started;
     let said = [&listing.said[..], &trials.said].concat();
 
     let (settings, machine) = (Settings::read(), Machine::read());
     let nvidia = nvidia::read(&survey)?;
-    let mut unmet = None;
-    if let Some(selectors) = setting.get(settings::DEVICE) {
-        let outcome = survey.list_selected(selectors, &listing.casualties)?;
-        unmet = outcome.named("unmet").next().map(|it| it.reason.clone());
-    }
     let misspelt = settings.misspelt.into_iter();
+    let accelerator = machine.hardware.iter().find(|it| it.is_compute_only());
+    let strings = listing
+        .devices
+        .iter()
+        .map(|it| (it.index, it.strings.clone()));
     let mut facts = Facts {
         shim: text(library::path()?),
+        system: hardware::system(),
         misspelt: misspelt
             .map(|it| (it.variable, it.value, it.valid))
             .collect(),
@@ -100,19 +88,15 @@ pub fn facts<'a>(
         libraries: libraries::read(&survey, &machine, &listing, &said)?,
         gpus: hardware::gpus(&machine, &nvidia),
         gpus_without_nodes: hardware::gpus_without_nodes(&machine),
-        accelerator: machine
-            .hardware
-            .iter()
-            .find(|it| it.is_compute_only())
-            .map(names::model),
+        accelerator: accelerator.map(names::model),
         disabled_gpu: hardware::disabled_in_device_tree(),
         nvidia,
         unmet,
+        drivers: strings.collect(),
         devices: listing.devices,
         listing_error: listing.outcome.answer.error,
         casualties: listing.casualties,
         said: warnings(&said),
-        attempts,
         is_reproduced: is_reproduced && trials.match_the_program(&replays),
         replays,
         culprit: None,
@@ -124,6 +108,7 @@ pub fn facts<'a>(
         setting,
         program,
     };
+    facts.devices.sort_by_key(|device| device.index);
     if facts.is_reproduced && facts.is_machine_at_issue() && facts.falls_short() {
         facts.culprit = culprit::find(&facts, &mut trials)?;
     }
@@ -131,6 +116,43 @@ pub fn facts<'a>(
         bail!(facts.listing_error.unwrap_or_default());
     }
     Ok((facts, trials))
+}
+
+/// Tries the selected devices, and more only if none is a GPU that works. Those of other jobs are never tried.
+/// It comes with the shim's message, if the selector matches nothing.
+fn list(survey: &Survey<'_>) -> Result<(Listing, Option<String>)> {
+    let Some(selectors) = survey.setting.variable(settings::DEVICE) else {
+        return Ok((survey.list(EVERY_DEVICE)?, None));
+    };
+    let mut listing = survey.list(selectors)?;
+    let unmet = listing
+        .outcome
+        .named("unmet")
+        .next()
+        .map(|it| it.reason.clone());
+    if !listing.devices.iter().any(Device::is_working_gpu) {
+        let is_in_job = survey.setting.has_allocation();
+        listing = survey.list(if is_in_job { "job" } else { EVERY_DEVICE })?;
+    }
+    Ok((listing, unmet))
+}
+
+fn watched(options: &Options, given: &Setting, own: &Survey<'_>) -> Result<Program> {
+    let mut program = watch::run(options, given)?;
+    for process in &mut program.processes {
+        // A container's paths mean nothing here.
+        if program.apptainer.is_none() {
+            process.setting.bundle = bundle::of(process);
+        }
+        ask_cuda(own, process)?;
+    }
+    program.gone = Vec::from_iter(
+        program
+            .worst_off()
+            .into_iter()
+            .flat_map(|it| gone(it, given)),
+    );
+    Ok(program)
 }
 
 /// Where only CUDA knows whether a GPU was the process's, has a child select `job` under its variables.
@@ -205,20 +227,22 @@ fn warnings(said: &[String]) -> Vec<String> {
 
 /// By what each kind leaves there.
 fn container(setting: &Setting) -> Option<Container> {
-    let (has_file, is_set) = (
-        |file| Path::new(file).is_file(),
-        |name| env::var_os(name).is_some(),
-    );
-    // NVIDIA's toolkit puts these in the CDI specifications that it writes.
-    let has_cdi =
-        setting.get("NVIDIA_VISIBLE_DEVICES") == Some("void") || is_set("NVIDIA_CTK_LIBCUDA_DIR");
+    let has_file = |file| Path::new(file).is_file();
+    let is_set = |name| env::var_os(name).is_some();
+    // NVIDIA's toolkit puts the first two in the CDI specifications that it writes.
+    let has_cdi = setting.get("NVIDIA_VISIBLE_DEVICES") == Some("void")
+        || is_set("NVIDIA_CTK_LIBCUDA_DIR")
+        || env::var_os("container").is_some_and(|engine| engine == "podman");
     if has_file("/.flatpak-info") || is_set("FLATPAK_ID") {
         Some(Container::Flatpak)
     } else if is_set("APPTAINER_CONTAINER") || is_set("SINGULARITY_CONTAINER") {
-        Some(Container::Apptainer)
-    } else if has_cdi || has_file("/run/.containerenv") {
+        Some(Container::Apptainer(nvidia::apptainer_flag()))
+    } else if has_cdi {
         Some(Container::Cdi)
-    } else if has_file("/.dockerenv") || is_set("KUBERNETES_SERVICE_HOST") {
+    } else if has_file("/.dockerenv")
+        || has_file("/run/.containerenv")
+        || is_set("KUBERNETES_SERVICE_HOST")
+    {
         Some(Container::Docker)
     } else {
         None

@@ -14,6 +14,7 @@ mod verdict;
 use common::glvnd;
 
 use super::facts::{Container, Facts};
+use crate::run::apptainer::Apptainer;
 use crate::survey::change::{Step, quoted};
 
 pub struct Rule {
@@ -53,9 +54,10 @@ pub enum Topic {
     Nvidia,
     /// What keeps an installed driver from loading, or from being used.
     Driver,
-    Selector,
     /// What is left to say of the machine if no cause was found.
     General,
+    /// Told after the reason that a GPU is missing.
+    Selector,
     /// The same, of the user's program. That it never got to EGL is told in any case, and first.
     Program,
     /// Worth mending, but the cause of no failure. All of these are told, last.
@@ -66,12 +68,15 @@ impl Topic {
     /// Whether its rules still apply, once causes have been found in the `explained` topics.
     pub fn is_open(self, facts: &Facts, explained: &[Self]) -> bool {
         let is_machine_at_issue = facts.is_machine_at_issue();
-        let is_before_egl = facts.program.as_ref().is_some_and(|it| !it.has_used_egl());
+        let is_before_egl = facts.program_that(|it| !it.has_used_egl()).is_some();
         match self {
             Self::Aside => true,
             _ if explained.contains(&self) => false,
             // What seems to be missing may only be hidden from the process.
             Self::Nvidia if facts.culprit.is_some() => false,
+            Self::Selector => !explained.contains(&Self::LibEgl),
+            // What the requests get says nothing then.
+            Self::General if facts.unmet.is_some() && facts.has_working_gpu() => false,
             Self::Program => explained.is_empty() || is_before_egl,
             Self::General => is_machine_at_issue && explained.is_empty() && !is_before_egl,
             _ => is_machine_at_issue && !explained.contains(&Self::LibEgl),
@@ -119,12 +124,10 @@ rules! {
     Driver "driver-variable" difference::explain,
     Driver "wsl-gallium-driver" variables::wsl,
     Driver "wsl-library-missing" loading::wsl_library,
-    Driver "board-libegl-unused" loading::board_libegl,
+    Driver "board-libegl-unused" loading::other_libegl,
     Driver "mesa-unregistered" loading::mesa_unregistered,
     Driver "driver-does-not-load" loading::does_not_load,
     Driver "mesa-missing" loading::mesa_missing,
-
-    Selector "selector-unmet" choice::unmet,
 
     General "driver-crashes" general::crashes,
     General "gpu-disabled" general::disabled,
@@ -141,7 +144,10 @@ rules! {
     General "gpu-not-driven" general::not_driven,
     General "not-rendering" general::not_rendering,
 
+    Selector "selector-unmet" choice::unmet,
+
     Program "program-not-reached" program::not_reached,
+    Program "program-lacks-library" program::lacks_link,
     Program "program-crashed" program::crashed,
     Program "program-not-egl" program::not_egl,
     Program "program-call-failed" program::call_failed,
@@ -150,6 +156,7 @@ rules! {
     Program "program-needs-shim" verdict::needs_shim,
 
     Aside "program-outside-allocation" verdict::outside_allocation,
+    Aside "program-two-gpus" verdict::two_gpus,
     Aside "vendor-file-broken" loading::vendor_file_broken,
     Aside "shim-disabled" variables::disabled,
     Aside "shim-variable-ignored" variables::misspelt,
@@ -194,6 +201,17 @@ fn no_cause() -> Fix {
     )
 }
 
+const ADD_NV: &str = "Add --nv to the apptainer command, which brings in the host's NVIDIA driver";
+
+/// As `install`, for what Apptainer's `--nv` would have brought.
+fn install_for_nvidia(facts: &Facts, text: impl Into<String>) -> Fix {
+    let lacks_nv = facts.container == Some(Container::Apptainer(Apptainer::WithoutNv));
+    match lacks_nv && !facts.nvidia.nodes.is_empty() {
+        true => advice(ADD_NV),
+        false => install(facts, text),
+    }
+}
+
 /// Advice to install something. A Flatpak has none of the host's packages.
 fn install(facts: &Facts, text: impl Into<String>) -> Fix {
     match facts.container {
@@ -220,14 +238,8 @@ fn unregistered(facts: &Facts, library: &str, path: &str) -> String {
 
 fn register_as_root(facts: &Facts, library: &str, file: &str) -> Fix {
     let json = quoted(glvnd::file_naming(library));
-    let folder = quoted(
-        facts
-            .libraries
-            .vendor_folders
-            .split(':')
-            .next()
-            .unwrap_or_default(),
-    );
+    let mut folders = facts.libraries.vendor_folders.split(':');
+    let folder = quoted(folders.next().unwrap_or_default());
     Fix::AsRoot(
         "As root, add the file for every program".into(),
         format!("sudo mkdir -p {folder} && echo {json} | sudo tee {folder}/{file}"),

@@ -8,11 +8,15 @@ use super::facts::Rendering::{Cpu, Gpu as OnGpu, Nothing};
 use super::facts::*;
 use super::rules::RULES;
 use crate::child;
+use crate::run::apptainer::Apptainer;
 use crate::summary::search::NotFound;
 use crate::survey::change::{CommandLine, Step};
 use crate::survey::setting::Shadow;
 use crate::survey::{Casualty, Device};
 use crate::verdict::{Given, Use};
+
+const WITH_NV: Container = Container::Apptainer(Apptainer::WithNv);
+const WITHOUT_NV: Container = Container::Apptainer(Apptainer::WithoutNv);
 
 type Change = fn(&mut Facts);
 
@@ -29,10 +33,7 @@ fn attempt(result: Rendering) -> Attempt {
 
 fn gets(facts: &mut Facts, first_device: Rendering, default_display: Rendering) {
     facts.replays = vec![attempt(first_device), attempt(default_display)];
-    facts.attempts = Attempts {
-        first_device: attempt(first_device),
-        default_display: attempt(default_display),
-    };
+    facts.replays[0].request = child::Request::first_device();
 }
 
 fn set(facts: &mut Facts, name: &str, value: &str) {
@@ -69,6 +70,7 @@ fn sound() -> Facts {
         ..Gpu::default()
     });
     facts.devices.push(Device {
+        tried: true,
         renders: true,
         render_node: some("/dev/dri/renderD128"),
         has_cuda: Some(false),
@@ -82,6 +84,7 @@ fn sound() -> Facts {
     };
     facts.libraries.mesa.path = some("/lib/libEGL_mesa.so.0");
     facts.nvidia.library.error = Some(format!("{NVIDIA}: cannot open shared object file"));
+    facts.nvidia.library.is_absent = true;
     gets(&mut facts, OnGpu, OnGpu);
     facts
 }
@@ -97,14 +100,14 @@ fn no_gpu(facts: &mut Facts) {
     facts.gpus.clear();
 }
 
-fn no_libegl(facts: &mut Facts, error: &str) {
-    (facts.libraries.libegl, facts.listing_error) = (None, some(error));
+fn no_libegl(facts: &mut Facts, failure: Unusable) {
+    (facts.libraries.libegl, facts.libraries.failure) = (None, Some(failure));
     facts.devices.clear();
     gets(facts, Nothing, Nothing);
 }
 
 fn given(facts: &mut Facts, is_libglvnd_vendor: bool, gles: Option<String>) {
-    no_libegl(facts, "undefined symbol");
+    no_libegl(facts, Unusable::DoesNotLoad("undefined symbol".into()));
     facts.libraries.given = Some(Candidate {
         path: "/x.so".into(),
         is_libglvnd_vendor,
@@ -195,6 +198,7 @@ fn shadow(facts: &mut Facts, name: &str) {
 /// A program that made one request.
 fn ran(facts: &mut Facts, wanted: child::Request, got: Rendering) -> &mut Program {
     facts.replays = vec![attempt(got)];
+    facts.replays[0].request = wanted.clone();
     facts.program.insert(Program {
         status: Some(i32::from(got == Nothing)),
         processes: vec![Process::default()],
@@ -262,8 +266,9 @@ const CASES: &[(&str, &str, Change)] = &[
     ("vendor-is-not-libegl", "/x.so", |it| given(it, true, None)),
     ("libegl-needs-gles", "/gles.so", |it| given(it, false, some("/gles.so"))),
     ("vendor-unusable", "/x.so", |it| given(it, false, None)),
-    ("libegl-broken", "libx.so", |it| no_libegl(it, "libx.so: cannot open")),
-    ("libegl-missing", "libegl1", |it| no_libegl(it, "libEGL.so.1: cannot open")),
+    ("libegl-broken", "libx.so", |it| no_libegl(it, Unusable::DoesNotLoad("libx.so".into()))),
+    ("libegl-missing", "libegl1", |it| no_libegl(it, Unusable::Absent)),
+    ("libegl-missing", "Add --nv", |it| { in_container(it, WITHOUT_NV); no_libegl(it, Unusable::Absent) }),
 
     ("node-denied-by-cgroup", "renderD128", |it| { idle(it); it.gpus[0].nodes[0].denied_by = Some(Denial::Cgroup) }),
     ("node-denied-by-cgroup", "--device hardware", |it| {
@@ -291,9 +296,15 @@ const CASES: &[(&str, &str, Change)] = &[
     ("nvidia-off-path", "/opt/x", |it| { nvidia(it); it.nvidia.library.elsewhere.push("/opt/x".into()) }),
     ("nvidia-capabilities", "compute,graphics", |it| in_container(it, Container::Docker)),
     ("nvidia-library-missing", "not denied graphics", |it| { in_container(it, Container::Docker); set(it, "NVIDIA_DRIVER_CAPABILITIES", "compute,display") }),
-    ("nvidia-library-missing", "--nvccli", |it| in_container(it, Container::Apptainer)),
+    ("nvidia-library-missing", "--nvccli", |it| in_container(it, WITH_NV)),
     ("nvidia-library-missing", "The host lacks", |it| in_container(it, Container::Cdi)),
-    ("nvidia-library-missing", "the host lacks", |it| in_container(it, Container::Apptainer)),
+    ("nvidia-library-missing", "the host lacks", |it| in_container(it, WITH_NV)),
+    ("nvidia-library-missing", "Add --nv", |it| in_container(it, WITHOUT_NV)),
+    ("nvidia-library-missing", "not denied graphics", |it| {
+        nvidia(it);
+        (it.container, it.nvidia.is_legacy_image) = (Some(Container::Docker), true);
+        set(it, "NVIDIA_VISIBLE_DEVICES", "all");
+    }),
     ("nvidia-library-missing", "flatpak update", |it| in_container(it, Container::Flatpak)),
     ("nvidia-version-mismatch", "535.1", |it| { nvidia_installed(it); it.nvidia.library_version = some("535.1") }),
     ("nvidia-library-incomplete", "eglcore", |it| { nvidia_installed(it); it.nvidia.core_error = some("eglcore") }),
@@ -307,7 +318,8 @@ const CASES: &[(&str, &str, Change)] = &[
     ("software-forced", "GALLIUM_DRIVER=llvmpipe", |it| { idle(it); set(it, "GALLIUM_DRIVER", "llvmpipe") }),
     ("driver-variable", "DRI_PRIME=1", |it| variable(it, "DRI_PRIME")),
     ("libegl-shadowed", "from LD_LIBRARY_PATH", |it| { shadow(it, "libEGL.so.1"); set(it, "LD_LIBRARY_PATH", "/env/") }),
-    ("libegl-bundled", "RPATH", |it| { shadow(it, "libEGL.so.1"); it.setting.bundle.rpath.push("/env".into()) }),
+    ("libegl-bundled", "RPATH", |it| { shadow(it, "libEGL.so.1"); ran(it, child::Request::default(), Cpu); it.setting.bundle.rpath.push("/env".into()) }),
+    ("libegl-bundled", "conda environment", |it| { shadow(it, "libEGL.so.1"); it.setting.bundle.rpath.push("/env".into()) }),
     ("libegl-bundled", "display has only OpenGL ES. /env", |it| { shadow(it, "libEGL.so.1"); it.replays[0].lack = some("has only OpenGL ES") }),
     ("library-shadowed", "/env/libdrm.so.2", |it| shadow(it, "libdrm.so.2")),
     ("wsl-gallium-driver", "d3d12", |it| { idle(it); it.libraries.d3d12 = Some(Load::default()) }),
@@ -318,7 +330,8 @@ const CASES: &[(&str, &str, Change)] = &[
     ("mesa-unregistered", "50_mesa.json", |it| { idle(it); it.libraries.vendor_files.clear() }),
     ("driver-does-not-load", "Mesa's driver", |it| loader_error(it, None, None)),
     ("mesa-missing", "radeonsi", |it| { idle(it); it.libraries.missing_drivers.push("radeonsi_dri.so".into()) }),
-    ("selector-unmet", "no match", |it| it.unmet = some("no match")),
+    ("selector-unmet", "unset the variable", |it| it.unmet = some("no match")),
+    ("selector-unmet", "The kernel shows no GPU", |it| { no_gpu(it); it.unmet = some("no match") }),
 
     ("driver-crashes", "device 1", |it| it.casualties.push(Casualty { target: "#1".into(), error: String::new() })),
     ("gpu-disabled", "vc4-kms-v3d", |it| {
@@ -331,7 +344,7 @@ const CASES: &[(&str, &str, Change)] = &[
     ("first-device", "--device hardware", |it| gets(it, Cpu, OnGpu)),
     ("display-server", "DISPLAY=:9", |it| { gets(it, OnGpu, Cpu); set(it, "DISPLAY", ":9") }),
     ("no-default-display", "--device hardware", |it| gets(it, OnGpu, Nothing)),
-    ("device-fails", "no cause", |it| it.devices.push(Device { error: some("no"), ..Device::default() })),
+    ("device-fails", "no cause", |it| it.devices.push(Device { tried: true, error: some("no"), ..Device::default() })),
     ("gpu-not-passed-in", "/dev/dri", |it| on_bus(it, some("amdgpu"))),
     ("no-kernel-driver", "kernel", |it| on_bus(it, None)),
     ("gpu-not-driven", "no cause", idle),
@@ -352,8 +365,16 @@ const CASES: &[(&str, &str, Change)] = &[
     ("program-call-failed", "in /mount went", |it| { ran(it, child::Request::first_device(), Nothing).gone.push("/mount".into()); it.is_reproduced = false }),
     ("program-not-egl", "is in /opt", |it| it.program = Some(Program { missing_library: Some(("libx.so".into(), vec!["/opt".into()])), ..Program::default() })),
     ("program-took-no-device", "--select pin", |it| {
-        let not_found = vec![NotFound { id: "none-taken", wanted: "a device by its index".into(), found: String::new() }];
+        let not_found = vec![NotFound { id: "none-taken", wanted: String::new(), found: String::new(), is_by_index: true }];
         it.program = Some(Program { libegls: vec![String::new()], not_found, ..Program::default() });
+    }),
+    ("program-lacks-library", "--drop-in", |it| it.program = Some(Program { missing_link: Some(("libEGL.so", "libegl-dev")), ..Program::default() })),
+    ("program-call-failed", "inside the container", |it| ran(it, child::Request::default(), Nothing).apptainer = Some(Apptainer::WithNv)),
+    ("program-two-gpus", "/dev/dri/renderD129 open", |it| {
+        on_another_gpu(it);
+        let program = it.program.as_mut().unwrap();
+        program.processes[0].uses[0].used.given = Given::AnyGpu;
+        program.open_nodes.push("/dev/dri/renderD129".into());
     }),
     ("program-needs-shim", "used EGL_EXT_platform_device", |it| ran(it, child::Request::first_device(), OnGpu).needed.push("EGL_EXT_platform_device")),
     ("program-outside-allocation", "process 7 rendered on #3", on_another_gpu),

@@ -171,11 +171,27 @@ fn machine_lines(facts: &Facts) -> Vec<(&'static str, String)> {
             lines.push(("Vendor", format!("{library}, from {}", vendor.file)));
         }
     }
-    if libraries.libegl.is_some() {
+    if let Some(folder) = facts
+        .setting
+        .bundle
+        .rpath
+        .first()
+        .filter(|_| facts.process().is_none())
+    {
         lines.push((
-            "Default",
-            format!("display {}", facts.attempts.default_display.predicate()),
+            "Conda",
+            format!("{folder} is searched first, as by the environment's programs"),
         ));
+    }
+    let default = facts
+        .replays
+        .iter()
+        .find(|it| it.request.platform.is_none());
+    if let Some(replay) = default.filter(|_| libraries.libegl.is_some()) {
+        lines.push(("Default", format!("display {}", replay.predicate())));
+    }
+    if let Some(list) = &facts.system.ld_so_preload {
+        lines.push(("Set", format!("/etc/ld.so.preload has {list}")));
     }
     for name in facts.setting.variables.keys() {
         let is_only_the_shim = name == PRELOAD && facts.setting.preloads().next().is_none();

@@ -32,26 +32,18 @@ impl<'a> Trials<'a> {
         let mut requests = Vec::new();
         if let Some(program) = program {
             for it in &program.requests {
-                requests.push((
-                    program.processes[it.process].clone(),
-                    it.wanted.clone(),
-                    it.got,
-                ));
+                let process = program.processes[it.process].clone();
+                requests.push((process, it.wanted.clone(), it.got));
             }
         }
         requests.sort_by_key(|(.., got)| got.is_none());
         requests.truncate(MOST_REQUESTS);
         if requests.is_empty() {
-            let process = program
-                .and_then(Program::worst_off)
-                .cloned()
-                .unwrap_or_else(|| {
-                    given = survey.setting.clone();
-                    Process {
-                        setting: given.clone(),
-                        ..Process::default()
-                    }
-                });
+            let mut process = Process::default();
+            match program.and_then(Program::worst_off) {
+                Some(worst_off) => process = worst_off.clone(),
+                None => (given, process.setting) = (survey.setting.clone(), survey.setting.clone()),
+            }
             requests.push((process.clone(), Request::first_device(), None));
             if !program.is_some_and(|it| it.has_listed_devices) {
                 requests.push((process, Request::default(), None));
@@ -66,7 +58,7 @@ impl<'a> Trials<'a> {
         }
     }
 
-    pub fn attempt(&mut self, setting: &Setting, request: &Request) -> Result<Attempt> {
+    fn attempt(&mut self, setting: &Setting, request: &Request) -> Result<Attempt> {
         let key = (setting.clone(), request.clone());
         if let Some((_, attempt)) = self.tried.iter().find(|it| it.0 == key) {
             return Ok(attempt.clone());
@@ -89,16 +81,15 @@ impl<'a> Trials<'a> {
             .find(|it| it.id == "server-passed-over");
         let answer = outcome.answer;
         let attempt = match answer.error.or(headless.map(|notice| notice.reason)) {
-            Some(detail) => Attempt {
-                result: Rendering::Nothing,
-                detail,
-                lack: answer.lack,
-                device: None,
-            },
-            None => Attempt {
-                device: answer.device,
-                ..Attempt::on(answer.renderer.unwrap_or_default())
-            },
+            Some(error) => Attempt::failed(error),
+            None => Attempt::on(answer.renderer.unwrap_or_default()),
+        };
+        let attempt = Attempt {
+            request: request.clone(),
+            lack: answer.lack,
+            device: answer.device,
+            open_nodes: answer.open_nodes,
+            ..attempt
         };
         self.said.extend(outcome.said);
         self.tried.push((key, attempt.clone()));
@@ -107,13 +98,11 @@ impl<'a> Trials<'a> {
 
     /// What each request gets, with each process's setting changed from within.
     pub fn replay(&mut self, change: impl Fn(&Setting) -> Setting) -> Result<Vec<Attempt>> {
-        let attempt =
-            |(process, request, _): (Process, Request, _)| (change(&process.setting), request);
-        let changed: Vec<_> = self.requests.clone().into_iter().map(attempt).collect();
-        changed
-            .iter()
-            .map(|(setting, request)| self.attempt(setting, request))
-            .collect()
+        let mut attempts = Vec::new();
+        for (process, request, _) in self.requests.clone() {
+            attempts.push(self.attempt(&change(&process.setting), &request)?);
+        }
+        Ok(attempts)
     }
 
     /// Whether these are what the program got.
@@ -130,10 +119,7 @@ impl<'a> Trials<'a> {
             for ((process, ..), attempt) in self.requests.iter().zip(&mut attempts) {
                 let changed = process.setting.relaunched(&given, &new);
                 if link_errors(process, &changed) > link_errors(process, &process.setting) {
-                    *attempt = Attempt {
-                        detail: "the program would not link".into(),
-                        ..Attempt::default()
-                    };
+                    *attempt = Attempt::failed("the program would not link".into());
                 }
             }
         }

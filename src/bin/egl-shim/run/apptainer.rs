@@ -6,11 +6,12 @@
 use std::env;
 use std::ffi::OsString;
 use std::path::Path;
+use std::process::Command;
 
+use anyhow::Result;
 use common::environment::PRELOAD;
 use common::{scheduler, settings};
-
-use super::Variable;
+use serde::Serialize;
 
 /// The start of the variables of the engine that this word runs, if it runs one.
 fn prefix(word: &str) -> Option<&'static str> {
@@ -21,20 +22,48 @@ fn prefix(word: &str) -> Option<&'static str> {
     }
 }
 
-/// What to add to the `variables` that this command line gets.
-pub fn variables(
-    line: &[OsString],
-    variables: &[Variable],
-    library: &Path,
-) -> Vec<(String, OsString)> {
-    // It may come after a launcher, or in the script of `sh -c`.
-    let words = line.iter().filter_map(|it| it.to_str());
+/// The engine that a command line runs. It may come after a launcher, or in the script of `sh -c`.
+fn engine(line: &[OsString]) -> Option<&'static str> {
+    words(line).iter().find_map(|word| prefix(word))
+}
+
+fn words(line: &[OsString]) -> Vec<String> {
+    let line = line.join(" ".as_ref()).display().to_string();
     let ends_word = |it: char| it.is_whitespace() || ";&|(".contains(it);
-    let Some(engine) = words.flat_map(|it| it.split(ends_word)).find_map(prefix) else {
-        return Vec::new();
+    line.split(ends_word).map(String::from).collect()
+}
+
+/// How a command line starts Apptainer.
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Apptainer {
+    /// With `--nv` or `--nvccli`, which bring the host's NVIDIA libraries in.
+    WithNv,
+    WithoutNv,
+}
+
+pub fn started_by(line: &[OsString]) -> Option<Apptainer> {
+    let has_nv = env::var_os(format!("{}_NV", engine(line)?)).is_some()
+        || words(line).iter().any(|word| word.starts_with("--nv"));
+    Some(if has_nv {
+        Apptainer::WithNv
+    } else {
+        Apptainer::WithoutNv
+    })
+}
+
+/// Adds to the variables of the `command` that runs this line. `trace_folder` is bound too.
+pub fn carry_shim(
+    command: &mut Command,
+    line: &[OsString],
+    trace_folder: Option<&Path>,
+) -> Result<()> {
+    let Some(engine) = engine(line) else {
+        return Ok(());
     };
-    let value = |name: &str| match variables.iter().find(|it| it.0 == name) {
-        Some((_, value)) => Some(value.clone()),
+    let library = crate::library::path()?.into_os_string();
+    let value = |name: &str| match command.get_envs().find(|it| it.0 == name) {
+        Some((_, value)) => value.map(OsString::from),
         None => env::var_os(name),
     };
 
@@ -67,16 +96,13 @@ pub fn variables(
             .filter_map(env::var_os)
             .find(|it| !it.is_empty()),
     );
-    binds.push(
-        [library, library, "ro".as_ref()]
-            .map(Path::as_os_str)
-            .join(":".as_ref()),
-    );
-    let trace = value(settings::EXPECT_FILE);
-    binds.extend(trace.and_then(|file| Some(Path::new(&file).parent()?.into())));
+    binds.push([&*library, &library, "ro".as_ref()].join(":".as_ref()));
+    binds.extend(trace_folder.map(OsString::from));
     added.extend(names.map(|name| (name.into(), Some(binds.join(",".as_ref())))));
-    added
-        .into_iter()
-        .filter_map(|(name, value)| Some((name, value?)))
-        .collect()
+    command.envs(
+        added
+            .into_iter()
+            .filter_map(|(name, value)| Some((name, value?))),
+    );
+    Ok(())
 }

@@ -3,7 +3,7 @@
 
 use std::fs::File;
 use std::os::unix::process::ExitStatusExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{ExitCode, ExitStatus};
 
 use anyhow::Result;
@@ -40,8 +40,12 @@ impl<'a> Expectation<'a> {
         Ok(Self { selectors, folder })
     }
 
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
     fn file(&self) -> PathBuf {
-        self.folder.path().join("trace")
+        self.folder().join("trace")
     }
 
     pub fn variables(&self) -> [Variable; 2] {
@@ -82,7 +86,7 @@ impl<'a> Expectation<'a> {
     }
 
     fn processes(&self) -> Result<Vec<Process>> {
-        scratch::check_room(self.folder.path())?;
+        scratch::check_room(self.folder())?;
         let (mut summary, path) = (Summary::default(), self.file());
         if let Ok(file) = File::open(&path) {
             trace::read(file, |event| _ = summary.note(event, &path))?;

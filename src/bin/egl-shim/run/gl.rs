@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::library::linked::Linked;
 use crate::library::{self, search};
+use crate::survey::setting::Setting;
 
 const GL_LIBRARIES: [&str; 4] = [
     "libGLESv2.so.2",
@@ -31,11 +32,22 @@ pub fn mismatch(executable: &Path, vendor: &Path) -> Option<String> {
     let name = linked.find(|name| {
         search::find(name.as_ref(), Some(&program)).is_some_and(|it| is_libglvnd(&it))
     })?;
-    let (stem, _) = name.rsplit_once('.')?;
-    if common::system::text("LD_PRELOAD").is_some_and(|list| list.contains(stem)) {
+    // A preload comes first in the global scope. Broadcom's is libbrcmGLESv2.so, and Mali's may be libmali.so.
+    let replaces_it = |preload: Linked| {
+        let is_gl = preload.path.to_string_lossy().contains("GLES")
+            || preload.defines("glClear") == Some(true);
+        is_gl && !is_libglvnd(&preload)
+    };
+    let setting = Setting::own();
+    if setting
+        .preloads()
+        .filter_map(|it| find(it.as_ref()))
+        .any(replaces_it)
+    {
         return None;
     }
 
+    let (stem, _) = name.rsplit_once('.')?;
     let folder = vendor.folder();
     let advice = if folder.join(name).exists() {
         format!("set LD_LIBRARY_PATH={}", folder.display())

@@ -30,6 +30,9 @@ pub struct NotFound {
     pub id: &'static str,
     pub wanted: String,
     pub found: String,
+    /// Whether it may have wanted an index that the list does not have.
+    #[serde(skip)]
+    pub is_by_index: bool,
 }
 
 /// By device. `None` is a failure, or NULL.
@@ -153,7 +156,14 @@ impl Search {
 
     pub fn not_found(&self) -> Vec<NotFound> {
         let mut all = Vec::new();
-        let mut add = |id, wanted, found| all.push(NotFound { id, wanted, found });
+        let mut add = |id, wanted, found| {
+            all.push(NotFound {
+                id,
+                wanted,
+                found,
+                is_by_index: id == "index",
+            })
+        };
 
         // Whatever else went wrong follows from this.
         if let Some(selectors) = &self.unmet_selectors {
@@ -211,6 +221,7 @@ impl Search {
                 id: "none-taken",
                 wanted: "perhaps a device by its index".into(),
                 found: format!("{}; {sequel}", indices(count)),
+                is_by_index: true,
             });
         };
         if is_missing(answers) {
@@ -225,6 +236,7 @@ impl Search {
             id: "none-taken",
             wanted: format!("perhaps {}", describe(property)),
             found: format!("{}; {sequel}", answers.join(", ")),
+            is_by_index: false,
         })
     }
 

@@ -1,8 +1,9 @@
 //! One child process: its files, its time limit, and how it ended.
 
-use std::fs::File;
+use std::fs::{File, Permissions};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::os::fd::AsRawFd;
+use std::os::unix::fs::PermissionsExt;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
@@ -95,8 +96,9 @@ pub fn run(mut command: Command, timeout: u32) -> Result<Outcome> {
     })
 }
 
-/// Lets the child inherit the file, and returns the path by which it can open that.
+/// Lets the child inherit the file, and returns the path by which it can open that, whatever the umask.
 fn inherited(file: &File) -> io::Result<String> {
+    file.set_permissions(Permissions::from_mode(0o600))?;
     fcntl_setfd(file, FdFlags::empty())?;
     Ok(format!("/proc/self/fd/{}", file.as_raw_fd()))
 }

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use common::environment::{self, LIBRARY_PATH, PRELOAD};
+use common::scheduler::{self, Role};
 use common::settings;
 use serde::Serialize;
 
@@ -51,6 +52,16 @@ impl Setting {
 
     pub fn get(&self, name: &str) -> Option<&str> {
         self.variables.get(name).map(String::as_str)
+    }
+
+    /// To the shim and to Mesa an empty value is none, but libglvnd takes it for an empty list.
+    pub fn variable(&self, name: &str) -> Option<&str> {
+        let value = self.get(name)?;
+        (!value.trim().is_empty() || name.starts_with("__EGL_")).then_some(value)
+    }
+
+    pub fn has_allocation(&self) -> bool {
+        scheduler::names(&[Role::Gpus]).any(|name| self.variable(name).is_some())
     }
 
     /// The entries of one of the loader's lists.

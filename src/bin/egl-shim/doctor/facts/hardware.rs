@@ -4,6 +4,17 @@ use serde::Serialize;
 
 use super::{Load, VendorFile};
 
+/// What a driver's maker would ask for.
+#[derive(Default, Serialize)]
+pub struct System {
+    pub shim_version: &'static str,
+    pub kernel: String,
+    /// The device tree's model, or the product in DMI.
+    pub board: Option<String>,
+    /// What `/etc/ld.so.preload` has.
+    pub ld_so_preload: Option<String>,
+}
+
 #[derive(Default, Serialize)]
 pub struct Gpu {
     pub name: String,
@@ -46,6 +57,8 @@ pub struct Nvidia {
     pub nodes: Vec<String>,
     /// A Jetson, which has other nodes and another module.
     pub is_tegra: bool,
+    /// What NVIDIA's toolkit calls a legacy image, whose capabilities default to all.
+    pub is_legacy_image: bool,
     pub library: Load,
     pub library_version: Option<String>,
     /// Folders off the loader's path that have the library in the module's version.

@@ -6,7 +6,10 @@ use serde::Serialize;
 pub struct Libraries {
     /// `None` if none loads.
     pub libegl: Option<String>,
+    pub failure: Option<Unusable>,
     pub is_libglvnd: bool,
+    /// The client extensions that the driver has itself.
+    pub own: String,
     /// The extensions that the shim adds.
     pub added: String,
     /// What `--vendor` or `EGL_SHIM_VENDOR` names.
@@ -21,11 +24,21 @@ pub struct Libraries {
     pub spare_mesa_file: Option<String>,
     /// On WSL, the library that Mesa's `d3d12` driver needs.
     pub d3d12: Option<Load>,
-    /// On a board, the libEGLs that the loader does not take.
+    /// The libEGLs that the loader does not take.
     pub others: Vec<Candidate>,
     pub loader_errors: Vec<LoaderError>,
     /// Mesa's drivers that it looked for, and that are not there.
     pub missing_drivers: Vec<String>,
+}
+
+/// Why there is no libEGL.
+#[derive(Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Unusable {
+    Absent,
+    /// With the loader's words, or how the child died.
+    DoesNotLoad(String),
+    NotEgl,
 }
 
 /// What came of loading a library by its name.
@@ -33,6 +46,8 @@ pub struct Libraries {
 pub struct Load {
     pub path: Option<String>,
     pub error: Option<String>,
+    /// The loader finds no such file, as against one that does not load.
+    pub is_absent: bool,
     /// Folders that have it, and that the loader does not search.
     pub elsewhere: Vec<String>,
 }
@@ -41,7 +56,6 @@ pub struct Load {
 #[derive(Serialize)]
 pub struct Candidate {
     pub path: String,
-    /// Whether it exports `__egl_Main`.
     pub is_libglvnd_vendor: bool,
     /// The libGLESv2 beside it.
     pub gles: Option<String>,
@@ -68,19 +82,12 @@ pub struct LoaderError {
     pub other_copy: Option<String>,
 }
 
-impl Load {
-    /// Whether the loader finds no such file, as against one that does not load.
-    pub fn is_absent(&self, name: &str) -> bool {
-        let error = self.error.as_deref().unwrap_or_default();
-        error.starts_with(&format!("{name}: cannot open"))
-    }
-}
-
 impl VendorFile {
     /// Whether it names this library, in any version and by any path.
     pub fn names(&self, library: &str) -> bool {
         let stem = library.trim_end_matches(".so.0");
-        self.library.as_ref().is_some_and(|it| it.contains(stem))
+        let name = self.library.as_ref().and_then(|it| it.rsplit('/').next());
+        name.is_some_and(|it| it.starts_with(stem))
     }
 
     pub fn leads_to(&self, library: &str) -> bool {

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::{Attempt, Rendering};
 use crate::child;
+use crate::run::apptainer::Apptainer;
 use crate::summary::search::NotFound;
 use crate::survey::setting::Setting;
 use crate::verdict::Use;
@@ -20,6 +21,7 @@ pub struct Program {
     pub has_crashed: bool,
     /// Why the shim cannot be preloaded into it, or into a program that it starts.
     pub obstacle: Option<String>,
+    pub apptainer: Option<Apptainer>,
     /// Those that used EGL. Of several with the same setting, only the first is kept.
     pub processes: Vec<Process>,
     pub libegls: Vec<String>,
@@ -35,6 +37,12 @@ pub struct Program {
     pub last_words: Option<String>,
     /// The library that those words say the loader did not find, and the folders that have it.
     pub missing_library: Option<(String, Vec<String>)>,
+    /// A library that it names, and that only a development package has, with that package.
+    pub missing_link: Option<(&'static str, &'static str)>,
+    /// The shim's message, if the selector matched nothing in one of its processes.
+    pub unmet: Option<String>,
+    /// The GPUs' nodes that a process had open when it rendered, or at its exit.
+    pub open_nodes: Vec<String>,
     /// What it looked for among the devices in vain, as `report` has it.
     pub not_found: Vec<NotFound>,
     /// The extensions that it used, and that only the shim gave it.
@@ -94,6 +102,10 @@ impl Program {
 
     pub fn has_used_egl(&self) -> bool {
         !self.libegls.is_empty()
+    }
+
+    pub fn has_rendered(&self) -> bool {
+        !self.renderers.is_empty()
     }
 
     pub fn has_rendered_on(&self, result: Rendering) -> bool {

@@ -49,7 +49,7 @@ pub fn shadow(path: &str) -> Option<Shadow> {
         && library.stands_in_for().is_none()
         && name != crate::library::NAME;
     is_shadow.then(|| Shadow {
-        path: path.into(),
+        path: text(PathBuf::from_iter(Path::new(path).components())),
         hidden,
     })
 }

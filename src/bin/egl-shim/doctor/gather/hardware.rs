@@ -8,13 +8,28 @@ use common::drm::{Bus, Hardware, Machine, Role, names};
 use common::system::{check_access, read_text};
 
 use super::{file_name, matching, text};
-use crate::doctor::facts::{Denial, Gpu, Node, Nvidia, PciGpu, TreeGpu};
+use crate::doctor::facts::{Denial, Gpu, Node, Nvidia, PciGpu, System, TreeGpu};
 
 const DEVICE_TREE: &str = "/sys/firmware/devicetree/base";
 const PCI_DISPLAY_CLASS: u8 = 3;
 const NVIDIA: u16 = 0x10de;
 /// AMD, Intel and NVIDIA. The other makers' display cards are servers' consoles and emulated ones.
 const GPU_MAKERS: [u16; 3] = [0x1002, 0x8086, NVIDIA];
+
+pub fn system() -> System {
+    let kernel = rustix::system::uname();
+    let kernel = [kernel.release(), kernel.machine()].map(|it| it.to_string_lossy());
+    let read = |path: &str| {
+        let text = read_text(path).replace('\0', "");
+        Some(text.trim().to_string()).filter(|it| !it.is_empty())
+    };
+    System {
+        shim_version: env!("CARGO_PKG_VERSION"),
+        kernel: kernel.join(" "),
+        board: read(&format!("{DEVICE_TREE}/model")).or(read("/sys/class/dmi/id/product_name")),
+        ld_so_preload: read("/etc/ld.so.preload"),
+    }
+}
 
 pub fn gpus(machine: &Machine, nvidia: &Nvidia) -> Vec<Gpu> {
     let mut gpus = Vec::new();

@@ -3,15 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use common::drm::{Bus, Machine, Role};
+use common::drm::Machine;
 use common::{glvnd, ld_cache, settings};
 
 use super::bundle::{is_part_of_libc, is_same};
 use super::{file_name, matching, text};
 use crate::child::Task;
-use crate::doctor::facts::{Candidate, Libraries, Load, LoaderError, VendorFile};
-use crate::library::cache;
-use crate::library::search;
+use crate::doctor::facts::{Candidate, Libraries, Load, LoaderError, Unusable, VendorFile};
+use crate::library::{cache, linked::Linked, search};
 use crate::survey::setting::Setting;
 use crate::survey::{Listing, Survey, drop_in};
 use crate::{library, lossy, program};
@@ -45,7 +44,7 @@ pub fn read(
     let is_libglvnd = listing.outcome.answer.is_libglvnd;
     let libglvnd = libegl.as_deref().filter(|_| is_libglvnd);
     let paths = libglvnd.map(|libegl| vendor_paths(&survey.setting, libegl));
-    let vendor_files = vendor_files(survey, paths.unwrap_or_default())?;
+    let vendor_files = vendor_files(survey, paths.unwrap_or_default(), true)?;
     let mut errors = mesa_errors(said);
     let named = vendor_files.iter().filter(|file| file.library.is_some());
     errors.extend(named.filter_map(|file| file.error.clone()));
@@ -58,19 +57,22 @@ pub fn read(
         let folder = cache::folder("vendor-", &[(name, json.as_bytes())]);
         spare_mesa_file = folder.ok().map(|folder| text(folder.join(name)));
     }
-    let given = survey
-        .setting
-        .get(settings::VENDOR)
-        .map(str::trim)
-        .filter(|it| !it.is_empty());
-    let is_board = machine
-        .with_role(Role::Gpu)
-        .any(|gpu| !matches!(gpu.bus, Bus::Pci { .. }));
+    let given = survey.setting.variable(settings::VENDOR);
+    let given = given.map(|path| candidate(&file_of(path.trim().as_ref())));
+    let added = event("extensions")
+        .map(|it| it.added.clone())
+        .unwrap_or_default();
+    let client = listing.outcome.answer.strings.get("EGL_EXTENSIONS");
+    let own = client.iter().flat_map(|it| it.split(' '));
+    let own = own.filter(|name| !added.split(' ').any(|it| it == *name));
     Ok(Libraries {
-        added: event("extensions")
-            .map(|it| it.added.clone())
-            .unwrap_or_default(),
-        given: given.map(|path| candidate(&file_of(path.as_ref()))),
+        failure: match libegl {
+            None => Some(why_unusable(survey, given.as_ref())?),
+            Some(_) => None,
+        },
+        own: Vec::from_iter(own).join(" "),
+        added,
+        given,
         lost_by_drop_in: drop_in::lost_library().map(text),
         mesa,
         spare_mesa_file,
@@ -78,13 +80,10 @@ pub fn read(
             .map(|it| glvnd::default_folders(&lossy::path(it)))
             .unwrap_or_default(),
         d3d12: match machine.is_wsl {
-            true => Some(load_by_name(survey, "libd3d12.so")?),
+            true => Some(load(survey, &["libd3d12.so"])?),
             false => None,
         },
-        others: match is_board {
-            true => other_libegls(libegl.as_deref()),
-            false => Vec::new(),
-        },
+        others: other_libegls(libegl.as_deref()),
         loader_errors: loader_errors(&survey.setting, errors),
         missing_drivers: missing_drivers(said),
         libegl,
@@ -93,24 +92,31 @@ pub fn read(
     })
 }
 
-/// Has a child load the libraries in turn.
-pub fn load(survey: &Survey<'_>, libraries: &[&str]) -> Result<Load> {
-    let libraries = libraries.iter().map(|it| lossy::path(it).into()).collect();
-    let answer = survey.ask(Task::Load { libraries }, &[])?.answer;
-    Ok(Load {
-        path: answer.path,
-        error: answer.error,
-        elsewhere: Vec::new(),
+fn why_unusable(survey: &Survey<'_>, given: Option<&Candidate>) -> Result<Unusable> {
+    let loaded = load(survey, &[given.map_or("libEGL.so.1", |it| &it.path)])?;
+    Ok(match loaded.error {
+        Some(_) if loaded.is_absent && given.is_none() => Unusable::Absent,
+        Some(error) => Unusable::DoesNotLoad(error),
+        None => Unusable::NotEgl,
     })
 }
 
-/// Looks for it elsewhere too, if the loader does not find it.
-pub fn load_by_name(survey: &Survey<'_>, name: &str) -> Result<Load> {
-    let mut found = load(survey, &[name])?;
-    if found.is_absent(name) {
-        found.elsewhere = folders_with(name);
-    }
-    Ok(found)
+/// Has a child load the libraries in turn. If the loader does not find the first, that is looked for elsewhere.
+pub fn load(survey: &Survey<'_>, names: &[&str]) -> Result<Load> {
+    let libraries = names.iter().map(|it| lossy::path(it).into()).collect();
+    let answer = survey.ask(Task::Load { libraries }, &[])?.answer;
+    let error = answer.error.as_deref().unwrap_or_default();
+    let is_absent = error.starts_with(&format!("{}: cannot open", names[0]));
+    Ok(Load {
+        path: answer.path,
+        error: answer.error,
+        is_absent,
+        elsewhere: if is_absent {
+            folders_with(names[0])
+        } else {
+            Vec::new()
+        },
+    })
 }
 
 /// Those of `DRIVER_FOLDERS` that have this library for this architecture.
@@ -146,7 +152,11 @@ pub fn listed_or_in(files: Option<&str>, folders: &str) -> Vec<String> {
 }
 
 /// libglvnd does not say why a vendor failed, so a child loads each again.
-pub fn vendor_files(survey: &Survey<'_>, paths: Vec<String>) -> Result<Vec<VendorFile>> {
+pub fn vendor_files(
+    survey: &Survey<'_>,
+    paths: Vec<String>,
+    needs_egl_main: bool,
+) -> Result<Vec<VendorFile>> {
     let mut files = Vec::new();
     for file in paths {
         let mut vendor = VendorFile {
@@ -155,7 +165,14 @@ pub fn vendor_files(survey: &Survey<'_>, paths: Vec<String>) -> Result<Vec<Vendo
         };
         match glvnd::library(&lossy::path(&vendor.file)) {
             Ok(library) => {
-                vendor.error = load(survey, &[&text(&library)])?.error;
+                let loaded = load(survey, &[&text(&library)])?;
+                let exports = |path: String| {
+                    Linked::read(path.as_ref()).map_or(Some(false), |it| it.defines("__egl_Main"))
+                };
+                let lacks_main = needs_egl_main && loaded.path.and_then(exports) == Some(false);
+                vendor.error = loaded
+                    .error
+                    .or(lacks_main.then(|| "it has no __egl_Main".into()));
                 vendor.is_dangling = glvnd::is_dangling(&library);
                 vendor.library = Some(text(library));
             }
@@ -243,7 +260,7 @@ fn missing_drivers(said: &[String]) -> Vec<String> {
 
 /// The copy that the loader would take if this one were not there.
 fn next_copy(setting: &Setting, path: &str) -> Option<String> {
-    let soname = library::linked::Linked::read(path.as_ref()).ok()?.soname;
+    let soname = Linked::read(path.as_ref()).ok()?.soname;
     let name = soname.unwrap_or(file_name(path).into());
     let on_path = setting
         .folders()

@@ -5,11 +5,14 @@ use std::path::Path;
 
 use anyhow::Result;
 use common::glvnd::NVIDIA;
+use common::system::variable;
 
-use super::libraries::{folders_with, listed_or_in, load, load_by_name, vendor_files};
+use super::libraries::{folders_with, listed_or_in, load, vendor_files};
 use super::{file_name, matching, text};
 use crate::doctor::facts::Nvidia;
 use crate::library::linked::Linked;
+use crate::library::search;
+use crate::run::apptainer::Apptainer;
 use crate::survey::Survey;
 use crate::survey::setting::Setting;
 
@@ -20,7 +23,7 @@ const TEGRA_NODES: [&str; 3] = [
 ];
 
 pub fn read(survey: &Survey<'_>) -> Result<Nvidia> {
-    let library = load_by_name(survey, NVIDIA)?;
+    let library = load(survey, &[NVIDIA])?;
     let library_version = library
         .path
         .as_ref()
@@ -43,6 +46,8 @@ pub fn read(survey: &Survey<'_>) -> Result<Nvidia> {
         is_tegra: nodes
             .iter()
             .any(|node| TEGRA_NODES.contains(&node.as_str())),
+        is_legacy_image: variable("CUDA_VERSION").is_some()
+            && variable("NVIDIA_REQUIRE_CUDA").is_none(),
         module_version,
         nodes,
         library,
@@ -50,8 +55,20 @@ pub fn read(survey: &Survey<'_>) -> Result<Nvidia> {
         matching_folders,
         core_error,
         mig: mig(&survey.setting),
-        platforms: vendor_files(survey, platform_files(&survey.setting))?,
+        platforms: vendor_files(survey, platform_files(&survey.setting), false)?,
     })
+}
+
+/// For inside a container. `--nv` binds the host's NVIDIA and GL libraries in one folder, and `--nvccli` puts them
+/// among the image's.
+pub fn apptainer_flag() -> Apptainer {
+    let mut bound = matching("/.singularity.d/libs/*").map(file_name);
+    let has_nv = bound.any(|name| ["nvidia", "cuda", "GL"].iter().any(|it| name.contains(it)))
+        || search::in_system("libnvidia-ml.so.1".as_ref()).is_some();
+    match has_nv || !Path::new("/.singularity.d").exists() {
+        true => Apptainer::WithNv,
+        false => Apptainer::WithoutNv,
+    }
 }
 
 fn is_version(word: &str) -> bool {

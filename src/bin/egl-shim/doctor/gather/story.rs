@@ -67,7 +67,11 @@ impl Story {
         if let Some(extension) = extension_of(&event) {
             keep(&mut self.extensions_used, extension);
         }
+        for node in event.open_nodes.split_whitespace() {
+            keep(&mut program.open_nodes, node.into());
+        }
         match event.kind() {
+            Some(Kind::Unmet) => program.unmet = Some(event.reason),
             Some(Kind::Library) => keep(&mut program.libegls, event.path),
             // A forked child has its parent's libEGL, and no event for it.
             Some(Kind::Process) if part.process.libegl.is_none() => {

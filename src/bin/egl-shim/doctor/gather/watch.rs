@@ -1,7 +1,8 @@
 //! Runs the user's program once, traced.
 
+use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, PipeReader, Write};
+use std::io::{self, BufRead, BufReader, PipeReader, Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::process::{Command, ExitStatus};
@@ -16,19 +17,23 @@ use tempfile::TempDir;
 use super::{libraries, story};
 use crate::doctor::Options;
 use crate::doctor::facts::Program;
-use crate::run::Flags;
+use crate::library::{linked::Linked, search};
+use crate::run::{Flags, apptainer};
 use crate::supervise::Supervisor;
 use crate::survey::change::{self, Step};
 use crate::survey::setting::Setting;
 use crate::{library, program, scratch, survey, system};
 
-/// What is kept of its standard error.
-#[derive(Default)]
-struct Heard {
-    /// The loader said that the shim is of the wrong ELF class for some process.
-    has_wrong_class: bool,
-    last: Option<String>,
-}
+/// The names that only development packages have, each with Debian's.
+const LINKS: [(&str, &str); 4] = [
+    ("libEGL.so", "libegl-dev"),
+    ("libGL.so", "libgl-dev"),
+    ("libGLESv2.so", "libgles-dev"),
+    ("libOpenGL.so", "libopengl-dev"),
+];
+
+/// What is kept of its standard error: the first lines that name a library, and then the last line.
+type Heard = Vec<String>;
 
 pub fn run(options: &Options, given: &Setting) -> Result<Program> {
     // A signal that ends doctor takes effect only when the program and its trace have gone.
@@ -42,19 +47,13 @@ fn run_traced(options: &Options, given: &Setting, supervisor: &mut Supervisor) -
     let folder = TempDir::new_in(scratch::place()?)?;
     let trace = folder.path().join("trace");
     let name = &options.program[0];
-    let mut command = Command::new(name);
-    let mut steps = survey::traced();
-    steps.extend(
-        options
-            .flags
-            .trace
-            .iter()
-            .map(|level| Step::set(settings::TRACE, level)),
-    );
+    let (mut command, mut steps) = (Command::new(name), survey::traced());
+    let level = options.flags.trace.as_ref();
+    steps.extend(level.map(|level| Step::set(settings::TRACE, level)));
     given.changed(&steps).pass_variables(&mut command);
-    command
-        .args(&options.program[1..])
-        .env(settings::TRACE_FILE, &trace);
+    command.args(&options.program[1..]);
+    command.env(settings::TRACE_FILE, &trace);
+    apptainer::carry_shim(&mut command, &options.program, Some(folder.path()))?;
     if options.json {
         command.stdout(io::stderr());
     }
@@ -67,24 +66,63 @@ fn run_traced(options: &Options, given: &Setting, supervisor: &mut Supervisor) -
         .with_context(|| format!("cannot run {}", name.display()))?;
     scratch::check_room(folder.path())?;
     hand_over_trace(&options.flags, &trace).context("cannot write the trace")?;
-    let obstacle = executable
-        .and_then(|it| program::obstacle(&it))
-        .map(String::from);
-    Ok(Program {
-        command: Vec::from_iter(
-            options
-                .program
-                .iter()
-                .map(|word| change::quoted(word.as_bytes())),
-        )
-        .join(" "),
+    let is_refusal =
+        |line: &String| line.contains(library::NAME) && line.contains("wrong ELF class");
+    let obstacle = executable.as_deref().and_then(program::obstacle);
+    let words = options
+        .program
+        .iter()
+        .map(|it| change::quoted(it.as_bytes()));
+    let mut program = Program {
+        command: Vec::from_iter(words).join(" "),
         status: status.code(),
         ending: system::ending(status),
         has_crashed: system::fault(status).is_some(),
-        obstacle: heard.has_wrong_class.then(other_word_size).or(obstacle),
-        missing_library: heard.last.as_deref().and_then(missing_library),
-        last_words: heard.last,
+        obstacle: match heard.iter().any(is_refusal) {
+            true => Some(other_word_size()),
+            false => obstacle.map(String::from),
+        },
+        apptainer: apptainer::started_by(&options.program),
+        missing_library: heard.last().and_then(|line| missing_library(line)),
+        last_words: heard.last().cloned(),
         ..story::read(&trace)?
+    };
+    let mut texts = heard;
+    if program.requests.is_empty() {
+        texts.extend(own_texts(&options.program, executable.as_deref()));
+    }
+    let setting = program.worst_off().map_or(given, |it| &it.setting);
+    program.missing_link = missing_link(&texts, setting, executable.as_deref());
+    Ok(program)
+}
+
+/// The command line, and the start of each file on it. A program may give up in silence when `dlopen` fails.
+fn own_texts(line: &[OsString], executable: Option<&Path>) -> Vec<String> {
+    let mut texts = vec![line.join(" ".as_ref()).display().to_string()];
+    let files = line.iter().map(Path::new).chain(executable);
+    for file in files.filter(|it| it.is_file()).flat_map(File::open) {
+        let mut bytes = Vec::new();
+        let _ = file.take(16 << 20).read_to_end(&mut bytes);
+        texts.push(String::from_utf8_lossy(&bytes).into());
+    }
+    texts
+}
+
+/// One of `LINKS` that the loader would not find, and that a text names without its versioned name.
+fn missing_link(
+    texts: &[String],
+    setting: &Setting,
+    executable: Option<&Path>,
+) -> Option<(&'static str, &'static str)> {
+    let executable = executable.and_then(|it| Linked::read(&it.canonicalize().ok()?).ok());
+    LINKS.into_iter().find(|(name, _)| {
+        texts
+            .iter()
+            .any(|it| it.contains(name) && !it.contains(&format!("{name}.")))
+            && !setting
+                .folders()
+                .any(|it| Path::new(it).join(name).exists())
+            && search::find(name.as_ref(), executable.as_ref()).is_none()
     })
 }
 
@@ -149,7 +187,7 @@ fn wait(
     while orphans.are_running()
         && !supervisor.is_asked_to_end()
         && Instant::now() < deadline
-        && story::read(trace)?.renderers.is_empty()
+        && !story::read(trace)?.has_rendered()
     {
         thread::sleep(Duration::from_millis(50));
     }
@@ -174,12 +212,11 @@ fn relay(stderr: PipeReader, heard: &Mutex<Heard>) {
         // The program must not be held up if our own reader has gone.
         let _ = io::stderr().write_all(chunk);
         let Ok(mut heard) = heard.lock() else { return };
-        for line in String::from_utf8_lossy(chunk).lines().map(str::trim) {
-            if line.contains(library::NAME) && line.contains("wrong ELF class") {
-                heard.has_wrong_class = true;
-            } else if !line.is_empty() {
-                heard.last = Some(format!("{line:.1000}"));
-            }
+        let text = String::from_utf8_lossy(chunk);
+        for line in text.lines().map(str::trim).filter(|it| !it.is_empty()) {
+            let is_full = heard.len() > 100;
+            heard.pop_if(|last| is_full || !last.contains(".so"));
+            heard.push(format!("{line:.1000}"));
         }
         let length = chunk.len();
         stderr.consume(length);

@@ -1,7 +1,7 @@
 //! Nodes that this user may not open.
 
 use super::{Finding, Fix, advice, choose_gpu, found, listed};
-use crate::doctor::facts::{Container, Denial, Facts, Gpu, Node, Rendering};
+use crate::doctor::facts::{Container, Denial, Facts, Gpu, Node};
 use crate::survey::change::quoted;
 
 /// To join one of these would give away far more than a GPU.
@@ -51,8 +51,7 @@ pub fn cgroup(facts: &Facts) -> Option<Finding> {
             "This job or container was given another GPU than the one that is tried first: its cgroup denies {}.",
             paths(&nodes)
         );
-        return found(cause, [choose_gpu()])
-            .filter(|_| facts.attempts.first_device.result != Rendering::Gpu);
+        return found(cause, [choose_gpu()]);
     }
     nodes.first()?;
     let fix = match facts.variable("SLURM_JOB_ID") {
@@ -82,7 +81,7 @@ pub fn join_group(facts: &Facts) -> Option<Finding> {
         (_, UNMAPPED) => advice(
             "That group is the host's. Join it there, and give Podman --group-add keep-groups",
         ),
-        _ if facts.container == Some(Container::Apptainer) => {
+        _ if matches!(facts.container, Some(Container::Apptainer(_))) => {
             advice("Join the group on the host. Apptainer keeps your groups")
         }
         (true, _) => advice(format!(
@@ -98,7 +97,7 @@ pub fn join_group(facts: &Facts) -> Option<Finding> {
             "This user may not open {}, which is for the group {group}.",
             paths(&nodes)
         ),
-        [fix],
+        [choose_gpu(), fix],
     )
 }
 
@@ -148,6 +147,6 @@ pub fn udev_rule(facts: &Facts) -> Option<Finding> {
             first.mode,
             group(first)
         ),
-        [Fix::AsRoot(text.into(), command)],
+        [choose_gpu(), Fix::AsRoot(text.into(), command)],
     )
 }

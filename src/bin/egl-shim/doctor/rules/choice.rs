@@ -1,81 +1,65 @@
 //! A GPU works, but it is not what a program gets.
 
 use common::egl::tokens::{PLATFORM_WAYLAND_KHR, PLATFORM_X11_KHR, PLATFORM_XCB_EXT};
+use common::selector::ASK_DOCTOR;
 use common::settings;
 
-use super::{Finding, Fix, advice, found};
-use crate::doctor::facts::{Facts, Rendering, Request};
+use super::{Finding, Fix, advice, found, program};
+use crate::child::Request;
+use crate::doctor::facts::{Facts, Rendering};
 use crate::survey::change::Step;
 
-/// Whether the user's program made such a request. With no program, any might.
-fn is_asked(facts: &Facts, matches: fn(&Request) -> bool) -> bool {
-    facts
-        .program
-        .as_ref()
-        .is_none_or(|program| program.requests.iter().any(matches))
+/// What a request of this kind gets, with the selector for a device that is better.
+fn short_of_best(facts: &Facts, is_of_kind: impl Fn(&Request) -> bool) -> Option<(String, Step)> {
+    let replay = facts.short_replay(is_of_kind)?;
+    // A machine with no GPU and no screen is in order, until a program fails on it.
+    let has_failed = replay.result == Rendering::Nothing && facts.program_has_no_context();
+    let selector = match facts.has_working_gpu() {
+        true => "hardware",
+        false if has_failed && !facts.has_gpu() && facts.unmet.is_none() => "software",
+        false => return None,
+    };
+    Some((replay.predicate(), Step::select(selector)))
 }
 
-/// What the program got by a request of this kind, or with no program, what the default display gets. It comes
-/// with the selector for a device that is better.
-fn short_of_best(facts: &Facts, matches: fn(&Request) -> bool) -> Option<(String, Step)> {
-    let (mut result, mut got) = (
-        facts.attempts.default_display.result,
-        facts.attempts.default_display.predicate(),
-    );
-    if let Some(program) = &facts.program {
-        let request = program.requests.iter().rfind(|it| matches(it))?;
-        if request.wanted.platform.is_some() {
-            result = request.got?;
-            got = match (program.renderers.last(), &program.failure) {
-                (Some(renderer), _) if result == renderer.result => renderer.predicate(),
-                (_, failure) => format!("does not render: {}", failure.as_ref()?),
-            };
-        }
-    }
-    match result {
-        Rendering::Nothing | Rendering::Cpu if facts.has_working_gpu() => {
-            Some((got, Step::select("hardware")))
-        }
-        // A machine with no GPU and no screen is in order, until a program fails on it.
-        Rendering::Nothing if facts.program_has_no_context() && !facts.has_gpu() => {
-            Some((got, Step::select("software")))
-        }
-        _ => None,
-    }
-}
-
-pub fn unmet(facts: &Facts) -> Option<Finding> {
-    found(
-        facts
-            .unmet
-            .as_ref()?
-            .replace("; `egl-shim doctor` may say why", ""),
-        [advice(
-            "Name a device that is listed, or unset the variable",
-        )],
+fn is_x11(request: &Request) -> bool {
+    matches!(
+        request.platform(),
+        None | Some(PLATFORM_X11_KHR | PLATFORM_XCB_EXT)
     )
 }
 
+fn is_wayland(request: &Request) -> bool {
+    request.platform() == Some(PLATFORM_WAYLAND_KHR)
+}
+
+pub fn unmet(facts: &Facts) -> Option<Finding> {
+    let cause = facts.unmet.as_ref()?.replace(ASK_DOCTOR, "");
+    let fix = match facts.container {
+        _ if facts.has_working_gpu() => "Name a device that is listed, or unset the variable",
+        _ if facts.has_gpu() => {
+            "Mend what keeps the GPU from rendering. Meanwhile `auto` takes the CPU"
+        }
+        Some(_) => {
+            "No GPU shows in this container. Start it with one, on a host that has one, or select `auto` for the CPU"
+        }
+        None => {
+            "The kernel shows no GPU here. Run on a machine that has one, or select `auto` for the CPU"
+        }
+    };
+    found(cause, [program::in_apptainer(facts).unwrap_or(advice(fix))])
+}
+
 pub fn first_device(facts: &Facts) -> Option<Finding> {
-    let attempt = &facts.attempts.first_device;
-    let gpu = facts
-        .devices
-        .iter()
-        .find(|device| device.is_working_gpu())?;
-    let is_taken = facts.has_selector() || is_asked(facts, |request| request.device == Some(0));
-    if attempt.result == Rendering::Gpu || !is_taken {
-        return None;
-    }
+    let replay = facts.short_replay(|it| facts.has_selector() || it.device == Some(0))?;
+    let gpu = facts.devices.iter().find(|it| it.is_working_gpu())?;
     let subject = match facts.variable(settings::DEVICE) {
         Some(selectors) => format!("The device that EGL_SHIM_DEVICE={selectors} chooses"),
         None => "Device 0, which most programs take,".into(),
     };
+    let (got, index) = (replay.predicate(), gpu.index);
     found(
-        format!(
-            "{subject} {}. Device {} is a GPU that works.",
-            attempt.predicate(),
-            gpu.index
-        ),
+        format!("{subject} {got}. Device {index} is a GPU that works."),
         [Fix::IfItHelps(
             "Give the program only the GPUs that work".into(),
             vec![Step::select("hardware")],
@@ -85,19 +69,9 @@ pub fn first_device(facts: &Facts) -> Option<Finding> {
 
 /// As under `ssh -X`, VNC or Xvfb, or after the server has gone.
 pub fn display_server(facts: &Facts) -> Option<Finding> {
-    let is_wayland = |it: &Request| it.wanted.platform() == Some(PLATFORM_WAYLAND_KHR);
-    let is_x11 = |it: &Request| {
-        matches!(
-            it.wanted.platform(),
-            None | Some(PLATFORM_X11_KHR | PLATFORM_XCB_EXT)
-        )
-    };
     let (name, (got, select)) = match short_of_best(facts, is_x11) {
         Some(short) if facts.variable("DISPLAY").is_some() => ("DISPLAY", short),
-        _ => (
-            "WAYLAND_DISPLAY",
-            short_of_best(facts, is_wayland).filter(|_| facts.program.is_some())?,
-        ),
+        _ => ("WAYLAND_DISPLAY", short_of_best(facts, is_wayland)?),
     };
     facts.variable(name)?;
     let mut fixes = vec![
@@ -111,31 +85,20 @@ pub fn display_server(facts: &Facts) -> Option<Finding> {
         ),
     ];
     // A failure that a probe does not share, or that follows a good start, is not the server's.
-    let has_started = facts
-        .program
-        .iter()
-        .flat_map(|it| &it.requests)
-        .any(|it| it.is_initialized && it.got == Some(Rendering::Nothing));
+    let mut requests = facts.program.iter().flat_map(|it| &it.requests);
+    let has_started = requests.any(|it| it.is_initialized && it.got == Some(Rendering::Nothing));
     if facts.has_working_gpu() && facts.is_reproduced && !has_started {
         fixes.push(advice("For windows on the GPU, the cure lies in the display server: use one that runs on that GPU, or VirtualGL"));
     }
+    let server = facts.setting_of(name);
     found(
-        format!(
-            "On the server at {}, a display {got}. A device does better with no server.",
-            facts.setting_of(name)
-        ),
+        format!("On the server at {server}, a display {got}. A device does better with no server."),
         fixes,
     )
 }
 
 pub fn no_default_display(facts: &Facts) -> Option<Finding> {
-    let is_left_to_driver = |it: &Request| {
-        !it.wanted.has_own_native
-            && matches!(
-                it.wanted.platform(),
-                None | Some(PLATFORM_X11_KHR | PLATFORM_XCB_EXT | PLATFORM_WAYLAND_KHR)
-            )
-    };
+    let is_left_to_driver = |it: &Request| !it.has_own_native && (is_x11(it) || is_wayland(it));
     let (got, select) =
         short_of_best(facts, is_left_to_driver).filter(|_| facts.variable("DISPLAY").is_none())?;
     found(

@@ -3,8 +3,9 @@
 use common::environment::{LIBRARY_PATH, PRELOAD};
 use common::glvnd::{FILES_VARIABLE, FOLDERS_VARIABLE};
 
+use super::libegl::use_other;
 use super::{Finding, Fix, advice, choose_gpu, found, listed};
-use crate::doctor::facts::{Culprit, Difference, Facts};
+use crate::doctor::facts::{Culprit, Difference, Facts, Unusable};
 use crate::survey::change::Step;
 
 const NIX_DRIVERS: &str = "/run/opengl-driver";
@@ -91,17 +92,11 @@ fn cause(facts: &Facts, culprit: &Culprit) -> Option<String> {
             ),
         });
     }
-    let errors = libraries.loader_errors.iter().map(|it| &it.text);
-    let libegl_error = facts
-        .listing_error
-        .iter()
-        .filter(|_| libraries.libegl.is_none());
-    sentences.extend(
-        libegl_error
-            .chain(errors)
-            .next()
-            .map(|error| format!("The loader says: {error}.")),
-    );
+    let error = match &libraries.failure {
+        Some(Unusable::DoesNotLoad(error)) => Some(error),
+        _ => libraries.loader_errors.first().map(|it| &it.text),
+    };
+    sentences.extend(error.map(|error| format!("The loader says: {error}.")));
     let (now, without) = facts
         .replays
         .iter()
@@ -142,6 +137,7 @@ fn fixes(facts: &Facts, culprit: &Culprit) -> Vec<Fix> {
         );
     }
     fixes.push(choose_gpu());
+    fixes.extend(libraries.others.iter().map(use_other));
     if libraries.vendor_folders.contains(NIX_DRIVERS) && libegl(facts).is_some() {
         fixes.push(advice(format!(
             "Only NixOS fills {NIX_DRIVERS}. Elsewhere, start the program through nixGL"

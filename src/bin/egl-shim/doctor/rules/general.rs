@@ -4,7 +4,7 @@ use common::glvnd::MESA;
 use common::settings;
 
 use super::{Finding, Fix, GIVE_FLATPAK_THE_GPU, advice, found, no_cause};
-use crate::doctor::facts::{Container, Denial, Facts, Rendering};
+use crate::doctor::facts::{Container, Denial, Facts};
 use crate::survey::change::Step;
 use crate::{list, survey};
 
@@ -200,12 +200,10 @@ pub fn not_rendering(facts: &Facts) -> Option<Finding> {
     } else {
         facts.can_render()
     };
-    if !facts.falls_short() || (facts.program.is_some() && can_do_its_best) {
+    if !facts.falls_short() || facts.unmet.is_some() || (facts.program.is_some() && can_do_its_best)
+    {
         return None;
     }
-    let (subject, attempt) = match &facts.attempts.first_device {
-        first if first.result != Rendering::Gpu => ("Device 0", first),
-        _ => ("The default display", &facts.attempts.default_display),
-    };
-    found(format!("{subject} {}.", attempt.predicate()), [no_cause()])
+    let replay = facts.replays.iter().min_by_key(|it| it.result)?;
+    found(replay.sentence(), [no_cause()])
 }

@@ -2,26 +2,24 @@
 
 use common::settings;
 
-use super::{Finding, Fix, advice, difference, folder, found, install, listed};
-use crate::doctor::facts::{Candidate, Facts};
+use super::{Finding, Fix, advice, difference, folder, found, install_for_nvidia, listed};
+use crate::doctor::facts::{Candidate, Facts, Unusable};
 use crate::survey::change::Step;
 
-/// The shim's message, which has the loader's.
-fn error(facts: &Facts) -> Option<&str> {
+/// What `--vendor` names, and why it is of no use.
+fn given(facts: &Facts) -> Option<(&Candidate, &Unusable)> {
     facts
-        .listing_error
-        .as_deref()
-        .filter(|_| facts.libraries.libegl.is_none())
+        .libraries
+        .given
+        .as_ref()
+        .zip(facts.libraries.failure.as_ref())
 }
 
-/// What `--vendor` names, and why it does not load.
-fn given(facts: &Facts) -> Option<(&Candidate, &str)> {
-    let (given, error) = (facts.libraries.given.as_ref()?, error(facts)?);
-    let cause = match error.split_once(": ") {
-        Some((start, cause)) if start.contains(settings::VENDOR) => cause,
-        _ => error,
-    };
-    Some((given, cause))
+fn reason(failure: &Unusable) -> &str {
+    match failure {
+        Unusable::DoesNotLoad(error) => error,
+        _ => "it has none of EGL's functions",
+    }
 }
 
 pub fn stale_drop_in(facts: &Facts) -> Option<Finding> {
@@ -35,10 +33,10 @@ pub fn stale_drop_in(facts: &Facts) -> Option<Finding> {
 }
 
 pub fn given_a_libglvnd_vendor(facts: &Facts) -> Option<Finding> {
-    let (given, error) = given(facts).filter(|(given, _)| given.is_libglvnd_vendor)?;
+    let (given, _) = given(facts).filter(|(given, _)| given.is_libglvnd_vendor)?;
     found(
         format!(
-            "{} is a vendor that libglvnd loads, not a libEGL: {error}.",
+            "{} is a vendor that libglvnd loads, not a libEGL.",
             given.path
         ),
         [
@@ -53,8 +51,8 @@ pub fn given_a_libglvnd_vendor(facts: &Facts) -> Option<Finding> {
 
 /// Broadcom's libEGL has symbols that only its libGLESv2 defines, and does not link it.
 pub fn given_half_a_pair(facts: &Facts) -> Option<Finding> {
-    let (given, error) = given(facts)?;
-    let gles = given.gles.as_ref()?;
+    let (given, failure) = given(facts)?;
+    let (gles, error) = (given.gles.as_ref()?, reason(failure));
     if !error.contains("undefined symbol") && !error.contains("GLESv2") {
         return None;
     }
@@ -76,9 +74,13 @@ pub fn steps_to_use(libegl: &Candidate) -> Vec<Step> {
 }
 
 pub fn given_something_else(facts: &Facts) -> Option<Finding> {
-    let (given, error) = given(facts)?;
+    let (given, failure) = given(facts)?;
     found(
-        format!("{} cannot be used as libEGL: {error}.", given.path),
+        format!(
+            "{} cannot be used as libEGL: {}.",
+            given.path,
+            reason(failure)
+        ),
         [
             Fix::IfItHelps(
                 "Let the loader find the libraries beside it".into(),
@@ -91,31 +93,30 @@ pub fn given_something_else(facts: &Facts) -> Option<Finding> {
 
 /// One is found, and it or something that it needs does not load.
 pub fn broken(facts: &Facts) -> Option<Finding> {
-    let error = error(facts)?.trim_start_matches("no libEGL to wrap: ");
-    if error.starts_with("libEGL.so.1: cannot open") {
-        return None;
-    }
+    let failure = facts.libraries.failure.as_ref();
+    let error = reason(failure.filter(|it| !matches!(it, Unusable::Absent))?);
     difference::explain(facts).or(found(
         format!("libEGL does not load: {error}."),
-        [install(facts, "Install what it lacks")],
+        [install_for_nvidia(facts, "Install what it lacks")],
     ))
 }
 
+/// A browser's private libEGL is found too, and only a trial tells it from a driver.
+pub fn use_other(other: &Candidate) -> Fix {
+    Fix::IfItHelps(format!("Use {}", other.path), steps_to_use(other))
+}
+
 pub fn missing(facts: &Facts) -> Option<Finding> {
-    error(facts)?;
+    facts.libraries.failure.as_ref()?;
     let others = &facts.libraries.others;
-    let use_it =
-        |other: &Candidate| Fix::IfItHelps(format!("Use {}", other.path), steps_to_use(other));
-    let mut fixes: Vec<Fix> = others.iter().map(use_it).collect();
-    // A browser's private libEGL is found too, and only a trial tells it from a board's.
-    if !others.is_empty() {
-        let paths: Vec<&str> = others.iter().map(|it| it.path.as_str()).collect();
+    let mut fixes = Vec::from_iter(others.iter().map(use_other));
+    if !others.is_empty() && facts.has_gpu_for_mesa() {
+        let paths = listed(&Vec::from_iter(others.iter().map(|it| &it.path)));
         fixes.push(advice(format!(
-            "Put the folder of this board's own on LD_LIBRARY_PATH, if that is among {}",
-            listed(&paths)
+            "Put the folder of the GPU's own on LD_LIBRARY_PATH, if that is among {paths}"
         )));
     }
-    fixes.push(install(
+    fixes.push(install_for_nvidia(
         facts,
         "Install libglvnd's: the package is libegl1, libglvnd-egl or, in conda, libegl",
     ));

@@ -48,12 +48,8 @@ pub fn too_old(facts: &Facts) -> Option<Finding> {
 }
 
 pub fn wsl_library(facts: &Facts) -> Option<Finding> {
-    let d3d12 = facts
-        .libraries
-        .d3d12
-        .as_ref()
-        .filter(|_| !facts.has_working_gpu())?;
-    let error = d3d12.error.as_ref()?;
+    let d3d12 = facts.libraries.d3d12.as_ref()?;
+    let error = d3d12.error.as_ref().filter(|_| !facts.has_working_gpu())?;
     let search = |folder: &String| {
         let steps = vec![Step::Search(folder.clone()), super::variables::use_d3d12()];
         Fix::Change(format!("Have the loader search {folder}"), steps)
@@ -71,22 +67,14 @@ pub fn wsl_library(facts: &Facts) -> Option<Finding> {
     )
 }
 
-pub fn board_libegl(facts: &Facts) -> Vec<Finding> {
-    let finding = |own: &Candidate| {
-        let loaded = facts
-            .libraries
-            .libegl
-            .as_ref()
-            .filter(|_| !facts.has_working_gpu())?;
+/// A board's own behind libglvnd, or the other way round.
+pub fn other_libegl(facts: &Facts) -> Vec<Finding> {
+    let finding = |other: &Candidate| {
+        facts.idle_gpus().next()?;
+        let (path, loaded) = (&other.path, facts.libraries.libegl.as_ref()?);
         found(
-            format!(
-                "This board's own libEGL is {}, but the loader prefers {loaded}.",
-                own.path
-            ),
-            [Fix::IfItHelps(
-                "Use the board's".into(),
-                libegl::steps_to_use(own),
-            )],
+            format!("{path} drives a GPU that goes unused, but the loader prefers {loaded}."),
+            [libegl::use_other(other)],
         )
     };
     facts.libraries.others.iter().filter_map(finding).collect()
@@ -94,12 +82,8 @@ pub fn board_libegl(facts: &Facts) -> Vec<Finding> {
 
 pub fn mesa_unregistered(facts: &Facts) -> Option<Finding> {
     let libraries = &facts.libraries;
-    let path = libraries
-        .mesa
-        .path
-        .as_ref()
-        .filter(|_| libraries.is_libglvnd)?;
-    if libraries.is_registered(MESA) || !is_mesa_wanted(facts) {
+    let path = libraries.mesa.path.as_ref()?;
+    if !libraries.is_libglvnd || libraries.is_registered(MESA) || !is_mesa_wanted(facts) {
         return None;
     }
     let mut fixes = Vec::new();

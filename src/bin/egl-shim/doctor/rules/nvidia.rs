@@ -3,7 +3,9 @@
 use common::egl::tokens::{PLATFORM_GBM_KHR, PLATFORM_WAYLAND_KHR};
 use common::glvnd::NVIDIA;
 
-use super::{Finding, Fix, GIVE_FLATPAK_THE_GPU, advice, found, install, register_as_root};
+use super::{
+    Finding, Fix, GIVE_FLATPAK_THE_GPU, advice, found, install_for_nvidia, register_as_root,
+};
 use crate::doctor::facts::{Container, Facts, Nvidia, Rendering, is_nvidia};
 use crate::survey::change::Step;
 
@@ -26,10 +28,10 @@ pub fn idle(facts: &Facts) -> Option<&Nvidia> {
     let has_gpu = has_module(facts)
         || !facts.nvidia.nodes.is_empty()
         || facts.gpus_without_nodes.iter().any(|gpu| gpu.is_nvidia);
-    let works = facts
-        .devices
-        .iter()
-        .any(|it| it.is_working_gpu() && is_nvidia(it));
+    let its = || facts.devices.iter().filter(|it| is_nvidia(it));
+    // Mesa lists NVIDIA's GPUs too, so one that was not tried shows nothing unless the library loads.
+    let works =
+        its().any(|it| it.is_working_gpu() || (!it.tried && facts.nvidia.library.path.is_some()));
     // A container that was given another GPU sees the host's NVIDIA card all the same.
     let is_withheld =
         facts.in_container() && facts.nvidia.nodes.is_empty() && facts.has_working_gpu();
@@ -38,7 +40,7 @@ pub fn idle(facts: &Facts) -> Option<&Nvidia> {
 
 /// As `idle`, if the loader also finds no library for it.
 fn without_library(facts: &Facts) -> Option<&Nvidia> {
-    idle(facts).filter(|nvidia| nvidia.library.is_absent(NVIDIA))
+    idle(facts).filter(|nvidia| nvidia.library.is_absent)
 }
 
 pub fn unregistered(facts: &Facts) -> Option<Finding> {
@@ -148,6 +150,7 @@ pub fn capabilities(facts: &Facts) -> Option<Finding> {
     let (state, wanted) = match facts.variable(CAPABILITIES) {
         Some(list) if list.split(',').any(brings_library) => return None,
         Some(list) => (format!("{CAPABILITIES}={list} lacks graphics"), list),
+        None if facts.nvidia.is_legacy_image => return None,
         // It is NVIDIA's container runtime that reads both.
         None if facts.variable("NVIDIA_VISIBLE_DEVICES").is_some() => (
             format!("{CAPABILITIES} is not set, and its default lacks graphics"),
@@ -168,29 +171,27 @@ pub fn library_missing(facts: &Facts) -> Option<Finding> {
     let version = nvidia
         .module_version
         .as_deref()
-        .unwrap_or("the kernel module's");
+        .unwrap_or("as the kernel module's");
     let libraries =
         format!("NVIDIA's graphics libraries (libnvidia-gl or libegl-nvidia0), version {version}");
     let fix = match facts.container {
         Some(Container::Cdi) => format!(
             "The host lacks {libraries}. Install them there, and if it has a CDI file, write that again with `nvidia-ctk cdi generate`"
         ),
-        Some(Container::Apptainer) => format!(
+        Some(Container::Apptainer(_)) => format!(
             "With --nv, Apptainer passes in what the host has. So the host lacks {libraries}. \
              With --nvccli, it passes them in only if it is asked for the graphics capability"
+        ),
+        Some(_) if facts.variable(CAPABILITIES).is_none() && !nvidia.is_legacy_image => format!(
+            "Start the container with {CAPABILITIES}=all. If that changes nothing, the host lacks {libraries}"
         ),
         Some(_) => format!(
             "The container was not denied graphics, so the host lacks {libraries}. Install them there"
         ),
         None => format!("Install {libraries}. Drivers for compute servers leave them out"),
     };
-    let mut fixes = vec![install(facts, fix)];
-    if facts.container == Some(Container::Docker) && facts.variable(CAPABILITIES).is_none() {
-        fixes = vec![advice(format!(
-            "Start the container with {CAPABILITIES}=all. If that changes nothing, the host lacks {libraries}"
-        ))];
-    }
-    found(format!("There is an NVIDIA GPU, but no {NVIDIA}."), fixes)
+    let cause = format!("There is an NVIDIA GPU, but no {NVIDIA}.");
+    found(cause, [install_for_nvidia(facts, fix)])
 }
 
 pub fn version_mismatch(facts: &Facts) -> Option<Finding> {
@@ -205,7 +206,7 @@ pub fn version_mismatch(facts: &Facts) -> Option<Finding> {
         .iter()
         .map(|folder| search(folder))
         .collect();
-    fixes.push(install(
+    fixes.push(install_for_nvidia(
         facts,
         match facts.in_container() {
             true => {
@@ -241,7 +242,7 @@ pub fn incomplete(facts: &Facts) -> Option<Finding> {
     };
     found(
         format!("A part of NVIDIA's driver does not load: {error}."),
-        [install(facts, fix)],
+        [install_for_nvidia(facts, fix)],
     )
 }
 
@@ -307,7 +308,7 @@ pub fn platform_missing(facts: &Facts) -> Option<Finding> {
             "Device {} works, but for the program's platform NVIDIA's driver needs {library}, and {state}.",
             gpu.index
         ),
-        [install(
+        [install_for_nvidia(
             facts,
             format!("{place} {library} and /usr/share/egl/egl_external_platform.d/{file}"),
         )],

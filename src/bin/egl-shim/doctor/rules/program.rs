@@ -2,9 +2,10 @@
 
 use common::settings;
 
-use super::{Finding, Fix, advice, choose_gpu, found, install, listed, no_cause};
+use super::{ADD_NV, Finding, Fix, advice, choose_gpu, found, install, listed, no_cause};
 use crate::doctor::facts::{Facts, Program, Rendering};
 use crate::list;
+use crate::run::apptainer::Apptainer;
 use crate::survey::change::Step;
 
 const UNSEEN: &str = "(A private libEGL, a child that clears LD_PRELOAD, and what runs in a container or a sandbox are not seen.)";
@@ -19,8 +20,21 @@ fn ending(program: &Program) -> String {
     }
 }
 
+/// Doctor sees such a program's trace, and not the files of its container.
+pub fn in_apptainer(facts: &Facts) -> Option<Fix> {
+    Some(advice(match facts.program.as_ref()?.apptainer? {
+        Apptainer::WithoutNv if !facts.nvidia.nodes.is_empty() => ADD_NV,
+        _ => {
+            "Run doctor inside the container: bind this command in, and put `egl-shim doctor --` after the image's name"
+        }
+    }))
+}
+
 /// What to do about the library that its last words say is missing.
 fn supply_library(facts: &Facts, program: &Program) -> Option<Fix> {
+    if let Some(fix) = in_apptainer(facts) {
+        return Some(fix);
+    }
     let (name, folders) = program.missing_library.as_ref()?;
     if folders.is_empty() {
         return Some(install(facts, format!("Install {name}")));
@@ -46,15 +60,12 @@ fn last_resort(facts: &Facts, program: &Program) -> Fix {
 
 /// A program compares devices in private, so what it wanted cannot be replayed.
 pub fn took_no_device(facts: &Facts) -> Option<Finding> {
-    let program = facts
-        .program
-        .as_ref()
-        .filter(|it| !it.has_succeeded() && it.renderers.is_empty())?;
+    let program = facts.program_that(|it| !it.has_succeeded() && !it.has_rendered())?;
     let missed = program
         .not_found
         .iter()
         .find(|it| matches!(it.id, "none-taken" | "index" | "no-device-has-it"))?;
-    let fix = match missed.wanted.ends_with("by its index") && facts.can_render() {
+    let fix = match missed.is_by_index && facts.can_render() {
         true => advice(
             "Have it ask for an index that is listed. Or `egl-shim run --device DEVICE --select pin` gives it one device at each index that CUDA_VISIBLE_DEVICES names. Doctor could try neither",
         ),
@@ -73,10 +84,7 @@ pub fn took_no_device(facts: &Facts) -> Option<Finding> {
 
 /// The display was there, and lacked the config, the API or the version.
 pub fn asked_too_much(facts: &Facts) -> Option<Finding> {
-    let program = facts
-        .program
-        .as_ref()
-        .filter(|it| it.renderers.is_empty() && facts.is_reproduced)?;
+    let program = facts.program_that(|it| !it.has_rendered() && facts.is_reproduced)?;
     let lack = facts.replays.iter().rev().find_map(|it| it.lack.as_ref())?;
     let failure = program
         .failure
@@ -98,14 +106,8 @@ pub fn asked_too_much(facts: &Facts) -> Option<Finding> {
 
 /// It opened a node itself, and no GPU that works has that node.
 pub fn chose_node(facts: &Facts) -> Option<Finding> {
-    let node = facts
-        .program
-        .as_ref()?
-        .requests
-        .last()?
-        .wanted
-        .node
-        .as_ref()?;
+    let request = facts.program.as_ref()?.requests.last()?;
+    let node = request.wanted.node.as_ref()?;
     let working = || facts.devices.iter().filter(|it| it.is_working_gpu());
     let other = working().find_map(|it| it.render_node.as_ref())?;
     if working().any(|it| it.is_at(node)) {
@@ -123,10 +125,7 @@ pub fn chose_node(facts: &Facts) -> Option<Finding> {
 
 /// It took a later device by its index, and that one is no working GPU.
 pub fn chose_device(facts: &Facts) -> Option<Finding> {
-    let program = facts
-        .program
-        .as_ref()
-        .filter(|_| facts.has_working_gpu() && !facts.has_selector())?;
+    let program = facts.program_that(|_| facts.has_working_gpu() && !facts.has_selector())?;
     let index = program.requests.last()?.device.filter(|index| *index > 0)?;
     let device = facts
         .devices
@@ -147,10 +146,7 @@ pub fn chose_device(facts: &Facts) -> Option<Finding> {
 }
 
 pub fn not_reached(facts: &Facts) -> Option<Finding> {
-    let program = facts
-        .program
-        .as_ref()
-        .filter(|program| !program.has_used_egl())?;
+    let program = facts.program_that(|program| !program.has_used_egl())?;
     found(
         format!(
             "The program {}. Nothing could be seen of it.",
@@ -162,11 +158,31 @@ pub fn not_reached(facts: &Facts) -> Option<Finding> {
     )
 }
 
+pub fn lacks_link(facts: &Facts) -> Option<Finding> {
+    let program = facts.program_that(|it| {
+        it.failure.is_none() && it.other_api.is_none() && it.apptainer.is_none()
+    })?;
+    let (name, package) = program
+        .missing_link
+        .filter(|_| !program.has_succeeded() || !program.has_rendered())?;
+    let mut fixes = vec![advice(format!("Install {package}, or libglvnd-devel"))];
+    if name == "libEGL.so" {
+        fixes.insert(
+            0,
+            advice("Run it under `egl-shim run --drop-in`, which has that name"),
+        );
+    }
+    let ending = ending(program);
+    found(
+        format!(
+            "The program names {name}, which only a development package has, and which is not here. It {ending}."
+        ),
+        fixes,
+    )
+}
+
 pub fn crashed(facts: &Facts) -> Option<Finding> {
-    let program = facts
-        .program
-        .as_ref()
-        .filter(|program| program.has_crashed)?;
+    let program = facts.program_that(|program| program.has_crashed)?;
     let when = match (
         &program.fatal_probe,
         program.renderers.last(),
@@ -187,10 +203,7 @@ pub fn crashed(facts: &Facts) -> Option<Finding> {
 }
 
 pub fn not_egl(facts: &Facts) -> Option<Finding> {
-    let program = facts
-        .program
-        .as_ref()
-        .filter(|program| !program.has_used_egl())?;
+    let program = facts.program_that(|program| !program.has_used_egl())?;
     let switch = "Turn on its EGL back end, if it has one: PYOPENGL_PLATFORM=egl, MUJOCO_GL=egl, \
                   QT_XCB_GL_INTEGRATION=xcb_egl or the like";
     match &program.other_api {
@@ -217,10 +230,7 @@ pub fn not_egl(facts: &Facts) -> Option<Finding> {
 
 pub fn call_failed(facts: &Facts) -> Option<Finding> {
     // Programs try things that fail, and go on to others.
-    let program = facts
-        .program
-        .as_ref()
-        .filter(|it| !it.has_succeeded() || it.renderers.is_empty())?;
+    let program = facts.program_that(|it| !it.has_succeeded() || !it.has_rendered())?;
     let failure = program.failure.as_ref()?;
     if program.has_succeeded() && program.requests.is_empty() {
         return None;
@@ -232,7 +242,7 @@ pub fn call_failed(facts: &Facts) -> Option<Finding> {
 }
 
 pub fn on_cpu(facts: &Facts) -> Option<Finding> {
-    let program = facts.program.as_ref().filter(|_| facts.has_gpu())?;
+    let program = facts.program_that(|_| facts.has_gpu())?;
     let renderer = program
         .renderers
         .iter()

@@ -1,21 +1,13 @@
 //! Variables that keep a program from the GPU.
 
+use common::egl::is_software_name;
+use common::environment::{ALWAYS_SOFTWARE, DRIVER_NAMES};
+use common::glvnd::{FILES_VARIABLE, FOLDERS_VARIABLE, NVIDIA};
 use common::settings;
 
 use super::{Finding, Fix, advice, choose_gpu, found, listed, nvidia};
 use crate::doctor::facts::Facts;
 use crate::survey::change::Step;
-use common::glvnd::{FILES_VARIABLE, FOLDERS_VARIABLE, NVIDIA};
-
-/// Mesa's variables, and their values that mean the CPU.
-const SOFTWARE: [(&str, &[&str]); 3] = [
-    ("LIBGL_ALWAYS_SOFTWARE", &["1", "true", "yes", "y", "t"]),
-    ("GALLIUM_DRIVER", &["llvmpipe", "softpipe"]),
-    (
-        "MESA_LOADER_DRIVER_OVERRIDE",
-        &["swrast", "kms_swrast", "llvmpipe"],
-    ),
-];
 
 /// Another GPU may work, or NVIDIA's may fail for a second reason, so that no trial shows this.
 pub fn nvidia_left_out(facts: &Facts) -> Option<Finding> {
@@ -37,15 +29,16 @@ pub fn nvidia_left_out(facts: &Facts) -> Option<Finding> {
 }
 
 pub fn software_forced(facts: &Facts) -> Option<Finding> {
-    let mut names = Vec::new();
-    for (name, values) in SOFTWARE {
-        let value = facts
+    let value = |name: &str| {
+        facts
             .variable(name)
             .unwrap_or_default()
-            .to_ascii_lowercase();
-        if values.contains(&value.as_str()) {
-            names.push(name);
-        }
+            .to_ascii_lowercase()
+    };
+    let mut names = Vec::from_iter(DRIVER_NAMES);
+    names.retain(|name| is_software_name(&value(name)));
+    if matches!(&*value(ALWAYS_SOFTWARE), "1" | "true" | "yes" | "y" | "t") {
+        names.insert(0, ALWAYS_SOFTWARE);
     }
     if names.is_empty() || !facts.has_gpu_for_mesa() || !facts.falls_short() {
         return None;
@@ -69,12 +62,9 @@ pub fn use_d3d12() -> Step {
 
 pub fn wsl(facts: &Facts) -> Option<Finding> {
     facts.libraries.d3d12.as_ref()?;
-    let attempt = &facts.attempts.first_device;
+    let got = facts.replays.first()?.sentence();
     found(
-        format!(
-            "On WSL, this Mesa takes the GPU only when it is told to. Device 0 {}.",
-            attempt.predicate()
-        ),
+        format!("On WSL, this Mesa takes the GPU only when it is told to. {got}"),
         [Fix::IfItHelps("Name its driver".into(), vec![use_d3d12()])],
     )
 }

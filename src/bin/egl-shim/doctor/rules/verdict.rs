@@ -2,7 +2,7 @@
 
 use common::settings;
 
-use super::{Finding, Fix, found, listed};
+use super::{Finding, Fix, advice, found, listed};
 use crate::doctor::facts::Facts;
 use crate::survey::change::Step;
 use crate::verdict::{Verdict, verdict};
@@ -38,10 +38,47 @@ pub fn outside_allocation(facts: &Facts) -> Option<Finding> {
     )
 }
 
+/// As a compositor or a video decoder, which opens a node by itself. A compute runtime may open every GPU's.
+pub fn two_gpus(facts: &Facts) -> Option<Finding> {
+    let program = facts.program.as_ref()?;
+    let used = program.processes.iter().flat_map(|it| &it.uses).next()?;
+    let device_at = |node: &str| {
+        facts
+            .devices
+            .iter()
+            .find(|it| it.is_at(node))
+            .map(|it| it.index)
+    };
+    // What a replay has open too is the driver's.
+    let is_for_egl = |node: &String| {
+        facts.replays.iter().any(|it| it.open_nodes.contains(node))
+            || program
+                .requests
+                .iter()
+                .any(|it| it.device.is_some() && it.device == device_at(node))
+    };
+    let mut nodes = program.open_nodes.iter().filter(|it| !is_for_egl(it));
+    let node = nodes
+        .next()
+        .filter(|first| nodes.all(|it| device_at(it) == device_at(first)))?;
+    let mut fixes = vec![advice(
+        "If it passes buffers between the two, have it open the node of the GPU that renders",
+    )];
+    if !facts.setting.has_allocation() {
+        let pin = vec![Step::select(node), Step::set(settings::SELECT, "pin")];
+        fixes.push(Fix::Change("Render on that node's GPU".into(), pin));
+    }
+    let cause = format!(
+        "The program rendered {}, and had {node} open, which is another GPU's.",
+        used.place
+    );
+    found(cause, fixes)
+}
+
 /// Doctor preloads the shim to see anything, and that may be all that the program lacked.
 pub fn needs_shim(facts: &Facts) -> Option<Finding> {
     let program = facts.program.as_ref()?;
-    let has_worked = program.has_succeeded() || !program.renderers.is_empty();
+    let has_worked = program.has_succeeded() || program.has_rendered();
     // Whoever has set a selector means to run it with the shim.
     if !has_worked || program.needed.is_empty() || facts.is_preloaded || facts.has_selector() {
         return None;
