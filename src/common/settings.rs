@@ -65,6 +65,7 @@ pub trait Choice: Copy + 'static {
 }
 
 /// A variable that is ignored, because its value is none of the `valid` ones.
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Misspelt {
     pub variable: &'static str,
     pub value: String,

@@ -21,7 +21,7 @@ use common::settings;
 use crate::run::{self, Flags};
 use crate::survey::change::{self, CommandLine, Step};
 use crate::survey::{self, Driver, Survey};
-use crate::{output, program};
+use crate::{lossy, output, program};
 use diagnosis::Diagnosis;
 
 #[derive(clap::Args)]
@@ -103,8 +103,7 @@ pub fn doctor(options: &Options) -> Result<ExitCode> {
 /// How the user's shell can call this command.
 fn own_name() -> String {
     let own = env::current_exe().unwrap_or_default();
-    let on_path = program::locate("egl-shim".as_ref()).and_then(|path| path.canonicalize().ok());
-    if on_path.as_ref() == Some(&own) {
+    if program::locate("egl-shim".as_ref()).is_some_and(|it| lossy::is_same(it, &own)) {
         return "egl-shim".into();
     }
     change::quoted(own.as_os_str().as_encoded_bytes())

@@ -14,6 +14,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
+use crate::lossy::file_name;
 use linked::Linked;
 
 /// The library's file name, and its soname.
@@ -50,19 +51,12 @@ pub fn path() -> Result<PathBuf> {
 /// sanitizer's runtime must stay in front. Another copy of the library is dropped.
 pub fn preload() -> Result<OsString> {
     let (ours, set) = (path()?, env::var_os("LD_PRELOAD").unwrap_or_default());
-    let name = |entry: &OsStr| {
-        Path::new(entry)
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned()
-    };
     let entries = set
         .as_bytes()
         .split(is_separator)
         .filter(|entry| !entry.is_empty())
         .map(OsStr::from_bytes);
-    let mut entries: Vec<&OsStr> = entries.filter(|entry| name(entry) != NAME).collect();
+    let mut entries: Vec<&OsStr> = entries.filter(|entry| file_name(entry) != NAME).collect();
     let is_sanitizer = |name: String| {
         ["libasan", "libtsan", "libclang_rt"]
             .iter()
@@ -71,7 +65,7 @@ pub fn preload() -> Result<OsString> {
     entries.insert(
         entries
             .iter()
-            .take_while(|entry| is_sanitizer(name(entry)))
+            .take_while(|entry| is_sanitizer(file_name(entry)))
             .count(),
         ours.as_os_str(),
     );

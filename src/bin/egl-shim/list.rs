@@ -59,10 +59,10 @@ pub fn list(options: &Options) -> Result<ExitCode> {
     for notice in listing.outcome.named("notice") {
         output::complain(&notice.reason);
     }
-    let unmet = listing.outcome.named("unmet").next();
+    let unmet = listing.outcome.unmet();
     match (&listing.outcome.answer.error, unmet) {
         (Some(error), _) => bail!("cannot list the devices: {error}"),
-        (None, Some(unmet)) if options.device.is_some() => bail!("{}", unmet.reason),
+        (None, Some(unmet)) if options.device.is_some() => bail!("{unmet}"),
         _ if devices.is_empty() => bail!("there are no devices; `egl-shim doctor` may say why"),
         _ => Ok(ExitCode::SUCCESS),
     }

@@ -1,4 +1,4 @@
-//! Finds the file that a path means after its invalid UTF-8 has become U+FFFD.
+//! Paths as text, in which invalid UTF-8 has become U+FFFD.
 //!
 //! A trace has paths only in that form, so the command keeps all of its own that way, as text. They come through
 //! here on their way back to the system.
@@ -29,4 +29,18 @@ pub fn path(path: impl AsRef<Path>) -> PathBuf {
 pub fn value(text: &str) -> OsString {
     let entries = text.split(':').map(|entry| path(entry).into_os_string());
     Vec::from_iter(entries).join(":".as_ref())
+}
+
+pub fn text(path: impl AsRef<Path>) -> String {
+    path.as_ref().display().to_string()
+}
+
+pub fn file_name(path: impl AsRef<Path>) -> String {
+    text(path.as_ref().file_name().unwrap_or_default())
+}
+
+/// Whether both lead to one file.
+pub fn is_same(one: impl AsRef<Path>, other: impl AsRef<Path>) -> bool {
+    let [one, other] = [one.as_ref(), other.as_ref()].map(|it| path(it).canonicalize().ok());
+    one.is_some() && one == other
 }

@@ -3,13 +3,14 @@
 pub mod apptainer;
 mod expect;
 mod gl;
+pub mod launch;
 mod running;
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode};
+use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
 use common::settings::{self, Choice, Select, Settings, TraceFormat, TraceLevel};
@@ -17,10 +18,10 @@ use common::terminal;
 use rustix::fs::{Access, access};
 
 use crate::arguments::Word;
-use crate::library::drop_in::DropIn;
 use crate::output::complain;
-use crate::{library, program, supervise, system};
+use crate::{library, program, supervise};
 use expect::Expectation;
+use launch::Launch;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -94,16 +95,11 @@ pub type Variable = (&'static str, OsString);
 pub fn run(options: &Options) -> Result<ExitCode> {
     let flags = &options.flags;
     let name = Path::new(&options.program[0]);
-    let path = program::locate(name.as_os_str());
+    let launch = Launch::new(&options.program, flags)?;
     let mut variables = variables(flags)?;
-    variables.push(("LD_PRELOAD", library::preload()?));
-    if flags.drop_in {
-        let executable = path.as_deref().map(program::executable);
-        let drop_in = DropIn::write(flags.vendor.as_deref(), executable.as_deref())?;
-        variables.push(("LD_LIBRARY_PATH", drop_in.library_path()?));
-        if running::is_asking() {
-            return running::answer(flags, &drop_in, &variables);
-        }
+    variables.extend(launch.loader_variables()?);
+    if let Some(drop_in) = launch.drop_in.as_ref().filter(|_| running::is_asking()) {
+        return running::answer(flags, drop_in, &variables);
     }
 
     let expectation = options
@@ -112,11 +108,8 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         .map(Expectation::new)
         .transpose()?;
     variables.extend(expectation.iter().flat_map(Expectation::variables));
-    let mut command = Command::new(name);
-    command.args(&options.program[1..]).envs(variables);
     let trace_folder = expectation.as_ref().map(Expectation::folder);
-    apptainer::carry_shim(&mut command, &options.program, trace_folder)?;
-    system::pass_on_dispositions(&mut command);
+    let mut command = launch.command(|it| _ = it.envs(variables), trace_folder)?;
     let inherited = Settings::read();
     if flags.device.is_some() || inherited.selection.selectors.is_some() {
         command.envs(terminal::describe().map(|value| (terminal::VARIABLE, value)));
@@ -155,7 +148,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         complain(&format!("warning: {error}"));
     }
 
-    if let Some(path) = path {
+    if let Some(path) = program::locate(name.as_os_str()) {
         if let Some(obstacle) = program::obstacle(&path) {
             complain(&format!("warning: {} {obstacle}", name.display()));
         }
@@ -164,7 +157,6 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         {
             complain(&format!("warning: {} {mismatch}", name.display()));
         }
-        program::allow_for_sanitizer(&path, &mut command);
     }
 
     let error = match expectation {

@@ -5,7 +5,7 @@
 
 use std::fs::File;
 use std::io;
-use std::mem::zeroed;
+use std::mem::{ManuallyDrop, zeroed};
 use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, ExitStatus};
@@ -112,9 +112,11 @@ impl Supervisor {
         while self.take_signal(Some(&at_once)).is_some() {}
         self.termination.is_some()
     }
+}
 
+impl Drop for Supervisor {
     /// Unblocks the signals. If one has asked this process to end, it does now, unless that is ignored.
-    pub fn finish(mut self) {
+    fn drop(&mut self) {
         self.is_asked_to_end();
         // SAFETY: the mask is the one that `sigprocmask` gave.
         unsafe {
@@ -128,7 +130,8 @@ impl Supervisor {
 
 /// Runs the program to its end, and keeps no descriptor meanwhile but standard error.
 pub fn as_if_by_exec(command: Command) -> io::Result<ExitStatus> {
-    let mut supervisor = Supervisor::new();
+    // What a signal means is for the program to decide, so this never raises one again.
+    let mut supervisor = ManuallyDrop::new(Supervisor::new());
     let child = supervisor.spawn(command)?;
     // Whoever is at the other end must see it when the program closes these.
     if let Ok(null) = File::options().read(true).write(true).open("/dev/null") {

@@ -5,6 +5,7 @@ pub mod drop_in;
 pub mod process;
 pub mod setting;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -69,8 +70,6 @@ pub struct Device {
     pub has_cuda: Option<bool>,
     #[serde(skip)]
     pub is_compute_only: bool,
-    #[serde(skip)]
-    pub strings: Strings,
 }
 
 impl Device {
@@ -106,6 +105,8 @@ pub struct Listing {
     pub casualties: Vec<Casualty>,
     /// What the driver said on standard error while it was tried on each device.
     pub said: Vec<String>,
+    /// Of each device that was tried, by its index.
+    pub strings: BTreeMap<usize, Strings>,
 }
 
 #[derive(Clone)]
@@ -190,8 +191,8 @@ impl<'a> Survey<'a> {
         };
 
         let mut others = Vec::from_iter(outcome.named("device").cloned().map(untried));
-        let (mut devices, mut said) = (Vec::new(), Vec::new());
-        for selected in outcome.named("selected").flat_map(|it| &it.device) {
+        let (mut devices, mut said, mut strings) = (Vec::new(), Vec::new(), BTreeMap::new());
+        for selected in outcome.selected() {
             let Some(place) = others.iter().position(|it| it.index == selected.index) else {
                 continue;
             };
@@ -199,7 +200,11 @@ impl<'a> Survey<'a> {
             device.tried = true;
             match casualties.iter().find(|it| device.is_at(&it.target)) {
                 Some(casualty) => device.error = Some(casualty.error.clone()),
-                None => said.extend(self.try_out(&mut device, selectors, &casualties)?),
+                None => {
+                    let (lines, own) = self.try_out(&mut device, selectors, &casualties)?;
+                    said.extend(lines);
+                    strings.insert(device.index, own);
+                }
             }
             devices.push(device);
         }
@@ -209,16 +214,17 @@ impl<'a> Survey<'a> {
             devices,
             casualties,
             said,
+            strings,
         })
     }
 
-    /// Fills in the row, and returns what the driver said.
+    /// Fills in the row, and returns what the driver said on standard error, and of itself.
     fn try_out(
         &self,
         device: &mut Device,
         selectors: &str,
         casualties: &[Casualty],
-    ) -> Result<Vec<String>> {
+    ) -> Result<(Vec<String>, Strings)> {
         // The selectors decide what Mesa's software device renders with, as on WSL.
         let chosen = match device.bus {
             Some(_) => device.hash.clone(),
@@ -237,11 +243,10 @@ impl<'a> Survey<'a> {
         device.is_compute_only = answer.is_compute_only && device.software != Some(true);
         device.device_type = answer.device_type;
         device.cuda = answer.cuda;
-        device.strings = answer.strings;
         device.renders = answer.error.is_none();
         device.renderer = answer.renderer;
         device.error = answer.error;
-        Ok(said)
+        Ok((said, answer.strings))
     }
 }
 

@@ -9,7 +9,7 @@ use std::path::Path;
 
 use common::egl::is_software_name;
 use common::environment::{LIBRARY_PATH, PRELOAD};
-use common::settings;
+use common::settings::{self, Misspelt};
 use serde::Serialize;
 
 use crate::child::{self, Strings};
@@ -19,7 +19,7 @@ use crate::survey::{Casualty, Device};
 
 pub use hardware::{Denial, Gpu, Node, Nvidia, PciGpu, System, TreeGpu};
 pub use libraries::{Candidate, Libraries, Load, LoaderError, Unusable, VendorFile};
-pub use program::{Process, Program, RenderedOn, Request};
+pub use program::{DEVELOPMENT_LINKS, MissingLibrary, Process, Program, RenderedOn, Request};
 
 #[derive(Default, Serialize)]
 pub struct Facts {
@@ -29,8 +29,7 @@ pub struct Facts {
     pub setting: Setting,
     /// What doctor gave the program. A launcher has made the difference.
     pub given: Setting,
-    /// The shim's variables that have no valid value, each with its value and those that it takes.
-    pub misspelt: Vec<(&'static str, String, Vec<&'static str>)>,
+    pub misspelt: Vec<Misspelt>,
     pub is_disabled: bool,
     /// Whether the user's own commands have the shim, without doctor.
     pub is_preloaded: bool,
@@ -211,8 +210,12 @@ impl Facts {
             || self.program_that(Program::has_rendered).is_some()
     }
 
+    pub fn working_gpus(&self) -> impl Iterator<Item = &Device> {
+        self.devices.iter().filter(|it| it.is_working_gpu())
+    }
+
     pub fn has_working_gpu(&self) -> bool {
-        self.devices.iter().any(Device::is_working_gpu)
+        self.working_gpus().next().is_some()
     }
 
     pub fn has_gpu(&self) -> bool {
@@ -266,8 +269,7 @@ impl Facts {
                 (Some(device), Some(gpu)) => device == gpu,
                 _ => gpu.driver != "nvidia" || is_nvidia(device),
             };
-            let is_denied = gpu.nodes.iter().any(|node| node.denied_by.is_some());
-            let is_sound = |it: &&Device| it.is_working_gpu() || (!it.tried && !is_denied);
+            let is_sound = |it: &&Device| it.is_working_gpu() || (!it.tried && !gpu.is_denied());
             !self.devices.iter().filter(is_sound).any(may_be_on_it)
         })
     }

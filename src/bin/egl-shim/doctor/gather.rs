@@ -4,29 +4,30 @@ mod bundle;
 mod culprit;
 mod hardware;
 mod libraries;
+mod missing;
 mod nvidia;
 mod story;
 mod watch;
 
-use std::collections::BTreeSet;
 use std::env;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use common::drm::{Machine, names};
-use common::environment::{LIBRARY_PATH, PRELOAD};
 use common::settings::{self, Settings};
+use itertools::Itertools;
 
 use super::Options;
 use super::facts::{Container, Facts, Process, Program};
 use super::trials::Trials;
 use crate::child::Task;
-use crate::library::drop_in::DropIn;
+use crate::lossy::{self, file_name, is_same, text};
+use crate::run::launch::Launch;
 use crate::survey::change::Step;
 use crate::survey::setting::Setting;
-use crate::survey::{Device, EVERY_DEVICE, Listing, Survey, conda_rpath, process};
+use crate::survey::{Device, EVERY_DEVICE, Listing, Survey, conda_rpath, process::is_debug_line};
 use crate::verdict::Given;
-use crate::{library, lossy, program, system};
+use crate::{library, system};
 
 /// `flags` are the steps that doctor's own flags stand for.
 pub fn facts<'a>(
@@ -39,8 +40,17 @@ pub fn facts<'a>(
     own.setting.bundle.rpath = Vec::from_iter(conda_rpath(&own.setting));
     let (mut given, mut program) = (own.setting.clone(), None);
     if !options.program.is_empty() {
-        given = for_the_program(options, flags)?;
-        program = Some(watched(options, &given, &own)?);
+        let launch = Launch::new(&options.program, &options.flags)?;
+        let mut steps = [flags, &[Step::unset(settings::DISABLE)]].concat();
+        for (name, value) in launch.loader_variables()? {
+            steps.push(Step::set(name, text(value)));
+        }
+        given = Setting::own().changed(&steps);
+        program = Some(complete(
+            watch::run(&launch, options, &given)?,
+            &given,
+            &own,
+        )?);
     }
 
     // From here on, every question is asked in the setting of the program's process, if a child can run there.
@@ -64,24 +74,20 @@ pub fn facts<'a>(
         let has_worked = program.has_succeeded() && program.has_rendered();
         unmet = program.unmet.clone().filter(|_| !has_worked);
     }
+    if !is_reproduced {
+        given = setting.clone();
+    }
     let replays = trials.replay(Setting::clone)?;
     let has_started = listing.outcome.has_started;
     let said = [&listing.said[..], &trials.said].concat();
 
     let (settings, machine) = (Settings::read(), Machine::read());
     let nvidia = nvidia::read(&survey)?;
-    let misspelt = settings.misspelt.into_iter();
     let accelerator = machine.hardware.iter().find(|it| it.is_compute_only());
-    let strings = listing
-        .devices
-        .iter()
-        .map(|it| (it.index, it.strings.clone()));
     let mut facts = Facts {
         shim: text(library::path()?),
         system: hardware::system(),
-        misspelt: misspelt
-            .map(|it| (it.variable, it.value, it.valid))
-            .collect(),
+        misspelt: settings.misspelt,
         is_disabled: settings.disabled,
         is_preloaded: system::has_shim(),
         container: container(&setting),
@@ -92,7 +98,7 @@ pub fn facts<'a>(
         disabled_gpu: hardware::disabled_in_device_tree(),
         nvidia,
         unmet,
-        drivers: strings.collect(),
+        drivers: listing.strings,
         devices: listing.devices,
         listing_error: listing.outcome.answer.error,
         casualties: listing.casualties,
@@ -100,11 +106,7 @@ pub fn facts<'a>(
         is_reproduced: is_reproduced && trials.match_the_program(&replays),
         replays,
         culprit: None,
-        given: if is_reproduced {
-            given
-        } else {
-            setting.clone()
-        },
+        given,
         setting,
         program,
     };
@@ -125,11 +127,7 @@ fn list(survey: &Survey<'_>) -> Result<(Listing, Option<String>)> {
         return Ok((survey.list(EVERY_DEVICE)?, None));
     };
     let mut listing = survey.list(selectors)?;
-    let unmet = listing
-        .outcome
-        .named("unmet")
-        .next()
-        .map(|it| it.reason.clone());
+    let unmet = listing.outcome.unmet().map(String::from);
     if !listing.devices.iter().any(Device::is_working_gpu) {
         let is_in_job = survey.setting.has_allocation();
         listing = survey.list(if is_in_job { "job" } else { EVERY_DEVICE })?;
@@ -137,8 +135,8 @@ fn list(survey: &Survey<'_>) -> Result<(Listing, Option<String>)> {
     Ok((listing, unmet))
 }
 
-fn watched(options: &Options, given: &Setting, own: &Survey<'_>) -> Result<Program> {
-    let mut program = watch::run(options, given)?;
+/// Adds what the trace does not have.
+fn complete(mut program: Program, given: &Setting, own: &Survey<'_>) -> Result<Program> {
     for process in &mut program.processes {
         // A container's paths mean nothing here.
         if program.apptainer.is_none() {
@@ -146,12 +144,9 @@ fn watched(options: &Options, given: &Setting, own: &Survey<'_>) -> Result<Progr
         }
         ask_cuda(own, process)?;
     }
-    program.gone = Vec::from_iter(
-        program
-            .worst_off()
-            .into_iter()
-            .flat_map(|it| gone(it, given)),
-    );
+    if let Some(process) = program.worst_off() {
+        program.gone = gone(process, given);
+    }
     Ok(program)
 }
 
@@ -163,66 +158,32 @@ fn ask_cuda(survey: &Survey<'_>, process: &mut Process) -> Result<()> {
         return Ok(());
     }
     let outcome = survey.within(&process.setting).list_selected("job", &[])?;
-    let given = Vec::from_iter(
-        outcome
-            .named("selected")
-            .filter_map(|it| it.device.as_ref()),
-    );
+    let given = Vec::from_iter(outcome.selected().map(|it| &it.hash));
     // With none, CUDA may not be installed.
     for it in unknown.into_iter().filter(|_| !given.is_empty()) {
-        it.used.given = Given::Allocation(Some(given.iter().any(|device| device.hash == it.hash)));
+        it.used.given = Given::Allocation(Some(given.contains(&&it.hash)));
     }
     Ok(())
-}
-
-/// What `egl-shim run` would give it.
-fn for_the_program(options: &Options, flags: &[Step]) -> Result<Setting> {
-    let mut steps = vec![
-        Step::set(PRELOAD, library::preload()?.to_string_lossy()),
-        Step::unset(settings::DISABLE),
-    ];
-    if options.flags.drop_in {
-        let executable =
-            program::locate(&options.program[0]).map(|path| program::executable(&path));
-        let drop_in = DropIn::write(options.flags.vendor.as_deref(), executable.as_deref())?;
-        steps.push(Step::set(
-            LIBRARY_PATH,
-            drop_in.library_path()?.to_string_lossy(),
-        ));
-    }
-    Ok(Setting::own().changed(flags).changed(&steps))
 }
 
 /// The folders that a process had its files from, or that its launcher added, and that are not there now.
 fn gone(process: &Process, given: &Setting) -> Vec<String> {
     let files = process.loaded.iter().chain([&process.executable]);
-    let added = process
-        .setting
-        .folders()
-        .filter(|it| !given.folders().any(|old| old == *it));
-    let folders = files
-        .filter_map(|file| Path::new(file).parent())
-        .chain(added.map(Path::new));
-    let gone: BTreeSet<String> = folders
-        .filter(|it| it.is_absolute() && !lossy::path(it).exists())
-        .map(text)
-        .collect();
-    gone.into_iter().take(3).collect()
+    let is_added = |folder: &&str| !given.folders().contains(folder);
+    let added = process.setting.folders().filter(is_added).map(Path::new);
+    let folders = files.filter_map(|it| Path::new(it).parent()).chain(added);
+    let gone = folders.filter(|it| it.is_absolute() && !lossy::path(it).exists());
+    gone.map(text).sorted().dedup().take(3).collect()
 }
 
 /// The first few things that the drivers said unasked.
 fn warnings(said: &[String]) -> Vec<String> {
-    let mut warnings = Vec::new();
-    for line in said
+    let is_unasked = |line: &&String| !is_debug_line(line) && !line.starts_with("egl-shim: ");
+    let lines = said
         .iter()
-        .filter(|line| !process::is_debug_line(line) && !line.starts_with("egl-shim: "))
-    {
-        let line = format!("{line:.300}");
-        if warnings.len() < 8 && !warnings.contains(&line) {
-            warnings.push(line);
-        }
-    }
-    warnings
+        .filter(is_unasked)
+        .map(|it| format!("{it:.300}"));
+    lines.unique().take(8).collect()
 }
 
 /// By what each kind leaves there.
@@ -252,13 +213,4 @@ fn container(setting: &Setting) -> Option<Container> {
 /// The paths that fit a shell pattern, in order.
 fn matching(pattern: &str) -> impl Iterator<Item = PathBuf> + use<> {
     glob::glob(pattern).into_iter().flatten().flatten()
-}
-
-fn file_name(path: impl AsRef<Path>) -> String {
-    let name = path.as_ref().file_name().unwrap_or_default();
-    name.to_string_lossy().into_owned()
-}
-
-fn text(path: impl AsRef<Path>) -> String {
-    path.as_ref().display().to_string()
 }

@@ -15,6 +15,7 @@ use common::glvnd;
 
 use super::facts::{Container, Facts};
 use crate::run::apptainer::Apptainer;
+use crate::survey::Device;
 use crate::survey::change::{Step, quoted};
 
 pub struct Rule {
@@ -176,6 +177,14 @@ fn advice(text: impl Into<String>) -> Fix {
     Fix::Advice(text.into())
 }
 
+fn if_it_helps(text: impl Into<String>, steps: impl Into<Vec<Step>>) -> Fix {
+    Fix::IfItHelps(text.into(), steps.into())
+}
+
+fn change(text: impl Into<String>, steps: impl Into<Vec<Step>>) -> Fix {
+    Fix::Change(text.into(), steps.into())
+}
+
 /// "a", "a and b", or "a, b and c".
 fn listed(items: &[impl AsRef<str>]) -> String {
     let items: Vec<&str> = items.iter().map(AsRef::as_ref).collect();
@@ -190,8 +199,19 @@ fn folder(path: &str) -> &str {
     path.rsplit_once('/').map_or(".", |(folder, _)| folder)
 }
 
+/// What a device that is no working GPU does, to follow its name.
+fn shortfall(device: &Device) -> String {
+    match &device.error {
+        Some(error) => format!("does not render: {error}"),
+        None => format!(
+            "renders on the CPU, with {}",
+            device.renderer.as_deref().unwrap_or("?")
+        ),
+    }
+}
+
 fn choose_gpu() -> Fix {
-    Fix::IfItHelps("Choose the GPU".into(), vec![Step::select("hardware")])
+    if_it_helps("Choose the GPU", [Step::select("hardware")])
 }
 
 /// What is left to say when there is no evidence for any cause.

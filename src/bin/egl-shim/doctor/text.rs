@@ -3,6 +3,7 @@
 use anyhow::Result;
 use common::environment::PRELOAD;
 use common::scheduler::{self, Role};
+use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::diagnosis::Problem;
@@ -135,9 +136,7 @@ fn program_lines(program: &Program) -> Vec<(&'static str, String)> {
         } else if request.is_initialized {
             line += ", which initialised";
         }
-        if !lines.contains(&("Asked", line.clone())) {
-            lines.push(("Asked", line));
-        }
+        lines.push(("Asked", line));
     }
     for renderer in &program.renderers {
         let place = if renderer.result == Rendering::Cpu {
@@ -214,5 +213,5 @@ fn labelled(lines: Vec<(&str, String)>) -> String {
             printable(&text)
         )
     };
-    lines.into_iter().map(line).collect()
+    lines.into_iter().unique().map(line).collect()
 }

@@ -15,6 +15,7 @@ use object::elf::{DT_NEEDED, DT_RPATH, DT_SONAME};
 use super::cache;
 use super::linked::Linked;
 use super::{NAME, empty, search};
+use crate::lossy::is_same;
 
 /// The names that programs ask for. A few drivers have only the second.
 pub const SONAMES: [&str; 2] = ["libEGL.so.1", "libEGL.so"];
@@ -89,7 +90,7 @@ fn named_driver(name: &Path, program: Option<&Linked>) -> Result<Linked> {
     );
     // An upgrade renames libEGL.so.1.1.0, and keeps the link that has its soname.
     if let Some(link) = driver.soname.as_ref().map(|it| driver.folder().join(it))
-        && link.canonicalize().ok() == Some(driver.path.canonicalize()?)
+        && is_same(&link, &driver.path)
     {
         driver.path = link;
     }

@@ -159,10 +159,9 @@ fn check_selectors(selectors: &str, driver: &Path) -> Result<()> {
         timeout: 60,
     };
     let outcome = survey::Survey::new(&driver)?.list_selected(selectors, &[])?;
-    if let Some(unmet) = outcome.named("unmet").next() {
+    if let Some(unmet) = outcome.unmet() {
         bail!(
-            "{}. Choose from egl_shim.devices(); if a GPU is missing, egl_shim.doctor() says why",
-            unmet.reason
+            "{unmet}. Choose from egl_shim.devices(); if a GPU is missing, egl_shim.doctor() says why"
         );
     }
     if let Some(error) = outcome.answer.error {

@@ -11,6 +11,7 @@ use super::change::Step;
 use crate::library::drop_in::SONAMES;
 use crate::library::linked::Linked;
 use crate::library::{self, search};
+use crate::lossy::is_same;
 
 /// The real libEGL, if this is a drop-in folder.
 fn driver_of(folder: &Path) -> Option<PathBuf> {
@@ -47,8 +48,11 @@ pub fn bypass() -> Vec<Step> {
     };
     let others = env::join_paths(other_folders()).unwrap_or_default();
     let mut steps = vec![Step::set(LIBRARY_PATH, others.display().to_string())];
-    let found = search::find(SONAMES[0].as_ref(), None).and_then(|it| it.path.canonicalize().ok());
-    if driver.exists() && found != driver.canonicalize().ok() && Settings::read().libegl.is_none() {
+    let found = search::find(SONAMES[0].as_ref(), None);
+    if driver.exists()
+        && !found.is_some_and(|it| is_same(it.path, &driver))
+        && Settings::read().libegl.is_none()
+    {
         steps.push(Step::set(settings::VENDOR, driver.display().to_string()));
     }
     steps

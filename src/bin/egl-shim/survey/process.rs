@@ -35,6 +35,16 @@ impl Outcome {
         self.events.iter().filter(move |event| event.event == name)
     }
 
+    /// The devices of the selectors, in their order.
+    pub fn selected(&self) -> impl Iterator<Item = &trace::Device> {
+        self.named("selected").flat_map(|event| &event.device)
+    }
+
+    /// The shim's message, if a selector matched nothing.
+    pub fn unmet(&self) -> Option<&str> {
+        Some(&self.named("unmet").next()?.reason)
+    }
+
     /// What the shim was probing when the child died.
     pub fn fatal_probe(&self) -> Option<&str> {
         let mut open = Vec::new();

@@ -80,7 +80,12 @@ pub struct TreeGpu {
 }
 
 impl Gpu {
-    pub fn is_denied_by(&self, denial: Denial) -> bool {
-        self.nodes.iter().any(|node| node.denied_by == Some(denial))
+    pub fn is_denied(&self) -> bool {
+        self.nodes.iter().any(|node| node.denied_by.is_some())
+    }
+
+    pub fn nodes_denied_by(&self, denial: Denial) -> impl Iterator<Item = &Node> {
+        let nodes = self.nodes.iter();
+        nodes.filter(move |node| node.denied_by == Some(denial))
     }
 }

@@ -9,6 +9,22 @@ use crate::summary::search::NotFound;
 use crate::survey::setting::Setting;
 use crate::verdict::Use;
 
+/// The names that only development packages have, each with Debian's.
+pub const DEVELOPMENT_LINKS: [(&str, &str); 4] = [
+    ("libEGL.so", "libegl-dev"),
+    ("libGL.so", "libgl-dev"),
+    ("libGLESv2.so", "libgles-dev"),
+    ("libOpenGL.so", "libopengl-dev"),
+];
+
+/// One that the program wanted, and the loader did not find.
+#[derive(Default, Serialize)]
+pub struct MissingLibrary {
+    pub name: String,
+    /// Those that have it.
+    pub folders: Vec<String>,
+}
+
 /// One run of the user's program, with its children.
 #[derive(Default, Serialize)]
 pub struct Program {
@@ -35,10 +51,7 @@ pub struct Program {
     /// What the shim was probing when it died.
     pub fatal_probe: Option<String>,
     pub last_words: Option<String>,
-    /// The library that those words say the loader did not find, and the folders that have it.
-    pub missing_library: Option<(String, Vec<String>)>,
-    /// A library that it names, and that only a development package has, with that package.
-    pub missing_link: Option<(&'static str, &'static str)>,
+    pub missing_library: Option<MissingLibrary>,
     /// The shim's message, if the selector matched nothing in one of its processes.
     pub unmet: Option<String>,
     /// The GPUs' nodes that a process had open when it rendered, or at its exit.

@@ -4,11 +4,10 @@ use std::path::{Path, PathBuf};
 
 use common::settings;
 
-use super::{file_name, text};
+use super::{file_name, is_same, text};
 use crate::doctor::facts::Process;
 use crate::library::linked::Linked;
 use crate::library::search;
-use crate::lossy;
 use crate::survey::setting::{Bundle, Setting, Shadow};
 
 const LIBEGL: &str = "libEGL.so.1";
@@ -25,11 +24,6 @@ pub fn is_part_of_libc(path: &str) -> bool {
         "librt.so",
     ];
     names.iter().any(|start| file_name(path).starts_with(start))
-}
-
-pub fn is_same(one: impl AsRef<Path>, other: impl AsRef<Path>) -> bool {
-    let [one, other] = [one.as_ref(), other.as_ref()].map(|it| lossy::path(it).canonicalize().ok());
-    one.is_some() && one == other
 }
 
 /// `None` unless the system has another library of this one's name.

@@ -4,6 +4,7 @@
 
 use anyhow::Result;
 use common::environment::{LIBRARY_PATH, PRELOAD, steers_a_driver};
+use itertools::Itertools;
 
 use super::libraries::vendor_paths;
 use super::{bundle, file_name, text};
@@ -76,7 +77,7 @@ fn without(setting: &Setting, differences: &[Difference]) -> Setting {
 fn variables(facts: &Facts) -> Vec<Difference> {
     let (had, given) = (&facts.setting, &facts.given);
     let mut found = Vec::new();
-    for name in had.variables.keys().chain(given.variables.keys()) {
+    for name in had.variables.keys().chain(given.variables.keys()).unique() {
         let is_changed = had.get(name) != given.get(name);
         let is_suspect = match name.as_str() {
             LIBRARY_PATH | "DISPLAY" | "WAYLAND_DISPLAY" | "XDG_RUNTIME_DIR" => {
@@ -91,7 +92,7 @@ fn variables(facts: &Facts) -> Vec<Difference> {
             name: name.clone(),
             instead,
         };
-        if is_suspect && !found.contains(&difference) {
+        if is_suspect {
             found.push(difference);
         }
     }
@@ -103,33 +104,22 @@ fn libraries(setting: &Setting, trials: &Trials<'_>) -> Result<Vec<Difference>> 
     let mut shadows: Vec<Shadow> = setting.bundle.loaded.clone();
     if setting.folders().next().is_some() {
         let beside = |folder: &str| LIBGLVND.map(|name| format!("{folder}/{name}"));
-        let files = trials
-            .files_tried()?
-            .into_iter()
-            .chain(setting.folders().flat_map(beside));
-        for shadow in files.filter_map(|file| bundle::shadow(&file)) {
-            if !shadows.iter().any(|known| known.hidden == shadow.hidden)
-                && !bundle::is_part_of_libc(&shadow.path)
-            {
-                shadows.push(shadow);
-            }
-        }
+        let mut files = trials.files_tried()?;
+        files.extend(setting.folders().flat_map(beside));
+        files.retain(|file| !bundle::is_part_of_libc(file));
+        shadows.extend(files.iter().filter_map(|file| bundle::shadow(file)));
     }
     let place = |it: &Shadow| {
         LIBGLVND
             .iter()
             .position(|name| file_name(&it.hidden) == *name)
     };
-    let (mut libglvnd, others): (Vec<_>, Vec<_>) =
-        shadows.into_iter().partition(|it| place(it).is_some());
+    let shadows = shadows.into_iter().unique_by(|it| it.hidden.clone());
+    let (mut libglvnd, others): (Vec<_>, Vec<_>) = shadows.partition(|it| place(it).is_some());
     libglvnd.sort_by_key(place);
-    let sets = [libglvnd]
-        .into_iter()
-        .chain(others.into_iter().map(|it| vec![it]));
-    Ok(sets
-        .filter(|set| !set.is_empty())
-        .map(Difference::Libraries)
-        .collect())
+    let sets = [&libglvnd[..]].into_iter().chain(others.chunks(1));
+    let sets = sets.filter(|set| !set.is_empty());
+    Ok(sets.map(|set| Difference::Libraries(set.into())).collect())
 }
 
 impl Difference {
@@ -137,14 +127,10 @@ impl Difference {
     /// sake: the program may need it, and it may hold the GPU's driver.
     pub fn undoing(&self) -> Vec<Step> {
         match self {
-            Self::Variable {
-                name,
-                instead: Some(value),
-            } => vec![Step::set(name, value)],
-            Self::Variable {
-                name,
-                instead: None,
-            } => vec![Step::unset(name)],
+            Self::Variable { name, instead } => match instead {
+                Some(value) => vec![Step::set(name, value)],
+                None => vec![Step::unset(name)],
+            },
             Self::Libraries(shadows) => shadows
                 .iter()
                 .map(|it| Step::Preload(it.hidden.clone()))

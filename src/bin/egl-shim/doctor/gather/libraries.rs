@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use common::drm::Machine;
 use common::{glvnd, ld_cache, settings};
+use itertools::Itertools;
 
-use super::bundle::{is_part_of_libc, is_same};
-use super::{file_name, matching, text};
+use super::bundle::is_part_of_libc;
+use super::{file_name, is_same, matching, text};
 use crate::child::Task;
 use crate::doctor::facts::{Candidate, Libraries, Load, LoaderError, Unusable, VendorFile};
 use crate::library::{cache, linked::Linked, search};
@@ -49,6 +50,8 @@ pub fn read(
     let named = vendor_files.iter().filter(|file| file.library.is_some());
     errors.extend(named.filter_map(|file| file.error.clone()));
 
+    let errors = errors.into_iter().unique();
+
     let mesa = load(survey, &[glvnd::MESA])?;
     let has_mesa_file = vendor_files.iter().any(|file| file.leads_to(glvnd::MESA));
     let mut spare_mesa_file = None;
@@ -59,19 +62,17 @@ pub fn read(
     }
     let given = survey.setting.variable(settings::VENDOR);
     let given = given.map(|path| candidate(&file_of(path.trim().as_ref())));
-    let added = event("extensions")
-        .map(|it| it.added.clone())
-        .unwrap_or_default();
+    let added = event("extensions").map_or("", |it| &it.added);
     let client = listing.outcome.answer.strings.get("EGL_EXTENSIONS");
     let own = client.iter().flat_map(|it| it.split(' '));
-    let own = own.filter(|name| !added.split(' ').any(|it| it == *name));
+    let mut own = own.filter(|name| !added.split(' ').contains(name));
     Ok(Libraries {
         failure: match libegl {
             None => Some(why_unusable(survey, given.as_ref())?),
             Some(_) => None,
         },
-        own: Vec::from_iter(own).join(" "),
-        added,
+        own: own.join(" "),
+        added: added.into(),
         given,
         lost_by_drop_in: drop_in::lost_library().map(text),
         mesa,
@@ -84,7 +85,7 @@ pub fn read(
             false => None,
         },
         others: other_libegls(libegl.as_deref()),
-        loader_errors: loader_errors(&survey.setting, errors),
+        loader_errors: errors.map(|it| loader_error(&survey.setting, it)).collect(),
         missing_drivers: missing_drivers(said),
         libegl,
         is_libglvnd,
@@ -121,13 +122,11 @@ pub fn load(survey: &Survey<'_>, names: &[&str]) -> Result<Load> {
 
 /// Those of `DRIVER_FOLDERS` that have this library for this architecture.
 pub fn folders_with(name: &str) -> Vec<String> {
-    let mut found = Vec::new();
-    for folder in DRIVER_FOLDERS.into_iter().flat_map(matching) {
-        if program::is_native(&folder.join(name)) && !found.contains(&text(&folder)) {
-            found.push(text(folder));
-        }
-    }
-    found
+    let folders = DRIVER_FOLDERS.into_iter().flat_map(matching).unique();
+    folders
+        .filter(|it| program::is_native(&it.join(name)))
+        .map(text)
+        .collect()
 }
 
 /// The vendor files that this libglvnd reads.
@@ -142,7 +141,7 @@ pub fn listed_or_in(files: Option<&str>, folders: &str) -> Vec<String> {
         Some(list) => list
             .split(':')
             .filter(|it| !it.is_empty())
-            .map(String::from)
+            .map(text)
             .collect(),
         None => glvnd::files_in(lossy::value(folders))
             .iter()
@@ -211,19 +210,14 @@ fn candidate(path: &Path) -> Candidate {
 }
 
 fn other_libegls(loaded: Option<&str>) -> Vec<Candidate> {
-    let mut found: Vec<Candidate> = Vec::new();
+    let mut paths = Vec::new();
     for name in ["libbrcmEGL.so", "libEGL.so.1", "libEGL.so"] {
-        let in_folders = folders_with(name)
-            .into_iter()
-            .map(|folder| Path::new(&folder).join(name));
-        for path in ld_cache::paths(name.as_ref()).into_iter().chain(in_folders) {
-            let mut known = found.iter().map(|it| it.path.as_str()).chain(loaded);
-            if program::is_native(&path) && !known.any(|known| is_same(known, &path)) {
-                found.push(candidate(&path));
-            }
-        }
+        paths.extend(ld_cache::paths(name.as_ref()));
+        paths.extend(folders_with(name).iter().map(|it| Path::new(it).join(name)));
     }
-    found
+    paths.retain(|it| program::is_native(it) && !loaded.is_some_and(|loaded| is_same(loaded, it)));
+    let distinct = paths.iter().unique_by(|it| it.canonicalize().ok());
+    distinct.map(|it| candidate(it)).collect()
 }
 
 /// Mesa reports each path that it tried as "MESA-LOADER: failed to open PATH: ERROR", and then the
@@ -246,16 +240,12 @@ fn mesa_errors(said: &[String]) -> Vec<String> {
 }
 
 fn missing_drivers(said: &[String]) -> Vec<String> {
-    let mut missing = Vec::new();
-    for (name, _) in mesa_failures(said).filter(|(name, _)| !name.contains('/')) {
-        let file = format!("{name}_dri.so");
-        let is_there =
-            |(path, _): (&str, &str)| path.ends_with(&file) && lossy::path(path).exists();
-        if !mesa_failures(said).any(is_there) && !missing.contains(&file) {
-            missing.push(file);
-        }
-    }
-    missing
+    let is_there = |file: &str| {
+        mesa_failures(said).any(|(path, _)| path.ends_with(file) && lossy::path(path).exists())
+    };
+    let names = mesa_failures(said).filter(|(name, _)| !name.contains('/'));
+    let files = names.map(|(name, _)| format!("{name}_dri.so")).unique();
+    files.filter(|file| !is_there(file)).collect()
 }
 
 /// The copy that the loader would take if this one were not there.
@@ -271,23 +261,13 @@ fn next_copy(setting: &Setting, path: &str) -> Option<String> {
         .map(text)
 }
 
-fn loader_errors(setting: &Setting, texts: Vec<String>) -> Vec<LoaderError> {
-    let mut errors: Vec<LoaderError> = Vec::new();
-    for text in texts {
-        if errors.iter().any(|known| known.text == text) {
-            continue;
-        }
-        // "/env/lib/libstdc++.so.6: version `GLIBCXX_3.4.30' not found (required by ...)"
-        let too_old = text
-            .split_once(": version `")
-            .map(|(path, _)| path.to_string());
-        let replaceable = too_old.as_ref().filter(|path| !is_part_of_libc(path));
-        let other_copy = replaceable.and_then(|path| next_copy(setting, path));
-        errors.push(LoaderError {
-            text,
-            too_old,
-            other_copy,
-        });
+fn loader_error(setting: &Setting, text: String) -> LoaderError {
+    // "/env/lib/libstdc++.so.6: version `GLIBCXX_3.4.30' not found (required by ...)"
+    let too_old = text.split_once(": version `").map(|it| it.0.to_string());
+    let replaceable = too_old.as_ref().filter(|path| !is_part_of_libc(path));
+    LoaderError {
+        other_copy: replaceable.and_then(|path| next_copy(setting, path)),
+        too_old,
+        text,
     }
-    errors
 }

@@ -1,10 +1,9 @@
 //! Runs the user's program once, traced.
 
-use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, PipeReader, Read, Write};
+use std::io::{self, BufRead, BufReader, PipeReader, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 use std::sync::{Arc, Mutex};
 use std::thread;
@@ -12,137 +11,65 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use common::{ld_cache, settings};
+use itertools::Itertools;
 use tempfile::TempDir;
 
-use super::{libraries, story};
+use super::{missing, story, text};
 use crate::doctor::Options;
 use crate::doctor::facts::Program;
-use crate::library::{linked::Linked, search};
-use crate::run::{Flags, apptainer};
+use crate::run::{Flags, apptainer, launch::Launch};
 use crate::supervise::Supervisor;
-use crate::survey::change::{self, Step};
+use crate::survey::change::{Step, quoted};
 use crate::survey::setting::Setting;
 use crate::{library, program, scratch, survey, system};
-
-/// The names that only development packages have, each with Debian's.
-const LINKS: [(&str, &str); 4] = [
-    ("libEGL.so", "libegl-dev"),
-    ("libGL.so", "libgl-dev"),
-    ("libGLESv2.so", "libgles-dev"),
-    ("libOpenGL.so", "libopengl-dev"),
-];
 
 /// What is kept of its standard error: the first lines that name a library, and then the last line.
 type Heard = Vec<String>;
 
-pub fn run(options: &Options, given: &Setting) -> Result<Program> {
-    // A signal that ends doctor takes effect only when the program and its trace have gone.
+pub fn run(launch: &Launch<'_>, options: &Options, given: &Setting) -> Result<Program> {
+    // Declared first, so that a signal which ends doctor takes effect only when the folder has gone.
     let mut supervisor = Supervisor::new();
-    let program = run_traced(options, given, &mut supervisor);
-    supervisor.finish();
-    program
-}
-
-fn run_traced(options: &Options, given: &Setting, supervisor: &mut Supervisor) -> Result<Program> {
     let folder = TempDir::new_in(scratch::place()?)?;
-    let trace = folder.path().join("trace");
-    let name = &options.program[0];
-    let (mut command, mut steps) = (Command::new(name), survey::traced());
+    let (trace, mut steps) = (folder.path().join("trace"), survey::traced());
     let level = options.flags.trace.as_ref();
     steps.extend(level.map(|level| Step::set(settings::TRACE, level)));
-    given.changed(&steps).pass_variables(&mut command);
-    command.args(&options.program[1..]);
-    command.env(settings::TRACE_FILE, &trace);
-    apptainer::carry_shim(&mut command, &options.program, Some(folder.path()))?;
+    steps.push(Step::set(settings::TRACE_FILE, text(&trace)));
+    let traced = given.changed(&steps);
+    let mut command = launch.command(|it| traced.pass_variables(it), Some(folder.path()))?;
     if options.json {
         command.stdout(io::stderr());
     }
-    let executable = program::locate(name).map(|path| program::executable(&path));
-    if let Some(executable) = &executable {
-        program::allow_for_sanitizer(executable, &mut command);
-    }
 
-    let (status, heard) = wait(supervisor, command, &trace, options.timeout)
-        .with_context(|| format!("cannot run {}", name.display()))?;
+    let (status, heard) = wait(&mut supervisor, command, &trace, options.timeout)
+        .with_context(|| format!("cannot run {}", launch.line[0].display()))?;
     scratch::check_room(folder.path())?;
     hand_over_trace(&options.flags, &trace).context("cannot write the trace")?;
-    let is_refusal =
-        |line: &String| line.contains(library::NAME) && line.contains("wrong ELF class");
-    let obstacle = executable.as_deref().and_then(program::obstacle);
-    let words = options
-        .program
-        .iter()
-        .map(|it| change::quoted(it.as_bytes()));
-    let mut program = Program {
-        command: Vec::from_iter(words).join(" "),
+    let is_refusal = |it: &&String| it.contains(library::NAME) && it.contains("wrong ELF class");
+    let refusal = heard.iter().find(is_refusal).map(|_| other_word_size());
+    let obstacle = launch.executable.as_deref().and_then(program::obstacle);
+    let story = story::read(&trace)?;
+    let setting = story.worst_off().map_or(given, |it| &it.setting);
+    Ok(Program {
+        command: launch.line.iter().map(|it| quoted(it.as_bytes())).join(" "),
         status: status.code(),
         ending: system::ending(status),
         has_crashed: system::fault(status).is_some(),
-        obstacle: match heard.iter().any(is_refusal) {
-            true => Some(other_word_size()),
-            false => obstacle.map(String::from),
+        obstacle: refusal.or(obstacle.map(String::from)),
+        apptainer: apptainer::started_by(launch.line),
+        missing_library: match status.success() && story.has_rendered() {
+            true => None,
+            false => missing::library(launch, setting, &heard),
         },
-        apptainer: apptainer::started_by(&options.program),
-        missing_library: heard.last().and_then(|line| missing_library(line)),
         last_words: heard.last().cloned(),
-        ..story::read(&trace)?
-    };
-    let mut texts = heard;
-    if program.requests.is_empty() {
-        texts.extend(own_texts(&options.program, executable.as_deref()));
-    }
-    let setting = program.worst_off().map_or(given, |it| &it.setting);
-    program.missing_link = missing_link(&texts, setting, executable.as_deref());
-    Ok(program)
-}
-
-/// The command line, and the start of each file on it. A program may give up in silence when `dlopen` fails.
-fn own_texts(line: &[OsString], executable: Option<&Path>) -> Vec<String> {
-    let mut texts = vec![line.join(" ".as_ref()).display().to_string()];
-    let files = line.iter().map(Path::new).chain(executable);
-    for file in files.filter(|it| it.is_file()).flat_map(File::open) {
-        let mut bytes = Vec::new();
-        let _ = file.take(16 << 20).read_to_end(&mut bytes);
-        texts.push(String::from_utf8_lossy(&bytes).into());
-    }
-    texts
-}
-
-/// One of `LINKS` that the loader would not find, and that a text names without its versioned name.
-fn missing_link(
-    texts: &[String],
-    setting: &Setting,
-    executable: Option<&Path>,
-) -> Option<(&'static str, &'static str)> {
-    let executable = executable.and_then(|it| Linked::read(&it.canonicalize().ok()?).ok());
-    LINKS.into_iter().find(|(name, _)| {
-        texts
-            .iter()
-            .any(|it| it.contains(name) && !it.contains(&format!("{name}.")))
-            && !setting
-                .folders()
-                .any(|it| Path::new(it).join(name).exists())
-            && search::find(name.as_ref(), executable.as_ref()).is_none()
+        ..story
     })
-}
-
-/// From the loader's words, which programs pass on: "…: libGLESv2.so.2: cannot open shared object file…".
-fn missing_library(line: &str) -> Option<(String, Vec<String>)> {
-    let (before, _) = line.split_once(": cannot open shared object file")?;
-    let name = before
-        .rsplit([' ', '\'', '"'])
-        .next()
-        .filter(|name| name.starts_with("lib"))?;
-    Some((name.into(), libraries::folders_with(name)))
 }
 
 fn other_word_size() -> String {
     let bits = if usize::BITS == 64 { 32 } else { 64 };
     let known = ld_cache::paths("libEGL.so.1".as_ref());
-    let libegl = match known
-        .iter()
-        .find(|path| path.exists() && !program::is_native(path))
-    {
+    let is_other = |path: &&PathBuf| path.exists() && !program::is_native(path);
+    let libegl = match known.iter().find(is_other) {
         Some(path) => format!("such as {}", path.display()),
         None => "and the loader's cache has none".into(),
     };
@@ -174,7 +101,6 @@ fn wait(
 ) -> Result<(ExitStatus, Heard)> {
     let (reader, writer) = io::pipe()?;
     let (spare, heard) = (reader.try_clone()?, Arc::new(Mutex::default()));
-    system::pass_on_dispositions(&mut command);
     let orphans = system::Orphans::adopt();
     command.stderr(writer);
     let child = supervisor.spawn(command)?;

@@ -13,14 +13,8 @@ fn denied(facts: &Facts, denial: Denial) -> Vec<&Node> {
     // NVIDIA's GPUs count as one, which is not idle while any of them works.
     let has_failed = |gpu: &Gpu| gpu.driver == "nvidia" && facts.failed_device().is_some();
     let is_idle = |gpu: &Gpu| facts.idle_gpus().any(|idle| std::ptr::eq(idle, gpu));
-    let gpus = facts
-        .gpus
-        .iter()
-        .filter(|gpu| is_idle(gpu) || has_failed(gpu));
-    let nodes = gpus.flat_map(|gpu| &gpu.nodes);
-    nodes
-        .filter(|node| node.denied_by == Some(denial))
-        .collect()
+    let gpus = facts.gpus.iter().filter(|it| is_idle(it) || has_failed(it));
+    gpus.flat_map(|gpu| gpu.nodes_denied_by(denial)).collect()
 }
 
 fn paths(nodes: &[&Node]) -> String {
@@ -42,10 +36,8 @@ pub fn cgroup(facts: &Facts) -> Option<Finding> {
     let is_open = |node: &Node| node.denied_by.is_none() && node.path != "/dev/nvidiactl";
     let was_given_one = facts.gpus.iter().any(|gpu| gpu.nodes.iter().any(is_open));
     if was_given_one {
-        let all = facts.gpus.iter().flat_map(|gpu| &gpu.nodes);
-        let nodes: Vec<&Node> = all
-            .filter(|node| node.denied_by == Some(Denial::Cgroup))
-            .collect();
+        let all = facts.gpus.iter();
+        let nodes = Vec::from_iter(all.flat_map(|gpu| gpu.nodes_denied_by(Denial::Cgroup)));
         nodes.first()?;
         let cause = format!(
             "This job or container was given another GPU than the one that is tried first: its cgroup denies {}.",

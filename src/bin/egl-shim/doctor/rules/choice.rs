@@ -4,7 +4,7 @@ use common::egl::tokens::{PLATFORM_WAYLAND_KHR, PLATFORM_X11_KHR, PLATFORM_XCB_E
 use common::selector::ASK_DOCTOR;
 use common::settings;
 
-use super::{Finding, Fix, advice, found, program};
+use super::{Finding, advice, found, if_it_helps, program};
 use crate::child::Request;
 use crate::doctor::facts::{Facts, Rendering};
 use crate::survey::change::Step;
@@ -52,7 +52,7 @@ pub fn unmet(facts: &Facts) -> Option<Finding> {
 
 pub fn first_device(facts: &Facts) -> Option<Finding> {
     let replay = facts.short_replay(|it| facts.has_selector() || it.device == Some(0))?;
-    let gpu = facts.devices.iter().find(|it| it.is_working_gpu())?;
+    let gpu = facts.working_gpus().next()?;
     let subject = match facts.variable(settings::DEVICE) {
         Some(selectors) => format!("The device that EGL_SHIM_DEVICE={selectors} chooses"),
         None => "Device 0, which most programs take,".into(),
@@ -60,9 +60,9 @@ pub fn first_device(facts: &Facts) -> Option<Finding> {
     let (got, index) = (replay.predicate(), gpu.index);
     found(
         format!("{subject} {got}. Device {index} is a GPU that works."),
-        [Fix::IfItHelps(
-            "Give the program only the GPUs that work".into(),
-            vec![Step::select("hardware")],
+        [if_it_helps(
+            "Give the program only the GPUs that work",
+            [Step::select("hardware")],
         )],
     )
 }
@@ -75,13 +75,13 @@ pub fn display_server(facts: &Facts) -> Option<Finding> {
     };
     facts.variable(name)?;
     let mut fixes = vec![
-        Fix::IfItHelps(
-            "If the program needs no window from EGL, choose the device".into(),
-            vec![select],
+        if_it_helps(
+            "If the program needs no window from EGL, choose the device",
+            [select],
         ),
-        Fix::IfItHelps(
-            "If the program needs no window, run it without a server".into(),
-            vec![Step::unset(name)],
+        if_it_helps(
+            "If the program needs no window, run it without a server",
+            [Step::unset(name)],
         ),
     ];
     // A failure that a probe does not share, or that follows a good start, is not the server's.
@@ -103,9 +103,9 @@ pub fn no_default_display(facts: &Facts) -> Option<Finding> {
         short_of_best(facts, is_left_to_driver).filter(|_| facts.variable("DISPLAY").is_none())?;
     found(
         format!("With no DISPLAY, the default display {got}."),
-        [Fix::IfItHelps(
-            "Choose a device, which makes it the default display too".into(),
-            vec![select],
+        [if_it_helps(
+            "Choose a device, which makes it the default display too",
+            [select],
         )],
     )
 }

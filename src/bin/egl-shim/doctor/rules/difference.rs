@@ -4,7 +4,7 @@ use common::environment::{LIBRARY_PATH, PRELOAD};
 use common::glvnd::{FILES_VARIABLE, FOLDERS_VARIABLE};
 
 use super::libegl::use_other;
-use super::{Finding, Fix, advice, choose_gpu, found, listed};
+use super::{Finding, Fix, advice, choose_gpu, found, if_it_helps, listed};
 use crate::doctor::facts::{Culprit, Difference, Facts, Unusable};
 use crate::survey::change::Step;
 
@@ -131,10 +131,7 @@ fn fixes(facts: &Facts, culprit: &Culprit) -> Vec<Fix> {
         // This variable beats the other, and also the folders that a libglvnd was built with.
         let files = vec![Step::set(FILES_VARIABLE, culprit.vendor_files.join(":"))];
         let place = if has_vendor_list(facts) { 1 } else { 0 };
-        fixes.insert(
-            place,
-            Fix::IfItHelps("Name the system's vendor files".into(), files),
-        );
+        fixes.insert(place, if_it_helps("Name the system's vendor files", files));
     }
     fixes.push(choose_gpu());
     fixes.extend(libraries.others.iter().map(use_other));

@@ -3,8 +3,8 @@
 use common::glvnd::MESA;
 use common::settings;
 
-use super::{Finding, Fix, GIVE_FLATPAK_THE_GPU, advice, found, no_cause};
-use crate::doctor::facts::{Container, Denial, Facts};
+use super::{Finding, GIVE_FLATPAK_THE_GPU, advice, found, if_it_helps, no_cause, shortfall};
+use crate::doctor::facts::{Container, Denial, Facts, Gpu, PciGpu};
 use crate::survey::change::Step;
 use crate::{list, survey};
 
@@ -22,35 +22,29 @@ pub fn crashes(facts: &Facts) -> Option<Finding> {
     )];
     found(
         format!("On {}, {}.", list::place(&casualty.target), casualty.error),
-        [
-            Fix::IfItHelps("Keep the shim away from it".into(), skip),
-            no_cause(),
-        ],
+        [if_it_helps("Keep the shim away from it", skip), no_cause()],
     )
 }
 
 /// One of several GPUs can fail while every other rule is content.
 pub fn device_fails(facts: &Facts) -> Option<Finding> {
     // NVIDIA lists the GPUs of other jobs too, and those are meant to fail.
-    let nodes = facts
-        .gpus
-        .iter()
-        .filter(|gpu| gpu.driver == "nvidia")
-        .flat_map(|gpu| &gpu.nodes);
-    let denied = nodes.filter(|node| node.denied_by == Some(Denial::Cgroup));
+    let nvidias = facts.gpus.iter().filter(|gpu| gpu.driver == "nvidia");
+    let denied = nvidias.flat_map(|gpu| gpu.nodes_denied_by(Denial::Cgroup));
     let failed = facts.devices.iter().filter(|it| it.has_failed());
     if failed.count() <= denied.count() {
         return None;
     }
-    let device = facts
-        .failed_device()
-        .filter(|_| facts.program.is_none() || !facts.has_working_gpu())?;
+    let device = facts.failed_device()?;
+    if facts.program.is_some() && facts.has_working_gpu() {
+        return None;
+    }
     found(
         format!(
-            "Device {} ({}) does not render: {}.",
+            "Device {} ({}) {}.",
             device.index,
             device.name,
-            device.error.as_ref()?
+            shortfall(device)
         ),
         [no_cause()],
     )
@@ -92,20 +86,20 @@ pub fn compute_only(facts: &Facts) -> Option<Finding> {
     found(
         cause,
         [
-            Fix::IfItHelps("Render on the CPU".into(), vec![Step::select("software")]),
+            if_it_helps("Render on the CPU", [Step::select("software")]),
             advice("To render on a GPU, use one that has a graphics engine"),
         ],
     )
 }
 
+/// They do not matter while another GPU works.
+fn without_nodes(facts: &Facts) -> impl Iterator<Item = &PciGpu> {
+    let gpus = facts.gpus_without_nodes.iter();
+    gpus.filter(|_| !facts.has_working_gpu())
+}
+
 pub fn not_passed_in(facts: &Facts) -> Option<Finding> {
-    let gpu = facts
-        .gpus_without_nodes
-        .iter()
-        .find(|gpu| gpu.driver.is_some())?;
-    if !facts.gpus.is_empty() || facts.has_working_gpu() {
-        return None;
-    }
+    let gpu = without_nodes(facts).find(|gpu| gpu.driver.is_some() && facts.gpus.is_empty())?;
     let fix = match (facts.in_container(), gpu.is_nvidia) {
         _ if facts.container == Some(Container::Flatpak) => GIVE_FLATPAK_THE_GPU,
         (true, true) => "Start the container with --gpus all, or --nv for Apptainer",
@@ -124,13 +118,7 @@ pub fn not_passed_in(facts: &Facts) -> Option<Finding> {
 }
 
 pub fn no_kernel_driver(facts: &Facts) -> Option<Finding> {
-    let gpu = facts
-        .gpus_without_nodes
-        .iter()
-        .find(|gpu| gpu.driver.is_none())?;
-    if facts.has_working_gpu() {
-        return None;
-    }
+    let gpu = without_nodes(facts).find(|gpu| gpu.driver.is_none())?;
     found(
         format!(
             "No kernel driver has taken {} at {}.",
@@ -143,28 +131,19 @@ pub fn no_kernel_driver(facts: &Facts) -> Option<Finding> {
 }
 
 pub fn not_driven(facts: &Facts) -> Option<Finding> {
-    let gpu = facts.idle_gpus().find(|gpu| {
-        !gpu.is_denied_by(Denial::Cgroup)
-            && !facts
-                .devices
-                .iter()
-                .any(|it| it.is_compute_only && it.bus == gpu.bus)
-    })?;
+    let device_on = |gpu: &Gpu| {
+        let mut devices = facts.devices.iter();
+        devices.find(|it| it.bus.is_some() && it.bus == gpu.bus)
+    };
+    let is_excused = |gpu: &Gpu| {
+        gpu.nodes_denied_by(Denial::Cgroup).count() > 0
+            || device_on(gpu).is_some_and(|it| it.is_compute_only)
+    };
+    let gpu = facts.idle_gpus().find(|gpu| !is_excused(gpu))?;
     if facts.program.is_some() && facts.has_working_gpu() {
         return None;
     }
-    let device = facts
-        .devices
-        .iter()
-        .find(|it| it.bus.is_some() && it.bus == gpu.bus);
-    let state = match device.map(|device| (&device.error, &device.renderer)) {
-        Some((Some(error), _)) => format!("does not render: {error}"),
-        Some((None, renderer)) => format!(
-            "renders on the CPU, with {}",
-            renderer.as_deref().unwrap_or("?")
-        ),
-        None => "is not among the driver's devices".into(),
-    };
+    let state = device_on(gpu).map_or("is not among the driver's devices".into(), shortfall);
     let fixes = match gpu.driver.as_str() {
         "virtio-pci" | "virtio-mmio" | "virtio_gpu" | "vmwgfx" => {
             vec![

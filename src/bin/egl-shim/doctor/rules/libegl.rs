@@ -2,7 +2,10 @@
 
 use common::settings;
 
-use super::{Finding, Fix, advice, difference, folder, found, install_for_nvidia, listed};
+use super::{
+    Finding, Fix, advice, change, difference, folder, found, if_it_helps, install_for_nvidia,
+    listed,
+};
 use crate::doctor::facts::{Candidate, Facts, Unusable};
 use crate::survey::change::Step;
 
@@ -40,9 +43,9 @@ pub fn given_a_libglvnd_vendor(facts: &Facts) -> Option<Finding> {
             given.path
         ),
         [
-            Fix::IfItHelps(
-                "Leave out --vendor, so that libglvnd's libEGL.so.1 is used".into(),
-                vec![Step::unset(settings::VENDOR)],
+            if_it_helps(
+                "Leave out --vendor, so that libglvnd's libEGL.so.1 is used",
+                [Step::unset(settings::VENDOR)],
             ),
             advice("To use only this vendor, name its JSON file in __EGL_VENDOR_LIBRARY_FILENAMES"),
         ],
@@ -58,10 +61,7 @@ pub fn given_half_a_pair(facts: &Facts) -> Option<Finding> {
     }
     found(
         format!("{} loads only together with {gles}: {error}.", given.path),
-        [Fix::Change(
-            "Load the two together".into(),
-            steps_to_use(given),
-        )],
+        [change("Load the two together", steps_to_use(given))],
     )
 }
 
@@ -82,8 +82,8 @@ pub fn given_something_else(facts: &Facts) -> Option<Finding> {
             reason(failure)
         ),
         [
-            Fix::IfItHelps(
-                "Let the loader find the libraries beside it".into(),
+            if_it_helps(
+                "Let the loader find the libraries beside it",
                 steps_to_use(given),
             ),
             advice("Give the path of a driver's libEGL file, such as /opt/mali/libEGL.so.1"),
@@ -103,7 +103,7 @@ pub fn broken(facts: &Facts) -> Option<Finding> {
 
 /// A browser's private libEGL is found too, and only a trial tells it from a driver.
 pub fn use_other(other: &Candidate) -> Fix {
-    Fix::IfItHelps(format!("Use {}", other.path), steps_to_use(other))
+    if_it_helps(format!("Use {}", other.path), steps_to_use(other))
 }
 
 pub fn missing(facts: &Facts) -> Option<Finding> {

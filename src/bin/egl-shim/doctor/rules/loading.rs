@@ -2,14 +2,16 @@
 
 use common::glvnd::{FILES_VARIABLE, MESA, NVIDIA};
 
-use super::{Finding, Fix, advice, found, install, libegl, listed, register_as_root, unregistered};
+use super::{
+    Finding, Fix, advice, change, found, if_it_helps, install, libegl, listed, register_as_root,
+    unregistered,
+};
 use crate::doctor::facts::{Candidate, Facts, Gpu, LoaderError};
 use crate::survey::change::Step;
 
 /// Whether Mesa has a job here that it is not doing.
 fn is_mesa_wanted(facts: &Facts) -> bool {
-    let is_for_mesa =
-        |gpu: &Gpu| gpu.driver != "nvidia" && gpu.nodes.iter().all(|it| it.denied_by.is_none());
+    let is_for_mesa = |gpu: &Gpu| gpu.driver != "nvidia" && !gpu.is_denied();
     facts.idle_gpus().any(is_for_mesa)
         || ((!facts.has_gpu() || facts.accelerator.is_some()) && !facts.can_render())
 }
@@ -25,12 +27,8 @@ pub fn too_old(facts: &Facts) -> Option<Finding> {
     {
         return None;
     }
-    let preload = |copy: &String| {
-        Fix::IfItHelps(
-            "Load a newer copy first".into(),
-            vec![Step::Preload(copy.clone())],
-        )
-    };
+    let preload =
+        |copy: &String| if_it_helps("Load a newer copy first", [Step::Preload(copy.clone())]);
     let mut fixes = Vec::from_iter(error.other_copy.as_ref().map(preload));
     fixes.push(advice(match error.other_copy {
         Some(_) if old.contains("libstdc++") => "Update that library. In conda, libstdc++ is conda-forge's libstdcxx-ng",
@@ -52,7 +50,7 @@ pub fn wsl_library(facts: &Facts) -> Option<Finding> {
     let error = d3d12.error.as_ref().filter(|_| !facts.has_working_gpu())?;
     let search = |folder: &String| {
         let steps = vec![Step::Search(folder.clone()), super::variables::use_d3d12()];
-        Fix::Change(format!("Have the loader search {folder}"), steps)
+        change(format!("Have the loader search {folder}"), steps)
     };
     let mut fixes: Vec<Fix> = d3d12.elsewhere.iter().map(search).collect();
     if fixes.is_empty() {
@@ -91,7 +89,7 @@ pub fn mesa_unregistered(facts: &Facts) -> Option<Finding> {
         let files = libraries.vendor_files.iter().map(|it| it.file.as_str());
         let files: Vec<&str> = files.chain([spare.as_str()]).collect();
         let steps = vec![Step::set(FILES_VARIABLE, files.join(":"))];
-        fixes.push(Fix::Change("Name a vendor file for it".into(), steps));
+        fixes.push(change("Name a vendor file for it", steps));
     }
     fixes.push(register_as_root(facts, MESA, "50_mesa.json"));
     found(unregistered(facts, MESA, path), fixes)

@@ -4,23 +4,18 @@ use common::egl::tokens::{PLATFORM_GBM_KHR, PLATFORM_WAYLAND_KHR};
 use common::glvnd::NVIDIA;
 
 use super::{
-    Finding, Fix, GIVE_FLATPAK_THE_GPU, advice, found, install_for_nvidia, register_as_root,
+    Finding, Fix, GIVE_FLATPAK_THE_GPU, advice, change, found, install_for_nvidia, register_as_root,
 };
-use crate::doctor::facts::{Container, Facts, Nvidia, Rendering, is_nvidia};
+use crate::doctor::facts::{Container, Facts, Gpu, Nvidia, Rendering, is_nvidia};
 use crate::survey::change::Step;
 
 const CAPABILITIES: &str = "NVIDIA_DRIVER_CAPABILITIES";
 
 fn has_module(facts: &Facts) -> bool {
-    facts.nvidia.module_version.is_some()
-        || facts
-            .gpus
-            .iter()
-            .any(|gpu| gpu.bus.is_some() && gpu.driver == "nvidia")
-        || facts
-            .gpus_without_nodes
-            .iter()
-            .any(|gpu| gpu.driver.as_deref() == Some("nvidia"))
+    let with_nodes = facts.gpus.iter().filter(|gpu| gpu.bus.is_some());
+    let others = facts.gpus_without_nodes.iter().flat_map(|gpu| &gpu.driver);
+    let mut drivers = with_nodes.map(|gpu| &gpu.driver).chain(others);
+    facts.nvidia.module_version.is_some() || drivers.any(|driver| driver == "nvidia")
 }
 
 /// The driver's parts, if there is an NVIDIA GPU and none renders.
@@ -44,29 +39,21 @@ fn without_library(facts: &Facts) -> Option<&Nvidia> {
 }
 
 pub fn unregistered(facts: &Facts) -> Option<Finding> {
-    let device = facts
-        .devices
-        .iter()
-        .find(|it| it.unregistered && it.is_working_gpu())?;
+    let device = facts.working_gpus().find(|it| it.unregistered)?;
     if facts.has_selector() {
         return None;
     }
-    let has_other = facts
-        .devices
-        .iter()
-        .any(|it| !it.unregistered && it.is_working_gpu());
-    let selector = if has_other {
-        device.index.to_string()
-    } else {
-        "hardware".into()
+    let selector = match facts.working_gpus().all(|it| it.unregistered) {
+        true => "hardware".into(),
+        false => device.index.to_string(),
     };
     let library = facts.nvidia.library.path.as_deref().unwrap_or(NVIDIA);
     found(
         super::unregistered(facts, NVIDIA, library),
         [
-            Fix::Change(
-                "Choose the GPU, and the shim loads it".into(),
-                vec![Step::select(&selector)],
+            change(
+                "Choose the GPU, and the shim loads it",
+                [Step::select(&selector)],
             ),
             register_as_root(facts, NVIDIA, "10_nvidia.json"),
         ],
@@ -101,11 +88,7 @@ pub fn module_missing(facts: &Facts) -> Option<Finding> {
     let is_all_else_there = nvidia.library.error.is_none()
         && nvidia.core_error.is_none()
         && nvidia.mig.is_none()
-        && facts
-            .gpus
-            .iter()
-            .flat_map(|gpu| &gpu.nodes)
-            .all(|node| node.denied_by.is_none());
+        && !facts.gpus.iter().any(Gpu::is_denied);
     if !nvidia.nodes.is_empty() && !is_all_else_there {
         return None;
     }
@@ -124,9 +107,9 @@ pub fn module_missing(facts: &Facts) -> Option<Finding> {
 }
 
 fn search(folder: &str) -> Fix {
-    Fix::Change(
+    change(
         format!("Have the loader search {folder}"),
-        vec![Step::Search(folder.into())],
+        [Step::Search(folder.into())],
     )
 }
 
@@ -264,32 +247,25 @@ pub fn mig(facts: &Facts) -> Option<Finding> {
 
 /// NVIDIA's driver declines GBM and Wayland unless a file names its library for them.
 pub fn platform_missing(facts: &Facts) -> Option<Finding> {
-    let gpu = facts
-        .devices
-        .iter()
-        .find(|it| it.is_working_gpu() && is_nvidia(it))?;
+    let gpu = facts.working_gpus().find(|it| is_nvidia(it))?;
     let is_only_gpu = !facts.has_gpu_for_mesa();
-    let requests = &facts.program.as_ref()?.requests;
-    let (library, file) = requests
-        .iter()
-        .filter(|it| it.got < Some(Rendering::Gpu))
-        .find_map(|request| {
-            let is_on_it = request.wanted.node.as_ref().is_some_and(|node| {
-                facts
-                    .devices
-                    .iter()
-                    .any(|it| is_nvidia(it) && it.is_at(node))
-            });
-            match request.wanted.platform()? {
-                PLATFORM_GBM_KHR if is_on_it || is_only_gpu => {
-                    Some(("libnvidia-egl-gbm", "15_nvidia_gbm.json"))
-                }
-                PLATFORM_WAYLAND_KHR if is_only_gpu => {
-                    Some(("libnvidia-egl-wayland", "10_nvidia_wayland.json"))
-                }
-                _ => None,
-            }
-        })?;
+    let is_nvidias = |node: &String| {
+        facts
+            .devices
+            .iter()
+            .any(|it| is_nvidia(it) && it.is_at(node))
+    };
+    let requests = facts.program.as_ref()?.requests.iter();
+    let mut short = requests.filter(|it| it.got < Some(Rendering::Gpu));
+    let (library, file) = short.find_map(|request| match request.wanted.platform()? {
+        PLATFORM_GBM_KHR if is_only_gpu || request.wanted.node.iter().any(is_nvidias) => {
+            Some(("libnvidia-egl-gbm", "15_nvidia_gbm.json"))
+        }
+        PLATFORM_WAYLAND_KHR if is_only_gpu => {
+            Some(("libnvidia-egl-wayland", "10_nvidia_wayland.json"))
+        }
+        _ => None,
+    })?;
     let state = match facts.nvidia.platforms.iter().find(|it| it.names(library)) {
         Some(named) => format!(
             "{} names it, and it does not load: {}",

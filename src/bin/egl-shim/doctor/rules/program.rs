@@ -2,8 +2,11 @@
 
 use common::settings;
 
-use super::{ADD_NV, Finding, Fix, advice, choose_gpu, found, install, listed, no_cause};
-use crate::doctor::facts::{Facts, Program, Rendering};
+use super::{
+    ADD_NV, Finding, Fix, advice, change, choose_gpu, found, if_it_helps, install, listed,
+    no_cause, shortfall,
+};
+use crate::doctor::facts::{DEVELOPMENT_LINKS, Facts, MissingLibrary, Program, Rendering};
 use crate::list;
 use crate::run::apptainer::Apptainer;
 use crate::survey::change::Step;
@@ -35,7 +38,7 @@ fn supply_library(facts: &Facts, program: &Program) -> Option<Fix> {
     if let Some(fix) = in_apptainer(facts) {
         return Some(fix);
     }
-    let (name, folders) = program.missing_library.as_ref()?;
+    let MissingLibrary { name, folders } = program.missing_library.as_ref()?;
     if folders.is_empty() {
         return Some(install(facts, format!("Install {name}")));
     }
@@ -95,9 +98,9 @@ pub fn asked_too_much(facts: &Facts) -> Option<Finding> {
         format!("The program's display {lack}.{failure}"),
         [
             choose_gpu(),
-            Fix::IfItHelps(
-                "Render on the CPU, which has that".into(),
-                vec![Step::select("software")],
+            if_it_helps(
+                "Render on the CPU, which has that",
+                [Step::select("software")],
             ),
             advice("Have the program ask for what the display has"),
         ],
@@ -108,9 +111,10 @@ pub fn asked_too_much(facts: &Facts) -> Option<Finding> {
 pub fn chose_node(facts: &Facts) -> Option<Finding> {
     let request = facts.program.as_ref()?.requests.last()?;
     let node = request.wanted.node.as_ref()?;
-    let working = || facts.devices.iter().filter(|it| it.is_working_gpu());
-    let other = working().find_map(|it| it.render_node.as_ref())?;
-    if working().any(|it| it.is_at(node)) {
+    let other = facts
+        .working_gpus()
+        .find_map(|it| it.render_node.as_ref())?;
+    if facts.working_gpus().any(|it| it.is_at(node)) {
         return None;
     }
     found(
@@ -127,21 +131,13 @@ pub fn chose_node(facts: &Facts) -> Option<Finding> {
 pub fn chose_device(facts: &Facts) -> Option<Finding> {
     let program = facts.program_that(|_| facts.has_working_gpu() && !facts.has_selector())?;
     let index = program.requests.last()?.device.filter(|index| *index > 0)?;
-    let device = facts
-        .devices
-        .iter()
-        .find(|it| it.index == index && !it.is_working_gpu())?;
-    let state = match &device.error {
-        Some(error) => format!("does not render: {error}"),
-        None => "renders on the CPU".into(),
-    };
+    let device = facts.devices.iter().find(|it| it.index == index);
+    let device = device.filter(|it| !it.is_working_gpu())?;
+    let state = shortfall(device);
     let pin = vec![Step::select("hardware"), Step::set(settings::SELECT, "pin")];
     found(
         format!("The program asked for device {index}, which {state}."),
-        [Fix::Change(
-            "Give it a GPU, whichever index it asks for".into(),
-            pin,
-        )],
+        [change("Give it a GPU, whichever index it asks for", pin)],
     )
 }
 
@@ -159,12 +155,12 @@ pub fn not_reached(facts: &Facts) -> Option<Finding> {
 }
 
 pub fn lacks_link(facts: &Facts) -> Option<Finding> {
-    let program = facts.program_that(|it| {
-        it.failure.is_none() && it.other_api.is_none() && it.apptainer.is_none()
-    })?;
-    let (name, package) = program
-        .missing_link
-        .filter(|_| !program.has_succeeded() || !program.has_rendered())?;
+    let program = facts.program.as_ref()?;
+    let name = &program.missing_library.as_ref()?.name;
+    let (_, package) = DEVELOPMENT_LINKS.iter().find(|it| it.0 == name)?;
+    if program.failure.is_some() || program.other_api.is_some() || program.apptainer.is_some() {
+        return None;
+    }
     let mut fixes = vec![advice(format!("Install {package}, or libglvnd-devel"))];
     if name == "libEGL.so" {
         fixes.insert(

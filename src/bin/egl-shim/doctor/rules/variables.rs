@@ -5,7 +5,7 @@ use common::environment::{ALWAYS_SOFTWARE, DRIVER_NAMES};
 use common::glvnd::{FILES_VARIABLE, FOLDERS_VARIABLE, NVIDIA};
 use common::settings;
 
-use super::{Finding, Fix, advice, choose_gpu, found, listed, nvidia};
+use super::{Finding, advice, change, choose_gpu, found, if_it_helps, listed, nvidia};
 use crate::doctor::facts::Facts;
 use crate::survey::change::Step;
 
@@ -21,10 +21,7 @@ pub fn nvidia_left_out(facts: &Facts) -> Option<Finding> {
             "{} leaves out NVIDIA's library, which is installed.",
             facts.setting_of(name)
         ),
-        [Fix::Change(
-            "Run without it".into(),
-            names.map(Step::unset).into(),
-        )],
+        [change("Run without it", names.map(Step::unset))],
     )
 }
 
@@ -43,16 +40,11 @@ pub fn software_forced(facts: &Facts) -> Option<Finding> {
     if names.is_empty() || !facts.has_gpu_for_mesa() || !facts.falls_short() {
         return None;
     }
+    let steps = Vec::from_iter(names.iter().copied().map(Step::unset));
     let set: Vec<String> = names.iter().map(|name| facts.setting_of(name)).collect();
     found(
         format!("Mesa is told to render on the CPU, by {}.", listed(&set)),
-        [
-            Fix::Change(
-                "Run without that".into(),
-                names.into_iter().map(Step::unset).collect(),
-            ),
-            choose_gpu(),
-        ],
+        [change("Run without that", steps), choose_gpu()],
     )
 }
 
@@ -65,7 +57,7 @@ pub fn wsl(facts: &Facts) -> Option<Finding> {
     let got = facts.replays.first()?.sentence();
     found(
         format!("On WSL, this Mesa takes the GPU only when it is told to. {got}"),
-        [Fix::IfItHelps("Name its driver".into(), vec![use_d3d12()])],
+        [if_it_helps("Name its driver", [use_d3d12()])],
     )
 }
 
@@ -84,7 +76,8 @@ pub fn disabled(facts: &Facts) -> Option<Finding> {
 
 pub fn misspelt(facts: &Facts) -> Option<Finding> {
     let (mut causes, mut fixes) = (Vec::new(), Vec::new());
-    for (name, value, valid) in &facts.misspelt {
+    for ignored in &facts.misspelt {
+        let (name, value, valid) = (ignored.variable, &ignored.value, &ignored.valid);
         causes.push(format!("{name} has a value that is ignored: {value}."));
         fixes.push(format!("Set {name} to one of {}", valid.join(", ")));
     }

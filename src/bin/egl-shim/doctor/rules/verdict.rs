@@ -2,7 +2,7 @@
 
 use common::settings;
 
-use super::{Finding, Fix, advice, found, listed};
+use super::{Finding, Fix, advice, change, found, listed};
 use crate::doctor::facts::Facts;
 use crate::survey::change::Step;
 use crate::verdict::{Verdict, verdict};
@@ -31,9 +31,9 @@ pub fn outside_allocation(facts: &Facts) -> Option<Finding> {
             "The program used a GPU that is not its own. {}",
             causes.join(" ")
         ),
-        [Fix::Change(
-            "Give it its own GPU, whichever index it asks for".into(),
-            vec![Step::select(selector), Step::set(settings::SELECT, "pin")],
+        [change(
+            "Give it its own GPU, whichever index it asks for",
+            [Step::select(selector), Step::set(settings::SELECT, "pin")],
         )],
     )
 }
@@ -66,7 +66,7 @@ pub fn two_gpus(facts: &Facts) -> Option<Finding> {
     )];
     if !facts.setting.has_allocation() {
         let pin = vec![Step::select(node), Step::set(settings::SELECT, "pin")];
-        fixes.push(Fix::Change("Render on that node's GPU".into(), pin));
+        fixes.push(change("Render on that node's GPU", pin));
     }
     let cause = format!(
         "The program rendered {}, and had {node} open, which is another GPU's.",
