@@ -63,10 +63,10 @@ pub fn names(roles: &[Role]) -> impl Iterator<Item = &'static str> {
 }
 
 /// Looks a variable up, in this process or in another.
-pub type Environment<'a> = &'a dyn Fn(&str) -> Option<OsString>;
+pub type Lookup<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 /// Those that have one of these roles and are set, each without the spaces around its value.
-fn set_in(environment: Environment<'_>, roles: &[Role]) -> impl Iterator<Item = Variable> {
+fn set_in(environment: Lookup<'_>, roles: &[Role]) -> impl Iterator<Item = Variable> {
     let read = move |name| Some((name, environment(name)?.to_string_lossy().trim().into()));
     names(roles).filter_map(read)
 }
@@ -82,7 +82,7 @@ impl Variables {
         Self::of(&raw_variable)
     }
 
-    pub fn of(environment: Environment<'_>) -> Self {
+    pub fn of(environment: Lookup<'_>) -> Self {
         Self(set_in(environment, &[Role::Gpus, Role::Order]).collect())
     }
 
@@ -99,12 +99,12 @@ pub fn local_rank() -> Result<usize, String> {
     rank_in(&raw_variable)
 }
 
-pub fn job_in(environment: Environment<'_>) -> Option<String> {
+pub fn job_in(environment: Lookup<'_>) -> Option<String> {
     let mut ids = set_in(environment, &[Role::JobId]).map(|(_, id)| id);
     ids.find(|id| !id.is_empty())
 }
 
-pub fn rank_in(environment: Environment<'_>) -> Result<usize, String> {
+pub fn rank_in(environment: Lookup<'_>) -> Result<usize, String> {
     let set = set_in(environment, &[Role::Rank]).find(|it| !it.1.is_empty());
     let (name, value) =
         set.ok_or("no launcher has set a local rank, such as LOCAL_RANK or SLURM_LOCALID")?;

@@ -41,7 +41,7 @@ pub fn list(options: &Options) -> Result<ExitCode> {
         output::print(table(&devices))?;
     }
     if let Some(folder) = survey
-        .setting
+        .environment
         .bundle
         .rpath
         .first()

@@ -2,8 +2,8 @@
 
 pub mod change;
 pub mod drop_in;
+pub mod environment;
 pub mod process;
-pub mod setting;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -19,8 +19,8 @@ use crate::library::drop_in::SONAMES;
 use crate::trace::Event;
 use crate::{library, lossy};
 use change::Step;
+use environment::Environment;
 use process::Outcome;
-use setting::Setting;
 
 /// With a selector, the shim also loads an NVIDIA library that no vendor file names.
 pub const EVERY_DEVICE: &str = "all";
@@ -114,7 +114,7 @@ pub struct Survey<'a> {
     driver: &'a Driver,
     shim: String,
     /// What every child starts with.
-    pub setting: Setting,
+    pub environment: Environment,
 }
 
 impl<'a> Survey<'a> {
@@ -127,22 +127,22 @@ impl<'a> Survey<'a> {
                 library::vendor(vendor).to_string_lossy(),
             ));
         }
-        let mut setting = Setting::own().changed(&steps);
+        let mut environment = Environment::own().changed(&steps);
         let has_libegl = |folder: &String| lossy::path(folder).join(SONAMES[0]).exists();
-        setting
+        environment
             .bundle
             .rpath
-            .extend(conda_rpath(&setting).filter(has_libegl));
+            .extend(conda_rpath(&environment).filter(has_libegl));
         Ok(Self {
             driver,
             shim: library::path()?.to_string_lossy().into(),
-            setting,
+            environment,
         })
     }
 
-    pub fn within(&self, setting: &Setting) -> Self {
+    pub fn within(&self, environment: &Environment) -> Self {
         Self {
-            setting: setting.clone(),
+            environment: environment.clone(),
             ..self.clone()
         }
     }
@@ -156,8 +156,8 @@ impl<'a> Survey<'a> {
             // Only then does Mesa say why a driver did not load.
             Step::set("EGL_LOG_LEVEL", "debug"),
         ];
-        let setting = self.setting.changed(&plain).changed(steps);
-        let mut command = setting.command(&std::env::current_exe()?, &self.shim);
+        let environment = self.environment.changed(&plain).changed(steps);
+        let mut command = environment.command(&std::env::current_exe()?, &self.shim);
         command.arg("child").args(task.arguments());
         process::run(command, self.driver.timeout)
     }
@@ -252,9 +252,9 @@ impl<'a> Survey<'a> {
 
 /// The RPATH of the programs in the active conda environment. Activation sets no `LD_LIBRARY_PATH`, so only by
 /// this does a child get their libraries. `--vendor` overrides it.
-pub fn conda_rpath(setting: &Setting) -> Option<String> {
+pub fn conda_rpath(environment: &Environment) -> Option<String> {
     let prefix = PathBuf::from(common::system::variable("CONDA_PREFIX")?);
-    let has_vendor = setting.variable(settings::VENDOR).is_some();
+    let has_vendor = environment.variable(settings::VENDOR).is_some();
     (!has_vendor).then(|| prefix.join("lib").display().to_string())
 }
 

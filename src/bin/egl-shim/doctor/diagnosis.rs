@@ -110,7 +110,7 @@ impl Diagnosis<'_> {
     /// may still have no vendor file, or no default display.
     fn at_best(&mut self, mut steps: Vec<Step>) -> Result<(Vec<Step>, Vec<Attempt>)> {
         // In a job, `hardware` could be another job's GPU.
-        let gpu = Step::select(if self.facts.setting.has_allocation() {
+        let gpu = Step::select(if self.facts.environment.has_allocation() {
             "job"
         } else {
             "hardware"

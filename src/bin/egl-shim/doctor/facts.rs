@@ -14,7 +14,7 @@ use serde::Serialize;
 
 use crate::child::{self, Strings};
 use crate::run::apptainer::Apptainer;
-use crate::survey::setting::{Bundle, Setting, Shadow};
+use crate::survey::environment::{Bundle, Environment, Shadow};
 use crate::survey::{Casualty, Device};
 
 pub use hardware::{Denial, Gpu, Node, Nvidia, PciGpu, System, TreeGpu};
@@ -26,9 +26,10 @@ pub struct Facts {
     pub shim: String,
     pub system: System,
     /// That of the program's process that was worst off, or else doctor's own. The other facts hold there.
-    pub setting: Setting,
+    #[serde(rename = "setting")]
+    pub environment: Environment,
     /// What doctor gave the program. A launcher has made the difference.
-    pub given: Setting,
+    pub given: Environment,
     pub misspelt: Vec<Misspelt>,
     pub is_disabled: bool,
     /// Whether the user's own commands have the shim, without doctor.
@@ -71,7 +72,7 @@ pub enum Container {
     Flatpak,
 }
 
-/// The least that has to be taken out of the setting for the requests to get more.
+/// The least that has to be taken out of the environment for the requests to get more.
 #[derive(Serialize)]
 pub struct Culprit {
     pub differences: Vec<Difference>,
@@ -120,7 +121,7 @@ pub enum Rendering {
 
 impl Facts {
     pub fn variable(&self, name: &str) -> Option<&str> {
-        self.setting.variable(name)
+        self.environment.variable(name)
     }
 
     /// The program, if one ran and this is true of it.
@@ -141,7 +142,7 @@ impl Facts {
 
     /// Who changed a variable after doctor had started the program.
     pub fn setter(&self, name: &str) -> Option<&'static str> {
-        if self.setting.get(name) == self.given.get(name) {
+        if self.environment.get(name) == self.given.get(name) {
             None
         } else if self.process()?.own_variables.iter().any(|own| own == name) {
             Some("the program")
@@ -151,10 +152,10 @@ impl Facts {
     }
 
     /// `NAME=value`, and who set it.
-    pub fn setting_of(&self, name: &str) -> String {
+    pub fn assignment(&self, name: &str) -> String {
         let value = match name {
-            PRELOAD => Some(Vec::from_iter(self.setting.preloads()).join(":")),
-            _ => self.setting.get(name).map(String::from),
+            PRELOAD => Some(Vec::from_iter(self.environment.preloads()).join(":")),
+            _ => self.environment.get(name).map(String::from),
         };
         match (value, self.setter(name)) {
             (Some(value), Some(setter)) => format!("{name}={value} (set by {setter})"),
@@ -164,13 +165,13 @@ impl Facts {
     }
 
     pub fn is_on_library_path(&self, library: &str) -> bool {
-        let mut folders = self.setting.list(LIBRARY_PATH);
+        let mut folders = self.environment.list(LIBRARY_PATH);
         folders.any(|folder| Path::new(library).parent() == Some(Path::new(folder)))
     }
 
     /// What led the loader to a library.
     pub fn origin(&self, library: &str) -> String {
-        let mut rpath = self.setting.bundle.rpath.iter();
+        let mut rpath = self.environment.bundle.rpath.iter();
         let is_on_rpath = rpath.any(|it| library.starts_with(it));
         match self.setter(LIBRARY_PATH) {
             _ if is_on_rpath && self.process().is_none() => "the conda environment".into(),
@@ -179,7 +180,7 @@ impl Facts {
                 format!("{LIBRARY_PATH} (set by {setter})")
             }
             None if self.is_on_library_path(library) => LIBRARY_PATH.into(),
-            _ if self.setting.bundle != Bundle::default() => "the program's own files".into(),
+            _ if self.environment.bundle != Bundle::default() => "the program's own files".into(),
             _ => "the system".into(),
         }
     }

@@ -24,7 +24,7 @@ use crate::child::Task;
 use crate::lossy::{self, file_name, is_same, text};
 use crate::run::launch::Launch;
 use crate::survey::change::Step;
-use crate::survey::setting::Setting;
+use crate::survey::environment::Environment;
 use crate::survey::{Device, EVERY_DEVICE, Listing, Survey, conda_rpath, process::is_debug_line};
 use crate::verdict::Given;
 use crate::{library, system};
@@ -35,17 +35,17 @@ pub fn facts<'a>(
     options: &Options,
     flags: &[Step],
 ) -> Result<(Facts, Trials<'a>)> {
-    let mut own = survey.within(&survey.setting.changed(flags));
+    let mut own = survey.within(&survey.environment.changed(flags));
     // An environment with no libEGL of its own may still have a libstdc++ that is too old for the driver.
-    own.setting.bundle.rpath = Vec::from_iter(conda_rpath(&own.setting));
-    let (mut given, mut program) = (own.setting.clone(), None);
+    own.environment.bundle.rpath = Vec::from_iter(conda_rpath(&own.environment));
+    let (mut given, mut program) = (own.environment.clone(), None);
     if !options.program.is_empty() {
         let launch = Launch::new(&options.program, &options.flags)?;
         let mut steps = [flags, &[Step::unset(settings::DISABLE)]].concat();
         for (name, value) in launch.loader_variables()? {
             steps.push(Step::set(name, text(value)));
         }
-        given = Setting::own().changed(&steps);
+        given = Environment::own().changed(&steps);
         program = Some(complete(
             watch::run(&launch, options, &given)?,
             &given,
@@ -53,16 +53,16 @@ pub fn facts<'a>(
         )?);
     }
 
-    // From here on, every question is asked in the setting of the program's process, if a child can run there.
+    // From here on, every question is asked in the environment of the program's process, if a child can run there.
     let (mut survey, mut is_reproduced) = (own.clone(), program.is_none());
     let on_this_machine = program.as_ref().filter(|it| it.apptainer.is_none());
     if let Some(process) = on_this_machine.and_then(Program::worst_off) {
-        let (within, libraries) = (own.within(&process.setting), Vec::new());
+        let (within, libraries) = (own.within(&process.environment), Vec::new());
         if within.ask(Task::Load { libraries }, &[])?.has_answered {
             (survey, is_reproduced) = (within, true);
         }
     }
-    let setting = survey.setting.clone();
+    let environment = survey.environment.clone();
     let mut trials = Trials::new(
         own,
         given.clone(),
@@ -75,9 +75,9 @@ pub fn facts<'a>(
         unmet = program.unmet.clone().filter(|_| !has_worked);
     }
     if !is_reproduced {
-        given = setting.clone();
+        given = environment.clone();
     }
-    let replays = trials.replay(Setting::clone)?;
+    let replays = trials.replay(Environment::clone)?;
     let has_started = listing.outcome.has_started;
     let said = [&listing.said[..], &trials.said].concat();
 
@@ -90,7 +90,7 @@ pub fn facts<'a>(
         misspelt: settings.misspelt,
         is_disabled: settings.disabled,
         is_preloaded: system::has_shim(),
-        container: container(&setting),
+        container: container(&environment),
         libraries: libraries::read(&survey, &machine, &listing, &said)?,
         gpus: hardware::gpus(&machine, &nvidia),
         gpus_without_nodes: hardware::gpus_without_nodes(&machine),
@@ -107,7 +107,7 @@ pub fn facts<'a>(
         replays,
         culprit: None,
         given,
-        setting,
+        environment,
         program,
     };
     facts.devices.sort_by_key(|device| device.index);
@@ -123,24 +123,24 @@ pub fn facts<'a>(
 /// Tries the selected devices, and more only if none is a GPU that works. Those of other jobs are never tried.
 /// It comes with the shim's message, if the selector matches nothing.
 fn list(survey: &Survey<'_>) -> Result<(Listing, Option<String>)> {
-    let Some(selectors) = survey.setting.variable(settings::DEVICE) else {
+    let Some(selectors) = survey.environment.variable(settings::DEVICE) else {
         return Ok((survey.list(EVERY_DEVICE)?, None));
     };
     let mut listing = survey.list(selectors)?;
     let unmet = listing.outcome.unmet().map(String::from);
     if !listing.devices.iter().any(Device::is_working_gpu) {
-        let is_in_job = survey.setting.has_allocation();
+        let is_in_job = survey.environment.has_allocation();
         listing = survey.list(if is_in_job { "job" } else { EVERY_DEVICE })?;
     }
     Ok((listing, unmet))
 }
 
 /// Adds what the trace does not have.
-fn complete(mut program: Program, given: &Setting, own: &Survey<'_>) -> Result<Program> {
+fn complete(mut program: Program, given: &Environment, own: &Survey<'_>) -> Result<Program> {
     for process in &mut program.processes {
         // A container's paths mean nothing here.
         if program.apptainer.is_none() {
-            process.setting.bundle = bundle::of(process);
+            process.environment.bundle = bundle::of(process);
         }
         ask_cuda(own, process)?;
     }
@@ -157,7 +157,9 @@ fn ask_cuda(survey: &Survey<'_>, process: &mut Process) -> Result<()> {
     if unknown.is_empty() {
         return Ok(());
     }
-    let outcome = survey.within(&process.setting).list_selected("job", &[])?;
+    let outcome = survey
+        .within(&process.environment)
+        .list_selected("job", &[])?;
     let given = Vec::from_iter(outcome.selected().map(|it| &it.hash));
     // With none, CUDA may not be installed.
     for it in unknown.into_iter().filter(|_| !given.is_empty()) {
@@ -167,10 +169,14 @@ fn ask_cuda(survey: &Survey<'_>, process: &mut Process) -> Result<()> {
 }
 
 /// The folders that a process had its files from, or that its launcher added, and that are not there now.
-fn gone(process: &Process, given: &Setting) -> Vec<String> {
+fn gone(process: &Process, given: &Environment) -> Vec<String> {
     let files = process.loaded.iter().chain([&process.executable]);
     let is_added = |folder: &&str| !given.folders().contains(folder);
-    let added = process.setting.folders().filter(is_added).map(Path::new);
+    let added = process
+        .environment
+        .folders()
+        .filter(is_added)
+        .map(Path::new);
     let folders = files.filter_map(|it| Path::new(it).parent()).chain(added);
     let gone = folders.filter(|it| it.is_absolute() && !lossy::path(it).exists());
     gone.map(text).sorted().dedup().take(3).collect()
@@ -187,11 +193,11 @@ fn warnings(said: &[String]) -> Vec<String> {
 }
 
 /// By what each kind leaves there.
-fn container(setting: &Setting) -> Option<Container> {
+fn container(environment: &Environment) -> Option<Container> {
     let has_file = |file| Path::new(file).is_file();
     let is_set = |name| env::var_os(name).is_some();
     // NVIDIA's toolkit puts the first two in the CDI specifications that it writes.
-    let has_cdi = setting.get("NVIDIA_VISIBLE_DEVICES") == Some("void")
+    let has_cdi = environment.get("NVIDIA_VISIBLE_DEVICES") == Some("void")
         || is_set("NVIDIA_CTK_LIBCUDA_DIR")
         || env::var_os("container").is_some_and(|engine| engine == "podman");
     if has_file("/.flatpak-info") || is_set("FLATPAK_ID") {

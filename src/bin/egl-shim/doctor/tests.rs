@@ -11,7 +11,7 @@ use crate::child;
 use crate::run::apptainer::Apptainer;
 use crate::summary::search::NotFound;
 use crate::survey::change::{CommandLine, Step};
-use crate::survey::setting::Shadow;
+use crate::survey::environment::Shadow;
 use crate::survey::{Casualty, Device};
 use crate::verdict::{Given, Use};
 
@@ -37,7 +37,10 @@ fn gets(facts: &mut Facts, first_device: Rendering, default_display: Rendering) 
 }
 
 fn set(facts: &mut Facts, name: &str, value: &str) {
-    facts.setting.variables.insert(name.into(), value.into());
+    facts
+        .environment
+        .variables
+        .insert(name.into(), value.into());
     facts.given.variables.insert(name.into(), value.into());
 }
 
@@ -318,8 +321,8 @@ const CASES: &[(&str, &str, Change)] = &[
     ("software-forced", "GALLIUM_DRIVER=llvmpipe", |it| { idle(it); set(it, "GALLIUM_DRIVER", "llvmpipe") }),
     ("driver-variable", "DRI_PRIME=1", |it| variable(it, "DRI_PRIME")),
     ("libegl-shadowed", "from LD_LIBRARY_PATH", |it| { shadow(it, "libEGL.so.1"); set(it, "LD_LIBRARY_PATH", "/env/") }),
-    ("libegl-bundled", "RPATH", |it| { shadow(it, "libEGL.so.1"); ran(it, child::Request::default(), Cpu); it.setting.bundle.rpath.push("/env".into()) }),
-    ("libegl-bundled", "conda environment", |it| { shadow(it, "libEGL.so.1"); it.setting.bundle.rpath.push("/env".into()) }),
+    ("libegl-bundled", "RPATH", |it| { shadow(it, "libEGL.so.1"); ran(it, child::Request::default(), Cpu); it.environment.bundle.rpath.push("/env".into()) }),
+    ("libegl-bundled", "conda environment", |it| { shadow(it, "libEGL.so.1"); it.environment.bundle.rpath.push("/env".into()) }),
     ("libegl-bundled", "display has only OpenGL ES. /env", |it| { shadow(it, "libEGL.so.1"); it.replays[0].lack = some("has only OpenGL ES") }),
     ("library-shadowed", "/env/libdrm.so.2", |it| shadow(it, "libdrm.so.2")),
     ("wsl-gallium-driver", "d3d12", |it| { idle(it); it.libraries.d3d12 = Some(Load::default()) }),

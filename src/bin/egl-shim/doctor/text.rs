@@ -104,7 +104,7 @@ fn no_gpu(facts: &Facts) -> String {
     };
     let mut names = scheduler::names(&[Role::Gpus, Role::OtherList]);
     if let Some(name) = names.find(names_gpus) {
-        text += &format!(" {} names GPUs that are not here.", facts.setting_of(name));
+        text += &format!(" {} names GPUs that are not here.", facts.assignment(name));
     }
     if facts.nvidia.library.path.is_some() {
         text += " NVIDIA's library is installed, but there is no NVIDIA card, kernel module or /dev/nvidiactl.";
@@ -115,7 +115,7 @@ fn no_gpu(facts: &Facts) -> String {
 fn program_lines(program: &Program) -> Vec<(&'static str, String)> {
     let mut lines = vec![("Program", format!("{} {}", program.command, program.ending))];
     if let Some(process) = program.worst_off() {
-        let bundle = &process.setting.bundle;
+        let bundle = &process.environment.bundle;
         let own = [&bundle.loader, &bundle.libc].into_iter().flatten();
         lines.push(("Process", process.executable.clone()));
         lines.extend(own.map(|path| ("Loaded", path.clone())));
@@ -171,7 +171,7 @@ fn machine_lines(facts: &Facts) -> Vec<(&'static str, String)> {
         }
     }
     if let Some(folder) = facts
-        .setting
+        .environment
         .bundle
         .rpath
         .first()
@@ -192,10 +192,10 @@ fn machine_lines(facts: &Facts) -> Vec<(&'static str, String)> {
     if let Some(list) = &facts.system.ld_so_preload {
         lines.push(("Set", format!("/etc/ld.so.preload has {list}")));
     }
-    for name in facts.setting.variables.keys() {
-        let is_only_the_shim = name == PRELOAD && facts.setting.preloads().next().is_none();
+    for name in facts.environment.variables.keys() {
+        let is_only_the_shim = name == PRELOAD && facts.environment.preloads().next().is_none();
         if facts.variable(name).is_some() && !is_only_the_shim {
-            lines.push(("Set", facts.setting_of(name)));
+            lines.push(("Set", facts.assignment(name)));
         }
     }
     if facts.falls_short() {

@@ -1,4 +1,4 @@
-//! Replays what the program asked for, in the setting that it had or in a changed one. The program itself is
+//! Replays what the program asked for, in the environment that it had or in a changed one. The program itself is
 //! never run again. With no program, the two commonest requests stand for one.
 
 use std::process::{Command, Stdio};
@@ -10,7 +10,7 @@ use crate::child::{Request, Task};
 use crate::library::linked::Linked;
 use crate::lossy;
 use crate::survey::change::Step;
-use crate::survey::setting::Setting;
+use crate::survey::environment::Environment;
 use crate::survey::{self, Survey};
 
 /// A program that asks for more is replayed in part. The requests that came to a result go first.
@@ -19,16 +19,16 @@ const MOST_REQUESTS: usize = 8;
 pub struct Trials<'a> {
     survey: Survey<'a>,
     /// What doctor gave the program.
-    given: Setting,
+    given: Environment,
     /// Each with what the program got.
     requests: Vec<(Process, Request, Option<Rendering>)>,
-    tried: Vec<((Setting, Request), Attempt)>,
+    tried: Vec<((Environment, Request), Attempt)>,
     /// What the drivers have said on standard error.
     pub said: Vec<String>,
 }
 
 impl<'a> Trials<'a> {
-    pub fn new(survey: Survey<'a>, mut given: Setting, program: Option<&Program>) -> Self {
+    pub fn new(survey: Survey<'a>, mut given: Environment, program: Option<&Program>) -> Self {
         let mut requests = Vec::new();
         if let Some(program) = program {
             for it in &program.requests {
@@ -42,7 +42,10 @@ impl<'a> Trials<'a> {
             let mut process = Process::default();
             match program.and_then(Program::worst_off) {
                 Some(worst_off) => process = worst_off.clone(),
-                None => (given, process.setting) = (survey.setting.clone(), survey.setting.clone()),
+                None => {
+                    (given, process.environment) =
+                        (survey.environment.clone(), survey.environment.clone())
+                }
             }
             requests.push((process.clone(), Request::first_device(), None));
             if !program.is_some_and(|it| it.has_listed_devices) {
@@ -58,8 +61,8 @@ impl<'a> Trials<'a> {
         }
     }
 
-    fn attempt(&mut self, setting: &Setting, request: &Request) -> Result<Attempt> {
-        let key = (setting.clone(), request.clone());
+    fn attempt(&mut self, environment: &Environment, request: &Request) -> Result<Attempt> {
+        let key = (environment.clone(), request.clone());
         if let Some((_, attempt)) = self.tried.iter().find(|it| it.0 == key) {
             return Ok(attempt.clone());
         }
@@ -69,7 +72,7 @@ impl<'a> Trials<'a> {
         } else {
             Vec::new()
         };
-        let outcome = self.survey.within(setting).ask(
+        let outcome = self.survey.within(environment).ask(
             Task::Replay {
                 request: request.clone(),
             },
@@ -96,11 +99,11 @@ impl<'a> Trials<'a> {
         Ok(attempt)
     }
 
-    /// What each request gets, with each process's setting changed from within.
-    pub fn replay(&mut self, change: impl Fn(&Setting) -> Setting) -> Result<Vec<Attempt>> {
+    /// What each request gets, with each process's environment changed from within.
+    pub fn replay(&mut self, change: impl Fn(&Environment) -> Environment) -> Result<Vec<Attempt>> {
         let mut attempts = Vec::new();
         for (process, request, _) in self.requests.clone() {
-            attempts.push(self.attempt(&change(&process.setting), &request)?);
+            attempts.push(self.attempt(&change(&process.environment), &request)?);
         }
         Ok(attempts)
     }
@@ -114,11 +117,11 @@ impl<'a> Trials<'a> {
     /// What each request gets if the user's command has these steps.
     pub fn with(&mut self, steps: &[Step]) -> Result<Vec<Attempt>> {
         let (given, new) = (self.given.clone(), self.given.changed(steps));
-        let mut attempts = self.replay(|setting| setting.relaunched(&given, &new))?;
+        let mut attempts = self.replay(|environment| environment.relaunched(&given, &new))?;
         if steps.iter().any(|step| step.variable().starts_with("LD_")) {
             for ((process, ..), attempt) in self.requests.iter().zip(&mut attempts) {
-                let changed = process.setting.relaunched(&given, &new);
-                if link_errors(process, &changed) > link_errors(process, &process.setting) {
+                let changed = process.environment.relaunched(&given, &new);
+                if link_errors(process, &changed) > link_errors(process, &process.environment) {
                     *attempt = Attempt::failed("the program would not link".into());
                 }
             }
@@ -135,7 +138,7 @@ impl<'a> Trials<'a> {
             };
             let outcome = self
                 .survey
-                .within(&process.setting)
+                .within(&process.environment)
                 .ask(task, &[Step::set("LD_DEBUG", "libs")])?;
             let tried = outcome
                 .said
@@ -153,14 +156,14 @@ impl<'a> Trials<'a> {
 
 /// How many libraries, versions and symbols the process's own code would lack. A driver may like a library that
 /// is too old for the program. This is what `ldd -r` does: glibc's loader links the files, and runs none of them.
-fn link_errors(process: &Process, setting: &Setting) -> usize {
+fn link_errors(process: &Process, environment: &Environment) -> usize {
     let Some(loader) = process.loader.as_ref().filter(|it| !it.contains("musl")) else {
         return 0;
     };
     let mut command = Command::new(lossy::path(loader));
     // What it had loaded is linked too, unless a preloaded library would now take its place.
     let soname = |path: &str| Linked::read(path.as_ref()).ok()?.soname;
-    let preloaded: Vec<_> = setting.preloads().filter_map(soname).collect();
+    let preloaded: Vec<_> = environment.preloads().filter_map(soname).collect();
     let is_kept = |path: &&String| soname(path).is_none_or(|name| !preloaded.contains(&name));
     let plugins: Vec<Step> = process
         .loaded
@@ -169,7 +172,7 @@ fn link_errors(process: &Process, setting: &Setting) -> usize {
         .cloned()
         .map(Step::Preload)
         .collect();
-    setting.changed(&plugins).pass_variables(&mut command);
+    environment.changed(&plugins).pass_variables(&mut command);
     command.envs(["LD_TRACE_LOADED_OBJECTS", "LD_WARN", "LD_BIND_NOW"].map(|name| (name, "1")));
     let Ok(output) = command
         .arg(lossy::path(&process.executable))

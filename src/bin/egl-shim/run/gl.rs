@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::library::linked::Linked;
 use crate::library::{self, search};
-use crate::survey::setting::Setting;
+use crate::survey::environment::Environment;
 
 const GL_LIBRARIES: [&str; 4] = [
     "libGLESv2.so.2",
@@ -38,8 +38,8 @@ pub fn mismatch(executable: &Path, vendor: &Path) -> Option<String> {
             || preload.defines("glClear") == Some(true);
         is_gl && !is_libglvnd(&preload)
     };
-    let setting = Setting::own();
-    if setting
+    let environment = Environment::own();
+    if environment
         .preloads()
         .filter_map(|it| find(it.as_ref()))
         .any(replaces_it)

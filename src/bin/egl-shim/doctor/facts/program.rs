@@ -6,7 +6,7 @@ use super::{Attempt, Rendering};
 use crate::child;
 use crate::run::apptainer::Apptainer;
 use crate::summary::search::NotFound;
-use crate::survey::setting::Setting;
+use crate::survey::environment::Environment;
 use crate::verdict::Use;
 
 /// The names that only development packages have, each with Debian's.
@@ -38,7 +38,7 @@ pub struct Program {
     /// Why the shim cannot be preloaded into it, or into a program that it starts.
     pub obstacle: Option<String>,
     pub apptainer: Option<Apptainer>,
-    /// Those that used EGL. Of several with the same setting, only the first is kept.
+    /// Those that used EGL. Of several with the same environment, only the first is kept.
     pub processes: Vec<Process>,
     pub libegls: Vec<String>,
     /// GLX or Vulkan.
@@ -73,7 +73,8 @@ pub struct Process {
     /// Its libraries from outside libc's folder.
     #[serde(skip)]
     pub loaded: Vec<String>,
-    pub setting: Setting,
+    #[serde(rename = "setting")]
+    pub environment: Environment,
     /// The variables that it set itself.
     pub own_variables: Vec<String>,
     pub rank: Option<usize>,

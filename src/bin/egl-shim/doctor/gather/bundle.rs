@@ -8,7 +8,7 @@ use super::{file_name, is_same, text};
 use crate::doctor::facts::Process;
 use crate::library::linked::Linked;
 use crate::library::search;
-use crate::survey::setting::{Bundle, Setting, Shadow};
+use crate::survey::environment::{Bundle, Environment, Shadow};
 
 const LIBEGL: &str = "libEGL.so.1";
 
@@ -66,7 +66,7 @@ pub fn of(process: &Process) -> Bundle {
     };
     let loader = process.loader.as_ref().filter(is_foreign).cloned();
     let with_rpath = executable.iter().filter(|it| it.runpath.is_none());
-    let mut setting = Setting {
+    let mut environment = Environment {
         bundle: Bundle {
             libc: process
                 .libc
@@ -78,11 +78,12 @@ pub fn of(process: &Process) -> Bundle {
             rpath: with_rpath.flat_map(Linked::run_path).map(text).collect(),
             ..Bundle::default()
         },
-        ..process.setting.clone()
+        ..process.environment.clone()
     };
 
     let is_found = |it: &Shadow| {
-        is_in(setting.folders(), it) || setting.preloads().any(|entry| is_same(entry, &it.path))
+        is_in(environment.folders(), it)
+            || environment.preloads().any(|entry| is_same(entry, &it.path))
     };
     let mut loaded: Vec<Shadow> = process
         .loaded
@@ -92,7 +93,7 @@ pub fn of(process: &Process) -> Bundle {
     loaded.retain(|it| !is_found(it) && !is_part_of_libc(&it.path));
 
     // A libEGL that no search leads to was opened by its path, and no preload would take its place.
-    if let (Some(libegl), None) = (&process.libegl, setting.get(settings::VENDOR)) {
+    if let (Some(libegl), None) = (&process.libegl, environment.get(settings::VENDOR)) {
         let libraries = process
             .loaded
             .iter()
@@ -101,20 +102,20 @@ pub fn of(process: &Process) -> Bundle {
             .chain(executable)
             .flat_map(|it| it.run_path())
             .collect();
-        folders.extend(setting.folders().map(PathBuf::from));
+        folders.extend(environment.folders().map(PathBuf::from));
         let mut places = folders
             .iter()
             .map(|folder| folder.join(LIBEGL))
             .chain(search::in_system(LIBEGL.as_ref()).map(|it| it.path));
         if !places.any(|place| is_same(place, libegl))
-            && !setting.preloads().any(|it| is_same(it, libegl))
+            && !environment.preloads().any(|it| is_same(it, libegl))
         {
             loaded.retain(|it| !is_same(&it.path, libegl));
-            setting.bundle.libegl = Some(libegl.clone());
+            environment.bundle.libegl = Some(libegl.clone());
         }
     }
     Bundle {
         loaded,
-        ..setting.bundle
+        ..environment.bundle
     }
 }

@@ -1,4 +1,4 @@
-//! Finds what a setting has, and the plain machine has not, without which the requests get more.
+//! Finds what an environment has, and the plain machine has not, without which the requests get more.
 //!
 //! This is how launchers, bundles, snaps, conda and Nix are explained, with no rule for each.
 
@@ -12,7 +12,7 @@ use crate::doctor::facts::{Culprit, Difference, Facts};
 use crate::doctor::trials::Trials;
 use crate::library::search;
 use crate::survey::change::Step;
-use crate::survey::setting::{Bundle, Setting, Shadow};
+use crate::survey::environment::{Bundle, Environment, Shadow};
 
 /// libglvnd's libraries, which work only as a set.
 const LIBGLVND: [&str; 6] = [
@@ -25,19 +25,20 @@ const LIBGLVND: [&str; 6] = [
 ];
 
 pub fn find(facts: &Facts, trials: &mut Trials<'_>) -> Result<Option<Culprit>> {
-    let (variables, libraries) = (variables(facts), libraries(&facts.setting, trials)?);
+    let (variables, libraries) = (variables(facts), libraries(&facts.environment, trials)?);
     let mut parts = [variables.clone(), libraries].concat();
     // A file on the path says more than the path.
     parts.sort_by_key(|it| matches!(it, Difference::Variable { name, .. } if name == LIBRARY_PATH));
     // Each is a suspect alone, then all are together, and last of all the program's whole bundle is.
     let mut suspects: Vec<Vec<Difference>> = parts.chunks(1).map(Vec::from).collect();
     suspects.push(parts);
-    if facts.setting.bundle != Bundle::default() {
+    if facts.environment.bundle != Bundle::default() {
         suspects.push([variables, vec![Difference::Bundle]].concat());
     }
     for mut differences in suspects {
-        let mut replay =
-            |differences: &[Difference]| trials.replay(|setting| without(setting, differences));
+        let mut replay = |differences: &[Difference]| {
+            trials.replay(|environment| without(environment, differences))
+        };
         let attempts = replay(&differences)?;
         if !facts.is_progress(&attempts) {
             continue;
@@ -50,7 +51,7 @@ pub fn find(facts: &Facts, trials: &mut Trials<'_>) -> Result<Option<Culprit>> {
         }
         let libegl = search::in_system(LIBGLVND[0].as_ref()).map(|it| text(it.path));
         let vendor_files = vendor_paths(
-            &without(&facts.setting, &differences),
+            &without(&facts.environment, &differences),
             &libegl.unwrap_or_default(),
         );
         return Ok(Some(Culprit {
@@ -62,20 +63,20 @@ pub fn find(facts: &Facts, trials: &mut Trials<'_>) -> Result<Option<Culprit>> {
     Ok(None)
 }
 
-fn without(setting: &Setting, differences: &[Difference]) -> Setting {
-    let mut setting = setting.clone();
+fn without(environment: &Environment, differences: &[Difference]) -> Environment {
+    let mut environment = environment.clone();
     for difference in differences {
-        setting = setting.changed(&difference.undoing());
+        environment = environment.changed(&difference.undoing());
         if *difference == Difference::Bundle {
-            setting.bundle = Bundle::default();
+            environment.bundle = Bundle::default();
         }
     }
-    setting
+    environment
 }
 
 /// Those that steer a driver, and those that a launcher changed. A job's share of the GPUs is never a suspect.
 fn variables(facts: &Facts) -> Vec<Difference> {
-    let (had, given) = (&facts.setting, &facts.given);
+    let (had, given) = (&facts.environment, &facts.given);
     let mut found = Vec::new();
     for name in had.variables.keys().chain(given.variables.keys()).unique() {
         let is_changed = had.get(name) != given.get(name);
@@ -100,12 +101,12 @@ fn variables(facts: &Facts) -> Vec<Difference> {
 }
 
 /// The libraries that a driver gets in place of the system's.
-fn libraries(setting: &Setting, trials: &Trials<'_>) -> Result<Vec<Difference>> {
-    let mut shadows: Vec<Shadow> = setting.bundle.loaded.clone();
-    if setting.folders().next().is_some() {
+fn libraries(environment: &Environment, trials: &Trials<'_>) -> Result<Vec<Difference>> {
+    let mut shadows: Vec<Shadow> = environment.bundle.loaded.clone();
+    if environment.folders().next().is_some() {
         let beside = |folder: &str| LIBGLVND.map(|name| format!("{folder}/{name}"));
         let mut files = trials.files_tried()?;
-        files.extend(setting.folders().flat_map(beside));
+        files.extend(environment.folders().flat_map(beside));
         files.retain(|file| !bundle::is_part_of_libc(file));
         shadows.extend(files.iter().filter_map(|file| bundle::shadow(file)));
     }

@@ -12,7 +12,7 @@ use super::{file_name, is_same, matching, text};
 use crate::child::Task;
 use crate::doctor::facts::{Candidate, Libraries, Load, LoaderError, Unusable, VendorFile};
 use crate::library::{cache, linked::Linked, search};
-use crate::survey::setting::Setting;
+use crate::survey::environment::Environment;
 use crate::survey::{Listing, Survey, drop_in};
 use crate::{library, lossy, program};
 
@@ -44,7 +44,7 @@ pub fn read(
     let libegl = event("library").map(|it| it.path.clone());
     let is_libglvnd = listing.outcome.answer.is_libglvnd;
     let libglvnd = libegl.as_deref().filter(|_| is_libglvnd);
-    let paths = libglvnd.map(|libegl| vendor_paths(&survey.setting, libegl));
+    let paths = libglvnd.map(|libegl| vendor_paths(&survey.environment, libegl));
     let vendor_files = vendor_files(survey, paths.unwrap_or_default(), true)?;
     let mut errors = mesa_errors(said);
     let named = vendor_files.iter().filter(|file| file.library.is_some());
@@ -60,7 +60,7 @@ pub fn read(
         let folder = cache::folder("vendor-", &[(name, json.as_bytes())]);
         spare_mesa_file = folder.ok().map(|folder| text(folder.join(name)));
     }
-    let given = survey.setting.variable(settings::VENDOR);
+    let given = survey.environment.variable(settings::VENDOR);
     let given = given.map(|path| candidate(&file_of(path.trim().as_ref())));
     let added = event("extensions").map_or("", |it| &it.added);
     let client = listing.outcome.answer.strings.get("EGL_EXTENSIONS");
@@ -85,7 +85,9 @@ pub fn read(
             false => None,
         },
         others: other_libegls(libegl.as_deref()),
-        loader_errors: errors.map(|it| loader_error(&survey.setting, it)).collect(),
+        loader_errors: errors
+            .map(|it| loader_error(&survey.environment, it))
+            .collect(),
         missing_drivers: missing_drivers(said),
         libegl,
         is_libglvnd,
@@ -130,10 +132,12 @@ pub fn folders_with(name: &str) -> Vec<String> {
 }
 
 /// The vendor files that this libglvnd reads.
-pub fn vendor_paths(setting: &Setting, libegl: &str) -> Vec<String> {
+pub fn vendor_paths(environment: &Environment, libegl: &str) -> Vec<String> {
     let built_in = glvnd::default_folders(&lossy::path(libegl));
-    let folders = setting.get(glvnd::FOLDERS_VARIABLE).unwrap_or(&built_in);
-    listed_or_in(setting.get(glvnd::FILES_VARIABLE), folders)
+    let folders = environment
+        .get(glvnd::FOLDERS_VARIABLE)
+        .unwrap_or(&built_in);
+    listed_or_in(environment.get(glvnd::FILES_VARIABLE), folders)
 }
 
 pub fn listed_or_in(files: Option<&str>, folders: &str) -> Vec<String> {
@@ -249,10 +253,10 @@ fn missing_drivers(said: &[String]) -> Vec<String> {
 }
 
 /// The copy that the loader would take if this one were not there.
-fn next_copy(setting: &Setting, path: &str) -> Option<String> {
+fn next_copy(environment: &Environment, path: &str) -> Option<String> {
     let soname = Linked::read(path.as_ref()).ok()?.soname;
     let name = soname.unwrap_or(file_name(path).into());
-    let on_path = setting
+    let on_path = environment
         .folders()
         .map(|folder| Path::new(folder).join(&name));
     let mut copies = on_path.chain(search::in_system(&name).map(|it| it.path));
@@ -261,12 +265,12 @@ fn next_copy(setting: &Setting, path: &str) -> Option<String> {
         .map(text)
 }
 
-fn loader_error(setting: &Setting, text: String) -> LoaderError {
+fn loader_error(environment: &Environment, text: String) -> LoaderError {
     // "/env/lib/libstdc++.so.6: version `GLIBCXX_3.4.30' not found (required by ...)"
     let too_old = text.split_once(": version `").map(|it| it.0.to_string());
     let replaceable = too_old.as_ref().filter(|path| !is_part_of_libc(path));
     LoaderError {
-        other_copy: replaceable.and_then(|path| next_copy(setting, path)),
+        other_copy: replaceable.and_then(|path| next_copy(environment, path)),
         too_old,
         text,
     }

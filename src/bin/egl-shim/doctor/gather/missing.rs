@@ -8,12 +8,16 @@ use super::{libraries, text};
 use crate::doctor::facts::{DEVELOPMENT_LINKS, MissingLibrary};
 use crate::library::{linked::Linked, search};
 use crate::run::launch::Launch;
-use crate::survey::setting::Setting;
+use crate::survey::environment::Environment;
 
 /// `heard` has lines of its standard error.
-pub fn library(launch: &Launch<'_>, setting: &Setting, heard: &[String]) -> Option<MissingLibrary> {
+pub fn library(
+    launch: &Launch<'_>,
+    environment: &Environment,
+    heard: &[String],
+) -> Option<MissingLibrary> {
     let name = heard.last().and_then(|line| in_loaders_error(line));
-    let name = name.or_else(|| link(launch, setting, heard))?;
+    let name = name.or_else(|| link(launch, environment, heard))?;
     Some(MissingLibrary {
         name: name.into(),
         folders: libraries::folders_with(name),
@@ -29,11 +33,11 @@ fn in_loaders_error(line: &str) -> Option<&str> {
 
 /// A link that the loader would not find, and that the program names without the versioned name to fall back on.
 /// It may give up in silence, so its command line and the files on that are searched too.
-fn link(launch: &Launch<'_>, setting: &Setting, heard: &[String]) -> Option<&'static str> {
+fn link(launch: &Launch<'_>, environment: &Environment, heard: &[String]) -> Option<&'static str> {
     let executable = launch.executable.as_deref();
     let linked = executable.and_then(|it| Linked::read(&it.canonicalize().ok()?).ok());
     let is_found = |name: &str| {
-        let mut folders = setting.folders().map(Path::new);
+        let mut folders = environment.folders().map(Path::new);
         folders.any(|it| it.join(name).exists())
             || search::find(name.as_ref(), linked.as_ref()).is_some()
     };

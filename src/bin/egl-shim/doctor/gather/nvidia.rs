@@ -14,7 +14,7 @@ use crate::library::linked::Linked;
 use crate::library::search;
 use crate::run::apptainer::Apptainer;
 use crate::survey::Survey;
-use crate::survey::setting::Setting;
+use crate::survey::environment::Environment;
 
 const TEGRA_NODES: [&str; 3] = [
     "/dev/nvmap",
@@ -54,8 +54,8 @@ pub fn read(survey: &Survey<'_>) -> Result<Nvidia> {
         library_version,
         matching_folders,
         core_error,
-        mig: mig(&survey.setting),
-        platforms: vendor_files(survey, platform_files(&survey.setting), false)?,
+        mig: mig(&survey.environment),
+        platforms: vendor_files(survey, platform_files(&survey.environment), false)?,
     })
 }
 
@@ -102,20 +102,20 @@ fn version(library: &Path) -> Option<String> {
 }
 
 /// The files that name the libraries through which NVIDIA's driver serves GBM, Wayland and X11.
-fn platform_files(setting: &Setting) -> Vec<String> {
+fn platform_files(environment: &Environment) -> Vec<String> {
     const FOLDERS: &str = "/etc/egl/egl_external_platform.d:/usr/share/egl/egl_external_platform.d";
-    let folders = setting
+    let folders = environment
         .get("__EGL_EXTERNAL_PLATFORM_CONFIG_DIRS")
         .unwrap_or(FOLDERS);
     listed_or_in(
-        setting.get("__EGL_EXTERNAL_PLATFORM_CONFIG_FILENAMES"),
+        environment.get("__EGL_EXTERNAL_PLATFORM_CONFIG_FILENAMES"),
         folders,
     )
 }
 
-fn mig(setting: &Setting) -> Option<String> {
+fn mig(environment: &Environment) -> Option<String> {
     for name in ["CUDA_VISIBLE_DEVICES", "NVIDIA_VISIBLE_DEVICES"] {
-        if let Some(value) = setting.get(name).filter(|value| value.contains("MIG-")) {
+        if let Some(value) = environment.get(name).filter(|value| value.contains("MIG-")) {
             return Some(format!("{name}={value}"));
         }
     }

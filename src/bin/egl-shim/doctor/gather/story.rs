@@ -105,7 +105,8 @@ impl Story {
         program.needed = self.extensions_used.into_iter().filter(is_shims).collect();
         for (part, summary) in self.parts.into_iter().zip(self.summary.finish()) {
             let is_same = |it: &Process| {
-                (&it.executable, &it.setting) == (&part.process.executable, &part.process.setting)
+                (&it.executable, &it.environment)
+                    == (&part.process.executable, &part.process.environment)
             };
             let place = program
                 .processes
@@ -188,11 +189,11 @@ impl Part {
             Some(Kind::Process) => {
                 process.executable = event.path.clone();
                 (process.loader, process.libc) = (event.loader.clone(), event.libc.clone());
-                process.setting.folder = event.folder.clone();
+                process.environment.folder = event.folder.clone();
             }
             Some(Kind::Variable) => {
                 let value = process
-                    .setting
+                    .environment
                     .variables
                     .entry(event.name.clone())
                     .or_default();

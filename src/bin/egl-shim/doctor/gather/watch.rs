@@ -20,13 +20,13 @@ use crate::doctor::facts::Program;
 use crate::run::{Flags, apptainer, launch::Launch};
 use crate::supervise::Supervisor;
 use crate::survey::change::{Step, quoted};
-use crate::survey::setting::Setting;
+use crate::survey::environment::Environment;
 use crate::{library, program, scratch, survey, system};
 
 /// What is kept of its standard error: the first lines that name a library, and then the last line.
 type Heard = Vec<String>;
 
-pub fn run(launch: &Launch<'_>, options: &Options, given: &Setting) -> Result<Program> {
+pub fn run(launch: &Launch<'_>, options: &Options, given: &Environment) -> Result<Program> {
     // Declared first, so that a signal which ends doctor takes effect only when the folder has gone.
     let mut supervisor = Supervisor::new();
     let folder = TempDir::new_in(scratch::place()?)?;
@@ -48,7 +48,7 @@ pub fn run(launch: &Launch<'_>, options: &Options, given: &Setting) -> Result<Pr
     let refusal = heard.iter().find(is_refusal).map(|_| other_word_size());
     let obstacle = launch.executable.as_deref().and_then(program::obstacle);
     let story = story::read(&trace)?;
-    let setting = story.worst_off().map_or(given, |it| &it.setting);
+    let environment = story.worst_off().map_or(given, |it| &it.environment);
     Ok(Program {
         command: launch.line.iter().map(|it| quoted(it.as_bytes())).join(" "),
         status: status.code(),
@@ -58,7 +58,7 @@ pub fn run(launch: &Launch<'_>, options: &Options, given: &Setting) -> Result<Pr
         apptainer: apptainer::started_by(launch.line),
         missing_library: match status.success() && story.has_rendered() {
             true => None,
-            false => missing::library(launch, setting, &heard),
+            false => missing::library(launch, environment, &heard),
         },
         last_words: heard.last().cloned(),
         ..story

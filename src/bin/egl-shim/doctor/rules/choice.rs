@@ -90,7 +90,7 @@ pub fn display_server(facts: &Facts) -> Option<Finding> {
     if facts.has_working_gpu() && facts.is_reproduced && !has_started {
         fixes.push(advice("For windows on the GPU, the cure lies in the display server: use one that runs on that GPU, or VirtualGL"));
     }
-    let server = facts.setting_of(name);
+    let server = facts.assignment(name);
     found(
         format!("On the server at {server}, a display {got}. A device does better with no server."),
         fixes,

@@ -16,7 +16,7 @@ fn differences(facts: &Facts) -> &[Difference] {
 
 /// The process's libEGL, if that is among the differences.
 fn libegl(facts: &Facts) -> Option<&str> {
-    let bundle = &facts.setting.bundle;
+    let bundle = &facts.environment.bundle;
     let own = bundle
         .loaded
         .iter()
@@ -153,8 +153,8 @@ fn fixes(facts: &Facts, culprit: &Culprit) -> Vec<Fix> {
 fn describe(facts: &Facts, difference: &Difference) -> String {
     match difference {
         Difference::Variable { name, .. } => match facts.setter(name) {
-            Some(_) => format!("The process has {}.", facts.setting_of(name)),
-            None => format!("{} is set.", facts.setting_of(name)),
+            Some(_) => format!("The process has {}.", facts.assignment(name)),
+            None => format!("{} is set.", facts.assignment(name)),
         },
         Difference::Libraries(shadows) => {
             let (path, hidden) = (&shadows[0].path, &shadows[0].hidden);
@@ -164,7 +164,7 @@ fn describe(facts: &Facts, difference: &Difference) -> String {
             )
         }
         Difference::Bundle => {
-            let bundle = &facts.setting.bundle;
+            let bundle = &facts.environment.bundle;
             let own = [&bundle.loader, &bundle.libc]
                 .into_iter()
                 .flatten()

@@ -19,7 +19,7 @@ pub fn nvidia_left_out(facts: &Facts) -> Option<Finding> {
     found(
         format!(
             "{} leaves out NVIDIA's library, which is installed.",
-            facts.setting_of(name)
+            facts.assignment(name)
         ),
         [change("Run without it", names.map(Step::unset))],
     )
@@ -41,7 +41,7 @@ pub fn software_forced(facts: &Facts) -> Option<Finding> {
         return None;
     }
     let steps = Vec::from_iter(names.iter().copied().map(Step::unset));
-    let set: Vec<String> = names.iter().map(|name| facts.setting_of(name)).collect();
+    let set: Vec<String> = names.iter().map(|name| facts.assignment(name)).collect();
     found(
         format!("Mesa is told to render on the CPU, by {}.", listed(&set)),
         [change("Run without that", steps), choose_gpu()],
@@ -83,7 +83,7 @@ pub fn misspelt(facts: &Facts) -> Option<Finding> {
     }
     let is_unknown =
         |name: &&String| name.starts_with("EGL_SHIM_") && !settings::ALL.contains(&name.as_str());
-    for name in facts.setting.variables.keys().filter(is_unknown) {
+    for name in facts.environment.variables.keys().filter(is_unknown) {
         causes.push(format!("{name} is not a variable of the shim's."));
         fixes.push(format!("Use one of {}", listed(&settings::ALL)));
     }

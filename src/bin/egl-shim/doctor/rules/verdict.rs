@@ -64,7 +64,7 @@ pub fn two_gpus(facts: &Facts) -> Option<Finding> {
     let mut fixes = vec![advice(
         "If it passes buffers between the two, have it open the node of the GPU that renders",
     )];
-    if !facts.setting.has_allocation() {
+    if !facts.environment.has_allocation() {
         let pin = vec![Step::select(node), Step::set(settings::SELECT, "pin")];
         fixes.push(change("Render on that node's GPU", pin));
     }

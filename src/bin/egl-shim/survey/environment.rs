@@ -35,13 +35,13 @@ pub struct Bundle {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
-pub struct Setting {
+pub struct Environment {
     pub variables: BTreeMap<String, String>,
     pub folder: Option<String>,
     pub bundle: Bundle,
 }
 
-impl Setting {
+impl Environment {
     /// This process's.
     pub fn own() -> Self {
         Self {
@@ -171,7 +171,7 @@ impl Setting {
         plain
     }
 
-    /// A command that runs `executable` in this setting, with the shim preloaded.
+    /// A command that runs `executable` in this environment, with the shim preloaded.
     pub fn command(&self, executable: &Path, shim: &str) -> Command {
         let (mut command, mut plain) = (Command::new(executable), self.unbundled(shim));
         if let Some(loader) = &self.bundle.loader {
@@ -225,9 +225,9 @@ mod tests {
         ];
         for (name, values) in cases {
             let [given, had, new, expected] = values.map(|value| {
-                let mut setting = Setting::default();
-                setting.put(name, value.map(String::from));
-                setting
+                let mut environment = Environment::default();
+                environment.put(name, value.map(String::from));
+                environment
             });
             assert_eq!(had.relaunched(&given, &new), expected, "{values:?}");
         }
