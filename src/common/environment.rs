@@ -6,7 +6,7 @@ pub const LIBRARY_PATH: &str = "LD_LIBRARY_PATH";
 pub const PRELOAD: &str = "LD_PRELOAD";
 
 /// The starts of the names of those that steer libglvnd or a driver.
-const STEERING: [&str; 16] = [
+const DRIVER_PREFIXES: [&str; 16] = [
     "AMD_DEBUG",
     "ANGLE_DEFAULT_PLATFORM",
     "DRIRC_CONFIGDIR",
@@ -26,7 +26,7 @@ const STEERING: [&str; 16] = [
 ];
 
 /// Those that say where the libraries and the server are, and what the process runs in.
-const PLACES: [&str; 6] = [
+const WHOLE_NAMES: [&str; 6] = [
     "DISPLAY",
     LIBRARY_PATH,
     PRELOAD,
@@ -40,13 +40,13 @@ pub const ALWAYS_SOFTWARE: &str = "LIBGL_ALWAYS_SOFTWARE";
 pub const DRIVER_NAMES: [&str; 2] = ["GALLIUM_DRIVER", "MESA_LOADER_DRIVER_OVERRIDE"];
 
 pub fn steers_a_driver(name: &str) -> bool {
-    STEERING.iter().any(|start| name.starts_with(start))
+    DRIVER_PREFIXES.iter().any(|start| name.starts_with(start))
 }
 
 pub fn bears_on_egl(name: &str) -> bool {
     steers_a_driver(name)
         || scheduler::VARIABLES.iter().any(|it| it.0 == name)
-        || PLACES.contains(&name)
+        || WHOLE_NAMES.contains(&name)
         || name.starts_with("EGL_SHIM_")
 }
 

@@ -10,20 +10,20 @@ use super::{Description, Device, Kind, Source};
 impl Description {
     /// The text that its hash and UUID are made from. `reported_uuid` is only called if need be.
     pub fn identity(&self, reported_uuid: impl FnOnce() -> Option<Uuid>) -> String {
-        // A device on the faux bus is only software, so its place is no part of its identity.
+        // A device on the faux bus is only software, so its address is no part of its identity.
         let bus = self.hardware.as_ref().map(|hardware| &hardware.bus);
-        let place = bus
+        let address = bus
             .filter(|bus| !matches!(bus, Bus::Faux(_)))
             .map(Bus::identity);
-        match (&self.source, self.kind, place) {
+        match (&self.source, self.kind, address) {
             // Mesa lists NVIDIA's cards too, and containers often get them without their DRM nodes.
-            (_, _, place) if self.is_nvidia() => {
-                match reported_uuid().map(|it| it.to_string()).or(place) {
+            (_, _, address) if self.is_nvidia() => {
+                match reported_uuid().map(|it| it.to_string()).or(address) {
                     Some(name) => format!("nvidia/{name}"),
                     None => "display".into(),
                 }
             }
-            (_, _, Some(place)) => place,
+            (_, _, Some(address)) => address,
             (Source::Driver { .. } | Source::Display, Kind::Software, None) => "software".into(),
             (_, _, None) => reported_uuid().map_or("display".into(), |uuid| format!("uuid/{uuid}")),
         }
@@ -33,7 +33,7 @@ impl Description {
 impl Device {
     fn hash_and_uuid(&self) -> (Hash, Uuid) {
         *self.identity.get_or_init(|| {
-            let previous = |device: &Device| device.place.get()?.previous;
+            let previous = |device: &Device| device.listing.get()?.previous;
             let earlier = successors(previous(self), |device| previous(device));
             let taken: Vec<Hash> = earlier.map(Device::hash).collect();
             assign(

@@ -41,7 +41,7 @@ pub struct Device {
     /// `None` if the shim made the device.
     driver_handle: Option<DeviceHandle>,
     /// Set when it joins the list. The device of a display can be known before there is a list.
-    place: Once<Place>,
+    listing: Once<Listing>,
     description: Once<Description>,
     /// A better description, if the device was made from a display and discovery later found it too.
     rediscovered: Once<Description>,
@@ -53,7 +53,7 @@ pub struct Device {
     seen_renderer: Once<String>,
 }
 
-struct Place {
+struct Listing {
     /// In the whole list, before any selection.
     index: usize,
     previous: Option<&'static Device>,
@@ -75,7 +75,7 @@ impl Device {
             driver,
             machine: machine.clone(),
             driver_handle,
-            place: Once::new(),
+            listing: Once::new(),
             description: Once::new(),
             rediscovered: Once::new(),
             identity: Once::new(),
@@ -97,7 +97,7 @@ impl Device {
     }
 
     pub fn index(&self) -> usize {
-        self.place.get().map_or(0, |place| place.index)
+        self.listing.get().map_or(0, |listing| listing.index)
     }
 
     pub fn description(&self) -> &Description {

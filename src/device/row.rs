@@ -16,7 +16,7 @@ impl Device {
             .get()
             .or(self.known_renderer().map(|it| &it.name));
         let fields = [
-            ("index", self.place.get().map(|it| it.index.to_string())),
+            ("index", self.listing.get().map(|it| it.index.to_string())),
             ("name", Some(label.name)),
             ("card", hardware.and_then(|it| it.card.as_ref()).map(path)),
             (

@@ -11,7 +11,7 @@ use common::settings::Select;
 use common::system::may_open;
 
 use super::job::Job;
-use super::{Description, Device, Place, selector};
+use super::{Description, Device, Listing, selector};
 use crate::os::output::warn;
 use crate::os::settings::{is_selecting, selection, settings};
 use crate::trace::{self, events};
@@ -22,7 +22,7 @@ pub struct Snapshot {
     pub machine: Arc<Machine>,
     /// In the order of their indexes.
     devices: Vec<(&'static Device, State)>,
-    /// The length of the program's list. Under `pin`, its first device fills the places that no other has.
+    /// The length of the program's list. Under `pin`, its first device fills the positions that no other has.
     length: usize,
     /// Only read for a selector or the trace.
     pub job: Job,
@@ -45,7 +45,7 @@ pub(super) enum State {
     Unlisted,
     /// It is shown unless a selector leaves it out.
     Listed,
-    /// It has this place in the program's list.
+    /// It has this position in the program's list.
     Shown(usize),
     /// As `Shown`, and `EGL_SHIM_DEVICE` has matched it.
     Chosen(usize),
@@ -66,13 +66,16 @@ impl Snapshot {
 
     /// What the program gets from `eglQueryDevicesEXT`.
     pub fn shown(&self) -> Vec<&'static Device> {
-        let mut places = vec![None; self.length];
+        let mut positions = vec![None; self.length];
         for &(device, state) in &self.devices {
-            if let State::Shown(place) | State::Chosen(place) = state {
-                places[place] = Some(device);
+            if let State::Shown(position) | State::Chosen(position) = state {
+                positions[position] = Some(device);
             }
         }
-        places.iter().filter_map(|it| it.or(places[0])).collect()
+        positions
+            .iter()
+            .filter_map(|it| it.or(positions[0]))
+            .collect()
     }
 
     pub(super) fn state(&self, device: &Device) -> Option<State> {
@@ -128,7 +131,7 @@ impl Snapshot {
 
     pub(super) fn push(&mut self, device: &'static Device, state: State) -> &'static Device {
         if self.is_whole() {
-            device.place.set(Place {
+            device.listing.set(Listing {
                 index: self.devices.len(),
                 previous: self.all().last(),
             });
@@ -186,9 +189,9 @@ impl Snapshot {
         for device in matched {
             self.show(device);
             if let Some((_, state)) = self.devices.iter_mut().find(|(it, _)| *it == device)
-                && let State::Shown(place) = *state
+                && let State::Shown(position) = *state
             {
-                *state = State::Chosen(place);
+                *state = State::Chosen(position);
                 if trace::is_on() {
                     events::selected(&device.label(), selectors);
                 }

@@ -13,7 +13,7 @@ use super::record::{Binding, Record};
 use crate::device::{Backing, Description, Device, Kind, Snapshot, Source};
 use crate::driver::{Renderer, with_display_lock};
 
-enum Place {
+enum Located {
     Known(&'static Device),
     New(Box<Description>),
 }
@@ -67,8 +67,8 @@ impl Displays {
         }
         let mut displays = self.driver.initialized_displays();
         let last = self.last_asked.with(|last| *last);
-        if let Some(place) = displays.iter().position(|&display| display == last) {
-            displays.swap(0, place);
+        if let Some(position) = displays.iter().position(|&display| display == last) {
+            displays.swap(0, position);
         }
         displays.into_iter().find_map(|display| {
             let handle = self.driver.display_device(display)?;
@@ -83,21 +83,21 @@ impl Displays {
         };
         // The list's lock must not be taken after the display's, so the list is used as it is.
         let devices = self.devices.so_far().unwrap_or_default();
-        let place = match self.device_from_handle(self.driver.display_device(display), &devices) {
-            Some(said) => Place::Known(said),
+        let located = match self.device_from_handle(self.driver.display_device(display), &devices) {
+            Some(said) => Located::Known(said),
             None if matches!(binding, Binding::Named(_)) => return Ok(()),
             None => {
                 let renderer = || Ok(self.driver.renderer(display));
                 self.guess_device(display, &record, &devices, renderer)?
             }
         };
-        let (found, name) = match &place {
-            Place::Known(found) if *found == device => return Ok(()),
-            Place::Known(found) if found.description().kind == Kind::Software => {
+        let (found, name) = match &located {
+            Located::Known(found) if *found == device => return Ok(()),
+            Located::Known(found) if found.description().kind == Kind::Software => {
                 (found.description(), "the software renderer".into())
             }
-            Place::Known(found) => (found.description(), found.mention()),
-            Place::New(found) => {
+            Located::Known(found) => (found.description(), found.mention()),
+            Located::New(found) => {
                 let name = found.renderer.as_ref().map(|it| it.name.clone());
                 (&**found, name.unwrap_or("another device".into()))
             }
@@ -174,8 +174,8 @@ impl Displays {
         let devices = self.devices.get();
         Ok(
             match self.guess_device(display, record, &devices, renderer)? {
-                Place::Known(device) => device,
-                Place::New(description) => self.devices.insert(&devices.machine, *description),
+                Located::Known(device) => device,
+                Located::New(description) => self.devices.insert(&devices.machine, *description),
             },
         )
     }
@@ -187,9 +187,9 @@ impl Displays {
         record: &Record,
         devices: &Snapshot,
         renderer: impl FnOnce() -> Result<Renderer>,
-    ) -> Result<Place> {
+    ) -> Result<Located> {
         if let Some(device) = self.device_implied_by_request(display, record, devices) {
-            return Ok(Place::Known(device));
+            return Ok(Located::Known(device));
         }
         let renderer = renderer()?;
         let mut all = devices.all();
@@ -206,8 +206,8 @@ impl Displays {
         };
         let description = self.describe_device(display, record, &devices.machine, renderer);
         Ok(match alike.or_else(|| devices.same_as(&description)) {
-            Some(device) => Place::Known(device),
-            None => Place::New(description.into()),
+            Some(device) => Located::Known(device),
+            None => Located::New(description.into()),
         })
     }
 

@@ -64,10 +64,10 @@ impl Displays {
             (BAD_ATTRIBUTE | BAD_PARAMETER, ..) => "that is for the program to mend".into(),
             _ => ASK_DOCTOR.into(),
         };
-        let place = asked.map_or(String::new(), |device| format!(" on {}", device.mention()));
+        let on_device = asked.map_or(String::new(), |device| format!(" on {}", device.mention()));
         give(Notice::Refused, || {
             format!(
-                "no {} display{place}: {}; {advice}",
+                "no {} display{on_device}: {}; {advice}",
                 name(platform),
                 error.reason
             )

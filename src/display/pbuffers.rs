@@ -164,17 +164,17 @@ impl Displays {
         display: Display,
         config: Config,
         name: Token,
-        drivers: Int,
+        from_driver: Int,
     ) -> Int {
         let ours = match name {
-            SURFACE_TYPE => drivers | PBUFFER_BIT as Int,
-            MAX_PBUFFER_WIDTH | MAX_PBUFFER_HEIGHT if drivers == 0 => PROMISED_SIDE,
-            MAX_PBUFFER_PIXELS if drivers == 0 => PROMISED_SIDE * PROMISED_SIDE,
-            _ => return drivers,
+            SURFACE_TYPE => from_driver | PBUFFER_BIT as Int,
+            MAX_PBUFFER_WIDTH | MAX_PBUFFER_HEIGHT if from_driver == 0 => PROMISED_SIDE,
+            MAX_PBUFFER_PIXELS if from_driver == 0 => PROMISED_SIDE * PROMISED_SIDE,
+            _ => return from_driver,
         };
         let applies = self.pbuffer_device(display).is_some()
             && self.suits_pbuffers(display, config) == Ok(true);
-        if applies { ours } else { drivers }
+        if applies { ours } else { from_driver }
     }
 
     pub fn create_pbuffer(

@@ -23,11 +23,11 @@ macro_rules! call {
 }
 pub(super) use call;
 
-/// Lends `call` a place for its answer.
+/// Lends `call` an out parameter for its answer.
 fn out<T: Copy + Default, R>(call: impl FnOnce(Out<'_, T>) -> Result<R>) -> Result<T> {
-    let place = Cell::default();
-    call(Some(&place))?;
-    Ok(place.get())
+    let answer = Cell::default();
+    call(Some(&answer))?;
+    Ok(answer.get())
 }
 
 /// Has `call` count its items, and then lends it an array with room for them.
@@ -66,10 +66,10 @@ impl Driver {
     /// token, of which PowerVR would print a warning.
     pub fn plant_error(&self) -> Token {
         let display = self.initialized_displays().pop().unwrap_or(Display::NONE);
-        let place = Cell::new(0);
-        // SAFETY: drivers check displays and configs, and the place is a local.
+        let answer = Cell::new(0);
+        // SAFETY: drivers check displays and configs, and `answer` is a local.
         let fail =
-            || unsafe { self.eglGetConfigAttrib(display, Config::NONE, CONFIG_ID, Some(&place)) };
+            || unsafe { self.eglGetConfigAttrib(display, Config::NONE, CONFIG_ID, Some(&answer)) };
         fail();
         let planted = self.take_error();
         fail();

@@ -44,8 +44,8 @@ impl Drop for Starting {
 }
 
 fn remove_one(displays: &mut Vec<Display>, display: Display) {
-    if let Some(place) = displays.iter().position(|&it| it == display) {
-        displays.swap_remove(place);
+    if let Some(position) = displays.iter().position(|&it| it == display) {
+        displays.swap_remove(position);
     }
 }
 

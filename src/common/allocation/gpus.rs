@@ -32,7 +32,7 @@ impl Gpu {
     }
 
     fn of(hardware: &Hardware, kfd: &[KfdNode]) -> Self {
-        let node = kfd.iter().find(|node| hardware.is_at(node));
+        let node = kfd.iter().find(|node| hardware.has_kfd_node(node));
         // Runtimes open the render node, which is also all that Slurm's device cgroup denies.
         let may_open = hardware.render.as_ref().map(|it| it.may_open);
         Self {

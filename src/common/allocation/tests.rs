@@ -1,11 +1,11 @@
 use super::*;
 use Maker::*;
 
-/// GPUs of these makers, each on a bus that is named after its place.
+/// GPUs of these makers, each on a bus that is named after its position.
 fn machine(makers: &[Maker]) -> Vec<Gpu> {
-    let gpu = |(place, &maker): (usize, &Maker)| Gpu {
+    let gpu = |(position, &maker): (usize, &Maker)| Gpu {
         maker,
-        bus: Some(bus(place)),
+        bus: Some(bus(position)),
         may_open: true,
         is_integrated: false,
         kfd_node: None,
@@ -15,8 +15,8 @@ fn machine(makers: &[Maker]) -> Vec<Gpu> {
     makers.iter().enumerate().map(gpu).collect()
 }
 
-fn bus(place: usize) -> Bus {
-    Bus::Platform(place.to_string())
+fn bus(position: usize) -> Bus {
+    Bus::Platform(position.to_string())
 }
 
 fn allocation(gpus: &[Gpu], set: &[(&'static str, &str)]) -> Option<Allocation> {
@@ -28,8 +28,9 @@ type Case<'a> = (&'a [(&'static str, &'a str)], Option<&'a [usize]>);
 
 #[track_caller]
 fn check(gpus: &[Gpu], cases: &[Case<'_>]) {
-    for &(set, places) in cases {
-        let expected = places.map(|places| places.iter().map(|&it| Share::Gpu(bus(it))).collect());
+    for &(set, positions) in cases {
+        let expected =
+            positions.map(|positions| positions.iter().map(|&it| Share::Gpu(bus(it))).collect());
         assert_eq!(
             allocation(gpus, set).map(|it| it.shares),
             expected,
@@ -193,7 +194,7 @@ fn with_no_list_the_cards_come_first_in_their_runtimes_order() {
     let mut gpus = machine(&[Intel, Other, Amd, Amd, Nvidia]);
     gpus[0].is_integrated = true;
     (gpus[2].kfd_node, gpus[3].kfd_node) = (Some(9), Some(8));
-    let [a, b, c, d] = [3, 2, 1, 0].map(|place| Share::Gpu(bus(place)));
+    let [a, b, c, d] = [3, 2, 1, 0].map(|position| Share::Gpu(bus(position)));
     let cuda = Share::Cuda {
         list: None,
         among: 1,

@@ -8,7 +8,7 @@ use super::Node;
 pub struct PciAddress {
     domain: u32,
     bus: u8,
-    slot: u8,
+    device: u8,
     function: u8,
 }
 
@@ -17,7 +17,7 @@ impl PciAddress {
     pub fn parse(text: &str) -> Option<Self> {
         let (rest, function) = text.rsplit_once(['.', '_'])?;
         let mut parts = rest.rsplit([':', '_']).map(hex);
-        let (slot, bus, domain) = (
+        let (device, bus, domain) = (
             parts.next()??,
             parts.next()??,
             parts.next().unwrap_or(Some(0))?,
@@ -26,14 +26,14 @@ impl PciAddress {
         let address = Self {
             domain,
             bus: byte(bus)?,
-            slot: byte(slot)?,
+            device: byte(device)?,
             function: byte(hex(function)?)?,
         };
         parts.next().is_none().then_some(address)
     }
 
-    pub(super) fn bus_and_slot(self) -> (u8, u8) {
-        (self.bus, self.slot)
+    pub(super) fn bus_and_device(self) -> (u8, u8) {
+        (self.bus, self.device)
     }
 }
 
@@ -48,7 +48,7 @@ impl fmt::Display for PciAddress {
         write!(
             f,
             "{:04x}:{:02x}:{:02x}.{:x}",
-            self.domain, self.bus, self.slot, self.function
+            self.domain, self.bus, self.device, self.function
         )
     }
 }
@@ -174,22 +174,22 @@ mod tests {
 
         #[test]
         fn pci_fields_are_found_in_any_order(
-            (domain, bus, slot, function) in (0..0x20000u32, any::<u8>(), 0..32u8, 0..8u8),
-            (vendor, device) in any::<(u16, u16)>(),
+            (domain, bus, device, function) in (0..0x20000u32, any::<u8>(), 0..32u8, 0..8u8),
+            (vendor, id) in any::<(u16, u16)>(),
             order in Just(vec![0, 1, 2, 3, 4]).prop_shuffle(),
             end in "\r?\n",
         ) {
             let lines = [
-                format!("PCI_SLOT_NAME={domain:04x}:{bus:02x}:{slot:02x}.{function}"),
-                format!("PCI_ID={vendor:04X}:{device:04X}"),
+                format!("PCI_SLOT_NAME={domain:04x}:{bus:02x}:{device:02x}.{function}"),
+                format!("PCI_ID={vendor:04X}:{id:04X}"),
                 "PCI_CLASS=30200".into(),
                 "PCI_ID_OTHER=1:2".into(),
                 "DRIVER".into(),
             ];
             let uevent: String = order.iter().map(|&line: &usize| lines[line].clone() + &end).collect();
-            let address = PciAddress { domain, bus, slot, function };
+            let address = PciAddress { domain, bus, device, function };
             let parsed = Bus::parse("pci", "x", &uevent).unwrap();
-            prop_assert_eq!(&parsed, &Bus::Pci { address, vendor, device, class: 3 });
+            prop_assert_eq!(&parsed, &Bus::Pci { address, vendor, device: id, class: 3 });
             prop_assert_eq!(PciAddress::parse(&parsed.prime_tag().unwrap()[4..]), Some(address));
         }
 

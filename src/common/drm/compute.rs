@@ -66,7 +66,7 @@ fn value<'a>(text: &'a str, key: &str) -> Option<&'a str> {
 }
 
 impl Hardware {
-    pub fn is_at(&self, node: &KfdNode) -> bool {
+    pub fn has_kfd_node(&self, node: &KfdNode) -> bool {
         has_attribute(self, &format!("drm/renderD{}", node.render_minor))
     }
 

@@ -86,7 +86,7 @@ impl Hardware {
                 && !driver.starts_with("virtio");
             return is_on_chip.then_some(Integrated);
         };
-        match (driver, address.bus_and_slot()) {
+        match (driver, address.bus_and_device()) {
             // As in switcheroo-control, Intel's GPU is the processor's if it has this address.
             ("i915" | "xe", (0, 2)) => Some(Integrated),
             ("i915" | "xe", (1.., _)) => Some(Discrete),

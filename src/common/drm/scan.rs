@@ -177,15 +177,15 @@ impl Machine {
                 found
                     .entry(bus.identity())
                     .or_insert(Hardware::new(bus, driver, Role::Other));
-            let slot = if is_render {
+            let kept = if is_render {
                 &mut unit.render
             } else {
                 &mut unit.card
             };
             // Of several names for one node, the kernel's is the one that other programs print.
             let rank = |node: &Node| (name(&node.path) != kernel_name, name(&node.path));
-            if slot.as_ref().is_none_or(|other| rank(&node) < rank(other)) {
-                *slot = Some(node);
+            if kept.as_ref().is_none_or(|other| rank(&node) < rank(other)) {
+                *kept = Some(node);
             }
             unit.role = roles::role(&unit.bus, &unit.kernel_driver, unit.render.is_some());
         }

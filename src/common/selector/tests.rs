@@ -5,13 +5,13 @@ use super::*;
 /// A selector in one of its spellings, and what it means.
 fn spelled() -> impl Strategy<Value = (String, Selector)> {
     let pci = (0..3u32, any::<u8>(), 0..32u8, 0..8u8, 0..4).prop_map(
-        |(domain, bus, slot, function, style)| {
+        |(domain, bus, device, function, style)| {
             let domain = if style == 0 { 0 } else { domain };
-            let plain = format!("{domain:04x}:{bus:02x}:{slot:02x}.{function}");
+            let plain = format!("{domain:04x}:{bus:02x}:{device:02x}.{function}");
             let text = match style {
                 0 => plain[5..].to_string(),
                 1 => format!("0000{plain}"),
-                2 => format!("pci-{domain:04x}_{bus:02x}_{slot:02x}_{function}"),
+                2 => format!("pci-{domain:04x}_{bus:02x}_{device:02x}_{function}"),
                 _ => plain.clone(),
             };
             (

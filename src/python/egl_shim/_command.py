@@ -16,13 +16,13 @@ class Error(RuntimeError):
 
 def _locate() -> Path:
     site = Path(__file__).parent.parent
-    # `pip install --target` moves the command here, and leaves its record of the old place.
-    places = [site / "bin" / "egl-shim"]
+    # `pip install --target` moves the command here, and leaves its record of the old path.
+    candidates = [site / "bin" / "egl-shim"]
     for distribution in metadata.distributions(name="egl-device-shim", path=[str(site)]):
-        places += [site / file for file in distribution.files or [] if file.name == "egl-shim"]
-    for place in places:
-        if place.is_file():
-            return place
+        candidates += [site / file for file in distribution.files or [] if file.name == "egl-shim"]
+    for candidate in candidates:
+        if candidate.is_file():
+            return candidate
     raise Error("the egl-shim command is missing: install the egl-device-shim wheel again")
 
 

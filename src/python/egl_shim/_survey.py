@@ -38,8 +38,8 @@ class Device:
     def _cells(self) -> list[str]:
         nodes = " ".join(node.replace("/dev/dri/", "") for node in (self.card, self.render_node) if node)
         verdict = f"yes: {self.renderer}" if self.renders else f"no: {self.error}"
-        place = [nodes or "-", self.bus or "-", "-" if self.cuda is None else str(self.cuda)]
-        return [str(self.index), self.name, self.type or "-", *place, self.hash, self.origin, verdict]
+        location = [nodes or "-", self.bus or "-", "-" if self.cuda is None else str(self.cuda)]
+        return [str(self.index), self.name, self.type or "-", *location, self.hash, self.origin, verdict]
 
 
 class Devices(List[Device]):

@@ -30,8 +30,8 @@ fn picked(
 
 /// The item for this rank, which wraps round.
 fn by_rank<T>(items: Vec<T>, rank: usize) -> Vec<T> {
-    let place = rank % items.len().max(1);
-    Vec::from_iter(items.into_iter().nth(place))
+    let position = rank % items.len().max(1);
+    Vec::from_iter(items.into_iter().nth(position))
 }
 
 pub fn of_hardware<C: Candidate>(
