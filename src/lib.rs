@@ -45,33 +45,34 @@
 //! # A guest in the process
 //!
 //! The shim stands in only for a libEGL (`bind::scope`), and keeps nothing that the program has let go
-//! (`bind::unloading`). It asks the loader where the program or a driver is in it already, and `fork`
-//! never waits for it (`os::sync`). These are its waits:
+//! (`bind::unloading`). It calls `dlopen` and `dlsym` only where the program or a driver is calling the
+//! loader already, and `fork` never waits for the shim (`os::sync`). This is all that the shim waits for:
 //!
 //! | When | What it takes | Why |
 //! |---|---|---|
-//! | A library starts or is unloaded, or the program calls `dlsym` | The loader's locks | The program's own call has the loader's lock |
+//! | A library starts or is unloaded, or the program calls `dlsym` | The loader's locks | The program's own call takes `dl_load_lock` anyway |
 //! | The first call from a library that has no `_init` or links no libEGL, or any first call with `EGL_SHIM_VENDOR` | The loader's locks | There was no earlier moment to bind it |
 //! | With a selector, the first call at which libglvnd loads its vendors | `dlopen` of NVIDIA's library | libglvnd is about to load the others |
 //! | Making the device list, a probe, or work on a native display | `dlopen` or `dlsym` of libgbm, libGLESv2 or a window system's library; perhaps a thread | A driver loads its own parts there too |
 //! | Getting, initialising or terminating a display | `os::lock` | It gives up after five seconds, unless a probe is in `eglTerminate` |
 //!
-//! A call that jumps takes nothing. Any other may allocate. In a program that has no EGL name, the
-//! shim needs neither the allocator nor another library's constructor.
+//! A call that jumps straight to the driver takes no lock. Any other may allocate. In a program that
+//! has no EGL symbol, the shim needs neither `malloc` nor another library's constructor.
 //!
 //! # Words
 //!
 //! - A *driver* is a libEGL that is wrapped. A *vendor* is what libglvnd loads behind one.
 //! - A *wrapper* is all that the shim keeps for one driver.
 //! - A *set* is one copy of the shim's C functions. It leads to one driver.
-//! - A *slot* is where the loader puts a symbol's address: a GOT entry, or a pointer in data.
+//! - A *slot* is where the loader puts a symbol's address: a GOT slot, or a relocated pointer in data.
+//! - A library *starts* when the loader runs its `_init` and its constructors.
 //! - An *overlay* is a library that came with the program and wraps some of a libEGL's functions.
 //! - The *drop-in* is a folder for `LD_LIBRARY_PATH`. Its `libEGL.so.1` is a *stand-in*: an empty
-//!   library that needs first the shim, and then the real libEGL.
+//!   library whose `DT_NEEDED` has first the shim, and then the real libEGL.
 //! - A *selector* is an item of `EGL_SHIM_DEVICE`.
 //! - A *place* is what `:spread` holds on a GPU, so that other processes can count this one.
-//! - A device is *synthesized* if the shim made it, and its *backing* is the display of the
-//!   driver's that serves as its headless display.
+//! - A device is *synthesized* if the shim made it, and its *backing* is the driver's display
+//!   that serves as its headless display.
 //! - A *probe* is a question that the shim asks of its own accord, such as to initialise a display
 //!   for a moment.
 //! - To *steer* is to set the variables by which Mesa picks a device, for the length of one call.

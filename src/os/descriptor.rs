@@ -5,8 +5,9 @@ use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 
 use super::sync::Shared;
 
-/// Our descriptors start here, so that the program's get the numbers that they would have had.
-const HIGH_NUMBERS: [RawFd; 2] = [700, 3];
+/// Minimums for `F_DUPFD_CLOEXEC`. From 700 up, ours leave the program's descriptors the numbers that
+/// they would have had. 3 is for a low `RLIMIT_NOFILE`.
+const LOWEST_NUMBERS: [RawFd; 2] = [700, 3];
 
 /// A descriptor, and the file that it was open on. The program may close it and reuse the number.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,7 +29,7 @@ impl Descriptor {
     }
 
     pub(super) fn duplicate(self) -> io::Result<Self> {
-        HIGH_NUMBERS
+        LOWEST_NUMBERS
             .into_iter()
             // SAFETY: this makes a new descriptor and touches no memory.
             .map(|lowest| unsafe { libc::fcntl(self.fd, libc::F_DUPFD_CLOEXEC, lowest) })
@@ -41,7 +42,7 @@ impl Descriptor {
         Self::of(self.fd) == Some(*self)
     }
 
-    /// Closes one that the shim opened, unless the program has.
+    /// Closes a descriptor that the shim opened, unless the program has closed it already.
     pub fn close(self) {
         if self.is_intact() {
             // SAFETY: the descriptor is still the one that we opened.
@@ -52,7 +53,7 @@ impl Descriptor {
 
 static UNINHERITED: Shared<Vec<Descriptor>> = Shared::new(Vec::new());
 
-/// Keeps a descriptor for the life of this process alone. Linux has `O_CLOEXEC`, but no `O_CLOFORK`.
+/// Keeps a descriptor open in this process, and has forked children close it. Linux has no `O_CLOFORK`.
 pub fn keep_from_children(fd: OwnedFd) -> io::Result<Descriptor> {
     let low = Descriptor::of(fd.as_raw_fd()).ok_or_else(io::Error::last_os_error)?;
     let kept = low.duplicate()?;

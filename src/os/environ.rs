@@ -20,7 +20,7 @@ unsafe extern "C" {
 /// The names that an override covers, and the entries that it adds.
 type Change = (Vec<&'static str>, Vec<usize>);
 
-/// The overrides that are in force. There is more than one only if a thread has tired of waiting.
+/// The overrides that are in force. There is more than one only if a thread's wait in `lock` has timed out.
 #[derive(Clone)]
 struct Swap {
     process: u32,
@@ -34,7 +34,7 @@ struct Swap {
 }
 
 static SWAP: Shared<Option<Swap>> = Shared::new(None);
-/// `Swap::copy` and `Swap::original`, for a fork handler. They are set before `environ` is.
+/// `Swap::copy` and `Swap::original`, for `undo_in_child`. They are set before `environ` is.
 static LAST_COPY: AtomicUsize = AtomicUsize::new(usize::MAX);
 static LAST_ORIGINAL: AtomicUsize = AtomicUsize::new(0);
 static COPIES: Shared<Vec<&'static [AtomicUsize]>> = Shared::new(Vec::new());
@@ -43,8 +43,8 @@ static ENTRIES: Shared<Vec<&'static CStr>> = Shared::new(Vec::new());
 /// A variable, and the value that it should have, or `None` if it should be unset.
 pub type Override = (&'static str, Option<String>);
 
-/// Runs `work` with these overrides and no other thread's. Threads that change nothing, as those
-/// that give none, do not wait for each other.
+/// Runs `work` with these overrides and no other thread's. Threads whose overrides change nothing, or
+/// that have none, do not wait for each other.
 pub fn overriding<T>(variables: &[Override], work: impl FnOnce() -> T) -> T {
     let is_needless = || {
         variables
@@ -72,13 +72,13 @@ fn swapped<T>(variables: &[Override], work: impl FnOnce() -> T) -> T {
     change_overrides(|active| active.push(ours.clone()));
     let result = work();
     change_overrides(|active| {
-        let place = active.iter().position(|other| *other == ours);
-        drop(place.map(|place| active.remove(place)));
+        let index = active.iter().position(|other| *other == ours);
+        drop(index.map(|index| active.remove(index)));
     });
     result
 }
 
-/// Makes `environ` the program's entries with the overrides on top, once `change` has changed those.
+/// Applies `change` to the list of overrides, and points `environ` at the program's entries with those on top.
 fn change_overrides(change: impl FnOnce(&mut Vec<Change>)) {
     SWAP.with(|state| {
         let (array, now) = (environ.load(SeqCst), entries());
@@ -92,7 +92,7 @@ fn change_overrides(change: impl FnOnce(&mut Vec<Change>)) {
             copy_entries: now.clone(),
         });
         if (array, &now) != (swap.copy, &swap.copy_entries) {
-            // The driver or another thread has changed something meanwhile, and that must stay.
+            // The driver or another thread has called `setenv` or `unsetenv` meanwhile. Keep that change.
             let is_overridden =
                 |entry: &usize| swap.active.iter().any(|(names, _)| is_named(*entry, names));
             let displaced = swap.original_entries.iter().copied().filter(is_overridden);
@@ -119,7 +119,7 @@ fn change_overrides(change: impl FnOnce(&mut Vec<Change>)) {
     });
 }
 
-/// A child that is forked during an override has no thread that would end it.
+/// For the atfork child handler. A child that is forked during an override has no thread that would end it.
 pub(super) fn undo_in_child() {
     if environ.load(SeqCst) == LAST_COPY.swap(usize::MAX, SeqCst) {
         environ.store(LAST_ORIGINAL.load(SeqCst), SeqCst);

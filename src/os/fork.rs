@@ -1,8 +1,8 @@
 //! Tells a forked child from its parent.
 //!
-//! A child inherits every lock as it was, but none of the threads that would release them. `fork`
-//! waits for nothing of the shim's. Instead, whatever belongs to one process is marked with its
-//! id, and a child passes over what has another's mark.
+//! A child inherits every lock as it was, but none of the threads that would release them. The shim has
+//! no `pthread_atfork` prepare handler, so `fork` never waits for it. Instead, locks and per-process
+//! state are marked with a pid, and a child ignores those with another pid.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -18,16 +18,17 @@ pub fn process() -> u32 {
     }
 }
 
-/// As `process`, for a thread that is about to wait. It may be in a fork handler that runs before ours.
+/// As `process`, but calls `getpid`. For a thread that is about to wait: it may be in an atfork child
+/// handler that runs before ours, when the cached pid is still the parent's.
 pub fn ask_process() -> u32 {
     let id = std::process::id();
     PROCESS.store(id, Relaxed);
     id
 }
 
-/// This must be done at load. Before 2.36, glibc makes it wait for another thread's fork handlers.
+/// Call this at load. Before glibc 2.36, `pthread_atfork` blocks while another thread runs its fork handlers.
 pub fn register_handler() {
-    /// The allocator may still be locked here.
+    /// Must not allocate: the allocator's own atfork handler may not have unlocked it yet.
     extern "C" fn in_child() {
         PROCESS.store(0, Relaxed);
         environ::undo_in_child();

@@ -1,7 +1,7 @@
 //! What glibc has and musl lacks.
 //!
-//! `LD_PRELOAD` is inherited, and musl's loader ends a program if a preload has one reference that
-//! it cannot bind. So these are weak.
+//! Child processes inherit `LD_PRELOAD`, and musl's loader ends a program if a preload has an undefined
+//! symbol that it cannot resolve. So these imports are weak.
 
 use std::ffi::{c_char, c_int, c_void};
 

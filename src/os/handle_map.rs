@@ -9,19 +9,19 @@ use rustc_hash::FxBuildHasher;
 use super::fork;
 use super::sync::{Once, retry};
 
-/// Left to choose the number, `DashMap` would read the files of the cgroup. Each takes 128 bytes, which
-/// stay when their libEGL is unloaded.
+/// By default `DashMap` calls `available_parallelism`, which reads the cgroup's files. Each shard takes
+/// 128 bytes, which are not freed when the libEGL is unloaded.
 const SHARDS: usize = 16;
 
 /// Values are copied out, so that no guard is held across a driver call.
 pub struct HandleMap<K, V>(Once<Table<K, V>>);
 
-/// One process's entries. A child's locks may be held by threads that it does not have, so it
-/// moves to a copy, which lacks any shard that was being changed at the moment of the fork.
+/// One process's entries. In a forked child, a shard may be locked by a thread that is gone. So the
+/// child moves to a copy, which lacks any shard that was being changed at the moment of the fork.
 struct Table<K, V> {
     process: u32,
     map: DashMap<K, V, FxBuildHasher>,
-    /// A shard points only into the middle of its memory, which Valgrind would report as possibly lost.
+    /// The start of each shard's allocation. hashbrown keeps an interior pointer, which Valgrind calls "possibly lost".
     allocations: [AtomicPtr<u8>; SHARDS],
     in_child: Once<Self>,
 }
@@ -86,7 +86,7 @@ impl<K: Copy + Eq + Hash, V: Clone> HandleMap<K, V> {
     }
 
     pub fn get(&self, key: K) -> Option<V> {
-        // A table is never freed, so none is made only to be found empty.
+        // A table is never freed, so do not make one just for a lookup.
         self.0.get()?;
         retry(|| {
             let found = self.table().map.try_get(&key);

@@ -1,4 +1,4 @@
-//! Builds a line in which text stays text, and which fits one atomic write.
+//! Builds one line of output, with control characters escaped, that fits one atomic write (`PIPE_BUF`).
 
 use std::fmt::{self, Write};
 
@@ -9,7 +9,7 @@ pub struct Line {
 }
 
 impl Line {
-    /// Text from outside ends here. The rest, up to `PIPE_BUF`, is for the names and numbers that follow.
+    /// The length at which escaped text is cut. The rest, up to `PIPE_BUF`, is for the keys and numbers that follow.
     const ROOM: usize = 3500;
 
     pub fn new(quoted: bool) -> Self {

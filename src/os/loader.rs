@@ -1,4 +1,4 @@
-//! The dynamic loader itself. Everything here takes a lock of its, so `lib.rs` says when each may be used.
+//! Calls to the dynamic loader. `dlopen`, `dlsym` and `dladdr` take `dl_load_lock`, so `lib.rs` says when to use them.
 //!
 //! Nothing here leaves a message for the program's `dlerror`.
 
@@ -22,7 +22,7 @@ pub type Address = NonZeroUsize;
 pub type Dlsym = unsafe extern "C" fn(Handle, *const c_char) -> usize;
 type Dlopen = unsafe extern "C" fn(*const c_char, c_int) -> *mut c_void;
 
-/// Allocators and sanitizers call `dlsym` before they work, so this cannot be a `Once`.
+/// Allocators and sanitizers call `dlsym` before `malloc` works, so this cannot be a `Once`, which allocates.
 fn cached(cache: &AtomicUsize, find: impl FnOnce() -> usize) -> usize {
     if cache.load(Relaxed) == 0 {
         cache.store(find(), Relaxed);
@@ -30,7 +30,7 @@ fn cached(cache: &AtomicUsize, find: impl FnOnce() -> usize) -> usize {
     cache.load(Relaxed)
 }
 
-/// libc's own `name`. Hooks have no symbol version, so asking glibc for one passes over them.
+/// libc's own `name`. Other preloads' hooks have no symbol version, so `dlvsym` passes over them.
 fn unhooked(name: &CStr) -> Option<usize> {
     let (version, dlvsym) = (LOADER_VERSION?, DLVSYM?);
     [Handle::NEXT, Handle::DEFAULT]
@@ -42,7 +42,8 @@ fn unhooked(name: &CStr) -> Option<usize> {
 
 static LIBC_DLSYM: AtomicUsize = AtomicUsize::new(0);
 
-/// musl has no `dlvsym` by which to pass over our own hook. There `find` must give libc's `dlsym`.
+/// For a musl program that inherits `LD_PRELOAD`. musl has no `dlvsym` by which to pass over our own
+/// hook, so `find` must give libc's `dlsym`.
 pub fn find_dlsym_without_versions(find: fn() -> Option<Address>) {
     if DLVSYM.is_none() {
         cached(&LIBC_DLSYM, || find().map_or(0, Address::get));
@@ -50,7 +51,7 @@ pub fn find_dlsym_without_versions(find: fn() -> Option<Address>) {
 }
 
 pub fn libc_dlsym() -> Dlsym {
-    // Where there is no known version there is no hook of ours either, so the linked one is not ours.
+    // A processor with no `LOADER_VERSION` has no `dlsym` hook either, so there `libc::dlsym` is not the shim's.
     let address = cached(&LIBC_DLSYM, || {
         unhooked(c"dlsym").unwrap_or(libc::dlsym as *const () as usize)
     });
@@ -113,7 +114,7 @@ pub fn loaded_symbol(soname: &CStr, name: &CStr) -> Option<Address> {
     global.or_else(|| Library::loaded(soname)?.handle().symbol(name))
 }
 
-/// Takes the loader's message about the last failure.
+/// Takes and clears the `dlerror` message.
 fn take_error() -> Option<String> {
     // SAFETY: `dlerror` gives NULL or a string that lasts until this thread's next loader call.
     let text = unsafe { CStr::from_ptr(libc::dlerror().as_ref()?) };
@@ -140,7 +141,7 @@ impl Library {
         Ok(unsafe { Self::own(opened.into_raw()) })
     }
 
-    /// For a libEGL. apitrace hooks `dlopen`, and would answer with itself.
+    /// Opens a libEGL with libc's own `dlopen`. apitrace hooks `dlopen`, and would return its own handle.
     pub fn open_past_hooks(name: &CStr, flags: c_int) -> Result<Self, String> {
         let address = unhooked(c"dlopen").unwrap_or(libc::dlopen as *const () as usize);
         // SAFETY: it is the address of a `dlopen`, the name is terminated, and the reference is new.
@@ -154,7 +155,7 @@ impl Library {
         }
     }
 
-    /// Another reference to a library, if it is loaded. This starts one that has not started yet.
+    /// Another reference to a library, by `RTLD_NOLOAD`. This runs the library's constructors if they have not run yet.
     pub fn loaded(name: &CStr) -> Option<Self> {
         Self::open_past_hooks(name, libc::RTLD_NOLOAD).ok()
     }
@@ -197,8 +198,8 @@ impl Handle {
     pub fn program() -> Self {
         const RTLD_DL_LINKMAP: c_int = 2;
         static CACHE: AtomicUsize = AtomicUsize::new(0);
-        // SAFETY: the places are locals of the types that the request needs. What is before the shim
-        // in the list either came with the program, or is read while the shim is being loaded.
+        // SAFETY: the outputs are locals of the types that `RTLD_DL_LINKMAP` needs. Each `link_map`
+        // before the shim's either came with the program, or is read while the shim is being loaded.
         Self(cached(&CACHE, || unsafe {
             let Some(dladdr1) = DLADDR1 else {
                 // musl has one namespace.
@@ -246,14 +247,14 @@ impl Handle {
     }
 }
 
-/// `LD_LIBRARY_PATH` and the default folders, as the loader understood them.
+/// `LD_LIBRARY_PATH` and the default folders, as the loader reports them through `RTLD_DI_SERINFO`.
 pub fn search_path() -> Vec<PathBuf> {
     /// `Dl_serinfo` starts with one of these (size and count), and the rest are `Dl_serpath`s.
     #[derive(Clone, Copy)]
     #[repr(C)]
     struct Entry(usize, c_uint);
 
-    // The program's handle would add its RUNPATH.
+    // Ask about the shim's handle: the program's would add the program's `DT_RUNPATH`.
     let Some(shim) = Library::loaded(OWN_SONAME) else {
         return Vec::new();
     };

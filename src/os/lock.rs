@@ -1,8 +1,8 @@
 //! Locks that are held across calls to a driver. They order calls, and guard no memory.
 //!
-//! A driver loads libraries while it initialises, and a thread that waits here may hold the
-//! loader's lock, being in a constructor. Such a deadlock cannot be seen coming, so a thread that
-//! has waited too long goes ahead, unless the resource is a `Termination`. Nor does a forked child wait for its parent's threads.
+//! A driver calls `dlopen` while it initialises, and a thread that waits here may hold `dl_load_lock`, if
+//! it is in a constructor. That deadlock cannot be detected, so a thread that has waited for `PATIENCE`
+//! goes ahead, unless the resource is a `Termination`. A forked child never waits for its parent's threads.
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
@@ -12,15 +12,15 @@ use super::{fork, thread_id};
 
 const PATIENCE: Duration = Duration::from_secs(5);
 
-/// In the order in which they are taken.
+/// What can be locked, in lock order.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Resource {
     /// A driver's device list, by its address, while it is being made.
     DeviceList(usize),
     /// A display, by its handle, while it is being initialised, examined or terminated.
     Display(usize),
-    /// A display, while a probe decides to terminate it and does so. To go ahead would be to have the
-    /// display terminated under the program, and the driver's own lock would make it wait all the same.
+    /// A display, while a probe decides on `eglTerminate` and calls it. Waiters have no timeout: the display
+    /// would be terminated under the program, and the driver's own lock would make them wait all the same.
     Termination(usize),
     /// The environment, which drivers read and steering changes.
     Environment,
@@ -45,8 +45,8 @@ struct Ticket {
 /// First come, first served.
 static QUEUE: Shared<Vec<Arc<Ticket>>> = Shared::new(Vec::new());
 
-/// Runs `work` while no other thread has the resource, or once patience has run out. Within the
-/// thread's own hold of either kind, it just runs `work`.
+/// Runs `work` while no other thread has the resource, or after the timeout. If this thread holds the
+/// resource already, shared or exclusive, it just runs `work`.
 pub fn exclusive<T>(resource: Resource, work: impl FnOnce() -> T) -> T {
     let _held = Held::acquire(resource, Mode::Exclusive);
     work()
@@ -102,7 +102,7 @@ impl Drop for Held {
     fn drop(&mut self) {
         let Self(ours) = self;
         QUEUE.with(|queue| queue.retain(|other| !Arc::ptr_eq(other, ours)));
-        // In a child, a waiter that is gone may have left the mutex locked.
+        // In a forked child, one of the parent's threads may have left the mutex locked.
         if ours.process == fork::process() {
             *ours.is_done.lock().unwrap_or_else(PoisonError::into_inner) = true;
             ours.done.notify_all();

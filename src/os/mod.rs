@@ -42,8 +42,8 @@ pub fn set_errno(value: c_int) {
     unsafe { *libc::__errno_location() = value }
 }
 
-/// Runs the shim's own code so that neither a panic nor a change of `errno` gets out. Cancellation
-/// waits for its end, since that unwinding would abort the process in Rust's frames.
+/// Runs the shim's own code so that neither a panic nor a change of `errno` gets out. `pthread_cancel`
+/// is put off until the end, since its forced unwinding would abort the process in Rust's frames.
 ///
 /// Returns whether it ended without a panic. It is not inlined, so that its caller has no landing pad.
 #[inline(never)]
@@ -53,7 +53,7 @@ pub fn contained(work: &mut dyn FnMut()) -> bool {
     let (saved, mut cancel_state) = (errno(), 0);
     // SAFETY: the state is a valid one, and the pointer is to a local.
     unsafe { pthread_setcancelstate(DISABLE, &mut cancel_state) };
-    // The library has its own copy of `std`, so this is not the program's hook.
+    // The library has its own copy of `std`, so this does not replace a Rust program's panic hook.
     let report = |panic: &PanicHookInfo<'_>| output::warn(format_args!("a bug: {panic}"));
     if !cfg!(test) {
         HOOK.get_or_announce(|| (), |()| set_hook(Box::new(report)));
@@ -68,7 +68,7 @@ pub fn contained(work: &mut dyn FnMut()) -> bool {
 /// Runs `work` on a new thread and waits for it. If no thread can be had, or it panics, its work is lost.
 pub fn on_own_thread(mut work: &mut (dyn FnMut() + Send)) {
     extern "C" fn run(work: *mut c_void) -> *mut c_void {
-        // SAFETY: it is the reference below, whose owner waits until this thread has ended.
+        // SAFETY: it points to `on_own_thread`'s `work`, which lives until `pthread_join` returns.
         let work = unsafe { &mut *work.cast::<&mut (dyn FnMut() + Send)>() };
         drop(catch_unwind(AssertUnwindSafe(work)));
         null_mut()
@@ -92,8 +92,8 @@ pub fn user_id() -> u32 {
     unsafe { libc::getuid() }
 }
 
-/// The word at an address that a program gave us, unless nothing is mapped there. This is the test
-/// that Mesa and libglvnd make before they follow a native display.
+/// The word at an address that a program gave us, unless nothing is mapped there. Mesa and libglvnd
+/// make the same `mincore` test before they dereference a native display.
 pub fn peek(address: usize) -> Option<usize> {
     // SAFETY: `mincore` accepts any page, and writes a byte for it. The word is aligned, so it lies
     // within that page.
@@ -116,7 +116,7 @@ pub fn mapped_file(address: usize) -> Option<PathBuf> {
     })
 }
 
-/// An empty file that is in no file system.
+/// An empty anonymous file, from `memfd_create`.
 pub fn memory_file() -> io::Result<File> {
     // SAFETY: the name is terminated. glibc has had a wrapper only since 2.27.
     let fd = unsafe {
@@ -141,7 +141,7 @@ pub fn open_node(path: &Path) -> io::Result<File> {
         .write(true)
         .custom_flags(libc::O_NOCTTY)
         .open(path)?;
-    // The first to open a card becomes its master, and would lock a compositor out.
+    // The first process to open a primary node becomes DRM master, and would lock a compositor out.
     // SAFETY: the request takes no argument. It fails harmlessly where we are not the master.
     unsafe { libc::ioctl(node.as_raw_fd(), DRM_IOCTL_DROP_MASTER, 0) };
     Ok(node)

@@ -1,4 +1,5 @@
-//! Writes lines without disturbing the program: no signal, and never into a file of its own.
+//! Writes lines without disturbing the program: no `SIGPIPE` or `SIGXFSZ`, and never to a descriptor
+//! that it has reused.
 
 use std::fmt::{self, Write};
 use std::fs::File;
@@ -48,8 +49,8 @@ impl Descriptor {
 
     fn write_all(&self, mut bytes: &[u8]) -> io::Result<()> {
         while !bytes.is_empty() {
-            // SAFETY: the pointer and the length are those of a slice. glibc's `write` would only add its
-            // handling of cancellation, which is off.
+            // SAFETY: the pointer and the length are those of a slice. glibc's `write` would only add a
+            // cancellation point, and cancellation is disabled.
             let written =
                 unsafe { libc::syscall(libc::SYS_write, self.fd, bytes.as_ptr(), bytes.len()) };
             match usize::try_from(written).map_err(|_| io::Error::last_os_error()) {
@@ -72,7 +73,7 @@ impl Descriptor {
     }
 }
 
-/// Asked for each line, since a program may set one at any time, and its signal is fatal.
+/// Checked for each line, since a program may set `RLIMIT_FSIZE` at any time, and `SIGXFSZ` is fatal.
 fn has_file_size_limit() -> bool {
     let mut limit = libc::rlimit {
         rlim_cur: 0,
@@ -83,7 +84,7 @@ fn has_file_size_limit() -> bool {
     limit.rlim_cur != libc::RLIM_INFINITY
 }
 
-/// A failed write raises `SIGPIPE` or `SIGXFSZ` in its thread. This takes it back before it is seen.
+/// A failed write raises `SIGPIPE` or `SIGXFSZ` in its thread. This blocks both, and consumes the one that it caused.
 fn without_signals(write: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
     // SAFETY: all zeroes is an empty signal set, and every pointer is to a local or may be NULL.
     unsafe {

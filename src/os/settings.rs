@@ -11,7 +11,7 @@ static SETTINGS: Once<Settings> = Once::new();
 static SELECTION: Once<Selection> = Once::new();
 static IS_SECOND_COPY: AtomicBool = AtomicBool::new(false);
 
-/// Another copy of the shim comes before this one, which then acts as under `EGL_SHIM_DISABLE`.
+/// Another copy of the shim is earlier in link order, so this copy acts as under `EGL_SHIM_DISABLE`.
 pub fn stand_aside() {
     IS_SECOND_COPY.store(true, Relaxed);
 }
@@ -20,7 +20,7 @@ pub fn is_second_copy() -> bool {
     IS_SECOND_COPY.load(Relaxed)
 }
 
-/// Whether it is too late to change any variable but those of the selection.
+/// Whether the settings have been read. After that, only a change to the selection's variables has any effect.
 pub fn are_read() -> bool {
     SETTINGS.get().is_some()
 }
@@ -49,8 +49,8 @@ pub fn is_selection_fixed() -> bool {
     SELECTION.get().is_some()
 }
 
-/// The selection, which is fixed from now on. That is left until the first list or display, so that
-/// the workers of a parent that has only looked functions up can each choose their own.
+/// The selection, which this call fixes. It is first called for a device list or a display, so that the
+/// forked workers of a parent that has only looked functions up can each choose their own device.
 pub fn selection() -> &'static Selection {
     SELECTION.get_or_init(selection_now)
 }

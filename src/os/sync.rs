@@ -1,6 +1,6 @@
 //! State that threads share. A child that is forked at any moment finds it whole and unlocked.
 //!
-//! A closure that is given to one of these must be brief, and must not call the driver, the loader
+//! A closure that runs under one of these locks must be brief, and must not call the driver, the loader
 //! or the trace. To order calls to the driver, see `lock`.
 //!
 //! No thread-local in the shim has a destructor, since EGL may be called from other destructors.
@@ -18,8 +18,8 @@ use once_cell::race::OnceBox;
 use super::fork;
 pub use super::handle_map::HandleMap;
 
-/// Repeats `attempt` until no other thread is in its way. A lock that queues its waiters would
-/// leave a child with a queue of threads that are gone.
+/// Spins until `attempt` succeeds. A lock that queues its waiters would leave a forked child with a
+/// queue of threads that do not exist in it.
 pub(super) fn retry<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
     let mut yields = 0..16;
     loop {
@@ -35,13 +35,13 @@ pub(super) fn retry<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
     }
 }
 
-/// A value under a lock. A change is made to a copy, which then takes the value's place in one step.
+/// A value under a spinlock. A change is made to a copy, which is swapped in atomically: `fork` never sees half of it.
 #[derive(Default)]
 pub struct Shared<T> {
-    /// The process that has the lock, or 0.
+    /// The pid of the process that has the lock, or 0. A forked child takes over a lock that has its parent's pid.
     holder: AtomicU32,
     initial: T,
-    /// From `Box::into_raw`, or NULL. The last is never freed, as nothing that is shared ever is.
+    /// From `Box::into_raw`, or NULL. There is no `Drop` to free the last value, since a `Shared` lives for good.
     changed: AtomicPtr<T>,
 }
 
@@ -92,7 +92,7 @@ impl<T: Clone> Shared<T> {
 }
 
 /// A value that is set once. Threads that race each compute it and the first to finish wins, so
-/// none waits for another that may itself be waiting for the loader.
+/// none waits for another, which may itself be waiting for `dl_load_lock`.
 pub struct Once<T>(OnceBox<T>);
 
 impl<T> Default for Once<T> {
@@ -151,22 +151,22 @@ impl<T> Latest<T> {
     }
 }
 
-/// Keeps values for good. The first is stored in place, for use before the allocator works.
+/// Leaks values to make them `'static`. The first is stored inline, for use before `malloc` works.
 pub struct Kept<T> {
     is_taken: AtomicBool,
-    place: UnsafeCell<MaybeUninit<T>>,
-    /// NULL, or `place` once that has been written.
+    storage: UnsafeCell<MaybeUninit<T>>,
+    /// NULL, or `storage` once that has been written.
     first: AtomicPtr<T>,
 }
 
-// SAFETY: one thread writes the place, once, and others reach it only through `first`.
+// SAFETY: one thread writes `storage`, once, and others reach it only through `first`.
 unsafe impl<T: Send + Sync> Sync for Kept<T> {}
 
 impl<T> Kept<T> {
     pub const fn new() -> Self {
         Self {
             is_taken: AtomicBool::new(false),
-            place: UnsafeCell::new(MaybeUninit::uninit()),
+            storage: UnsafeCell::new(MaybeUninit::uninit()),
             first: AtomicPtr::new(null_mut()),
         }
     }
@@ -180,8 +180,8 @@ impl<T> Kept<T> {
         if self.is_taken.swap(true, Relaxed) {
             return Box::leak(Box::new(value));
         }
-        // SAFETY: only this thread has got here, and no other can read the place yet.
-        let kept: &T = unsafe { (*self.place.get()).write(value) };
+        // SAFETY: only this thread has got here, and no other can read `storage` yet.
+        let kept: &T = unsafe { (*self.storage.get()).write(value) };
         self.first.store(ptr::from_ref(kept).cast_mut(), Release);
         kept
     }
