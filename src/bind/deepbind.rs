@@ -12,7 +12,7 @@ use crate::os::sync::Shared;
 use crate::trace;
 use crate::trace::notice::Notice;
 
-/// A lazy slot that the loader may yet bind to a libEGL's own function.
+/// A lazy GOT slot that the loader may yet bind to a libEGL's own function, bypassing the shim.
 #[derive(Clone)]
 struct Undecided {
     library: Id,
@@ -23,9 +23,9 @@ struct Undecided {
 static UNDECIDED: Shared<Vec<Undecided>> = Shared::new(Vec::new());
 
 pub fn note_undecided(library: Object<'_>, slot: Slot<'_>, function: Function, local: Address) {
-    let is_another_libegls =
+    let is_in_other_libegl =
         !library.contains(local.get()) && libegl::defining(function, local).is_some();
-    if is_another_libegls && unloading::watch(library, tell_if_missed) {
+    if is_in_other_libegl && unloading::watch(library, warn_if_bypassed) {
         let (library, slot) = (library.id(), slot.reference.slot);
         UNDECIDED.with(|all| {
             all.push(Undecided {
@@ -37,12 +37,14 @@ pub fn note_undecided(library: Object<'_>, slot: Slot<'_>, function: Function, l
     }
 }
 
-fn tell_if_missed(library: Id) {
-    let its: Vec<_> =
+fn warn_if_bypassed(library: Id) {
+    let undecided: Vec<_> =
         UNDECIDED.with(|all| all.extract_if(.., |it| it.library == library).collect());
     let went_past = |slot: Slot<'_>| {
         let bound = (slot.reference.slot, slot.get());
-        its.iter().any(|it| (it.slot, it.local.get()) == bound)
+        undecided
+            .iter()
+            .any(|it| (it.slot, it.local.get()) == bound)
     };
     let missed = list::find(|object| {
         let is_missed =

@@ -1,8 +1,8 @@
 //! The `dlsym` hook. Most programs open libEGL and look functions up on its handle, which preloading alone
 //! does not touch.
 //!
-//! The hook calls `route` only to learn where to go, and then jumps there with the program's return
-//! address in place. The program's own lookup takes the loader's lock, so those made here may too.
+//! The hook calls `route` only to learn where to go, and then jumps there with the program's return address in place,
+//! which glibc needs for `RTLD_NEXT`. The program's own `dlsym` takes `dl_load_lock`, so the lookups made here may too.
 
 use std::cell::Cell;
 use std::ffi::{CStr, c_char};
@@ -29,15 +29,15 @@ thread_local! {
 }
 
 enum Answer {
-    /// The next `dlsym` gives the right one.
+    /// Let the next `dlsym` answer: a later preload's hook, or libc's.
     PassOn,
     Address(Address),
     /// The lookup fails, as it would without the shim.
     Nothing,
 }
 
-/// Allocators and sanitizers come here before libc works, so other names get no further than a few
-/// bytes, compared by hand.
+/// Returns the `dlsym` that the hook jumps to. Allocators and sanitizers call `dlsym` before libc
+/// works, so a name's prefix is compared by hand, without `strlen` or `memcmp`.
 unsafe extern "C" fn route(handle: Handle, name: *const c_char, caller: Address) -> Dlsym {
     let starts_with = |start: &[u8]| {
         // SAFETY: the name is terminated, and the comparison stops at the first byte that differs.
@@ -83,7 +83,7 @@ unsafe extern "C" fn substitute(_: Handle, _: *const c_char) -> usize {
 }
 
 unsafe extern "C" fn look_up_past_shim(_: Handle, name: *const c_char) -> usize {
-    // SAFETY: `route` has read this name. `black_box` keeps this a call from the shim, and not a jump.
+    // SAFETY: `route` has read this name. `black_box` prevents a tail call, so that `RTLD_NEXT` starts after the shim.
     black_box(unsafe { loader::libc_dlsym()(Handle::NEXT, name) })
 }
 
@@ -94,7 +94,7 @@ fn look_up(handle: Handle, function: Function, caller: Address) -> Option<Answer
         Handle::DEFAULT => return in_global_scope(caller_object(), function),
         Handle::NEXT => match caller_object()? {
             caller if start::is_in_front(caller) => return in_global_scope(None, function),
-            caller => Some(after(caller, function)?),
+            caller => Some(next_definition(caller, function)?),
         },
         _ if handle == Handle::program() => return in_global_scope(None, function),
         _ => behind_handle(handle, function),
@@ -104,8 +104,8 @@ fn look_up(handle: Handle, function: Function, caller: Address) -> Option<Answer
         None if function.is_exported() => libegl::with_identity(behind_handle(handle, IDENTITY)),
         None => None,
     };
-    // A libEGL that is built on another looks up the function that it wraps. Ours would lead back to it.
-    let is_served = |_: &&Loaded| !settings().disabled && !libegl::is_in_one(caller);
+    // A libEGL that wraps another must get the real function from `dlsym`. The shim's function would call back into it.
+    let is_served = |_: &&Loaded| !settings().disabled && !libegl::any_contains(caller);
     if let Some(ours) = libegl
         .filter(is_served)
         .and_then(|it| wrap(it, handle, function))
@@ -122,7 +122,7 @@ fn finds_export(handle: Handle, function: Function) -> bool {
     found.is_some_and(|it| is_in_shim(it.get()))
 }
 
-/// `RTLD_DEFAULT`, which goes on to the caller's local scope, or the program's handle, which does not.
+/// A lookup in the global scope. `RTLD_DEFAULT` goes on to `caller`'s local scope; the program's handle does not.
 fn in_global_scope(caller: Option<Object<'_>>, function: Function) -> Option<Answer> {
     if !finds_export(Handle::program(), function) {
         return None;
@@ -139,7 +139,7 @@ fn in_global_scope(caller: Option<Object<'_>>, function: Function) -> Option<Ans
     let address = match global.or(local) {
         definition if settings().disabled => definition,
         _ if caller.is_some() => library::answer(caller, &scope, function),
-        // Only for `RTLD_DEFAULT` does the loader keep what it has found.
+        // No hold: glibc keeps the defining library loaded only after a lookup with `RTLD_DEFAULT`.
         _ => scope.meaning(function).and_then(Meaning::address),
     };
     match address {
@@ -150,7 +150,8 @@ fn in_global_scope(caller: Option<Object<'_>>, function: Function) -> Option<Ans
     }
 }
 
-/// MuJoCo and others take the first `GetProcAddress` that they find, and try EGL's first.
+/// Whether OSMesa or GLX is loaded, and no libEGL. MuJoCo and others use the first `*GetProcAddress`
+/// that `dlsym` finds, and try `eglGetProcAddress` first, so our export would lead them to the wrong GL.
 fn has_only_another_gl() -> bool {
     let names = [
         c"OSMesaGetProcAddress",
@@ -161,9 +162,10 @@ fn has_only_another_gl() -> bool {
         && !list::any(|object| is_libegl(object) && !start::is_in_front(object))
 }
 
-/// `dlsym(RTLD_NEXT)` from a plug-in that wraps this function. The loader cannot be asked on its
-/// behalf. An overlay that came with the program gets the loader's answer, which is past the shim.
-fn after(caller: Object<'_>, function: Function) -> Option<Address> {
+/// `dlsym(RTLD_NEXT)` from a plug-in that wraps this function. glibc starts from the return address, so
+/// the shim cannot ask on the plug-in's behalf, and walks its search list. An overlay that came with
+/// the program gets `None` here, and so the loader's answer, which is past the shim.
+fn next_definition(caller: Object<'_>, function: Function) -> Option<Address> {
     if start::includes(caller) {
         return None;
     }
@@ -176,11 +178,11 @@ fn after(caller: Object<'_>, function: Function) -> Option<Address> {
     })
 }
 
-/// The shim's function for a lookup that has found this libEGL, unless that is to be left alone.
+/// The shim's function for a `dlsym` that has found this libEGL. `None` if the libEGL is private, or no set is free.
 fn wrap(libegl: &'static Loaded, handle: Handle, function: Function) -> Option<Address> {
     let is_global = Scope::Global.global(IDENTITY) == libegl.function(IDENTITY);
     let library = libegl.library.as_ref().ok()?;
-    if !is_global && !sets::lead_to(libegl) && system::is_private(library) {
+    if !is_global && !sets::any_leads_to(libegl) && system::is_private(library) {
         return None;
     }
     let reason = if is_global {
@@ -188,16 +190,16 @@ fn wrap(libegl: &'static Loaded, handle: Handle, function: Function) -> Option<A
     } else {
         Reason::Opened
     };
-    let set = libegl::set_for(libegl, hooked(handle, libegl.functions()), reason)?;
-    // The variables are read, and the trace names the libEGL, when the program first reaches for it.
+    let set = libegl::set_for(libegl, via_next_hook(handle, libegl.functions()), reason)?;
+    // Make the wrapper here, so that `EGL_SHIM_*` is read and the trace names the libEGL at the program's first lookup.
     set.wrapper();
     Some(set.function(function))
 }
 
-/// A later preload that hooks `dlsym`, as MangoHud does, may put functions of its own in.
-fn hooked(handle: Handle, own: Addresses) -> Addresses {
+/// The libEGL's functions as a later preload's `dlsym` hook gives them. MangoHud's hook substitutes its own.
+fn via_next_hook(handle: Handle, own: Addresses) -> Addresses {
     let has_hook = loader::next_dlsym() as usize != loader::libc_dlsym() as usize;
-    // Another copy's hook would answer with a wrapper of its own.
+    // The hook of a second copy of the shim would answer with that copy's functions.
     if !has_hook || start::names().has_second_shim || handle == Handle::NEXT {
         return own;
     }

@@ -9,9 +9,10 @@ use crate::os::loader::{self, Handle, is_in_shim};
 
 static IS_WANTED_EVERYWHERE: AtomicBool = AtomicBool::new(false);
 
-/// `None` if another preload hooks `dlsym`. That hook may rely on such a library to reach libc's.
+/// The address of our `dlsym` hook. `None` if another preload hooks `dlsym` too, since that hook may
+/// rely on an `RTLD_DEEPBIND` library to reach libc's `dlsym`.
 fn hook() -> Option<usize> {
-    // `-Bsymbolic` makes this the shim's own, on a processor where it has one.
+    // `-Bsymbolic` binds this to the shim's own `dlsym`, on the processors where the shim defines one.
     let ours = libc::dlsym as *const () as usize;
     let (libcs, global) = (
         loader::libc_dlsym() as usize,
@@ -25,7 +26,7 @@ fn leads_to_libc(slot: Slot<'_>) -> bool {
     slot.is_lazy() || slot.get() == loader::libc_dlsym() as usize
 }
 
-/// For a library that is starting.
+/// Hooks the `dlsym` GOT slot of a library that is in its `_init`.
 pub fn hook_one(slot: Slot<'_>) {
     if leads_to_libc(slot)
         && let Some(hook) = hook()
@@ -35,12 +36,13 @@ pub fn hook_one(slot: Slot<'_>) {
     }
 }
 
-/// For all that are loaded, and from now on for each that starts.
+/// Hooks `dlsym` in every loaded object, and has `hook_one` do so in each library that starts later.
 pub fn hook_all() {
     IS_WANTED_EVERYWHERE.store(true, Relaxed);
     let mut loaded = Vec::new();
     list::for_each(|object| loaded.push(object.id()));
-    // This takes the loader's lock, so afterwards no other thread is still relocating one of those.
+    // `hook` calls `dlsym`, which takes `dl_load_lock`. After that, no thread is still relocating an
+    // object in `loaded`.
     let Some(hook) = hook() else { return };
     list::for_each(|object| {
         if loaded.contains(&object.id()) {

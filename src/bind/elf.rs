@@ -19,7 +19,7 @@ const DT_FILTER: usize = 0x7fff_ffff;
 /// A program or a shared library that stays loaded for `'a`.
 #[derive(Clone, Copy)]
 pub struct Object<'a> {
-    /// Its place in the loader's list, which is the order of loading.
+    /// Its position in the loader's `link_map` list, which is the order of loading.
     pub index: usize,
     /// The load bias.
     pub base: usize,
@@ -27,7 +27,7 @@ pub struct Object<'a> {
     headers: &'a [ProgramHeader],
 }
 
-/// Tells an object from all that are loaded with it: the address of its program headers.
+/// Identifies an object while it is loaded: the address of its program headers.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Id(usize);
 
@@ -63,7 +63,7 @@ impl<'a> Object<'a> {
         unsafe { CStr::from_ptr(self.path as *const c_char) }
     }
 
-    /// The addresses and flags of its segments of one type. Under gVisor, the vDSO's wrap round.
+    /// The address ranges and `p_flags` of its segments of one `p_type`. Under gVisor, the vDSO's addresses overflow.
     pub fn segments(self, kind: u32) -> impl Iterator<Item = (Range<usize>, u32)> {
         let headers = self.headers.iter().filter(move |it| it.p_type == kind);
         headers.map(move |header| {
@@ -101,7 +101,7 @@ impl<'a> Object<'a> {
             .find_map(|[tag, value]| (tag == wanted).then_some(value))
     }
 
-    /// glibc adds the load bias to these entries where the section is writable, and musl never does.
+    /// The address in a `d_ptr` entry. glibc adds the load bias in place if `PT_DYNAMIC` is writable; musl never does.
     #[unsafe(link_section = "every_process")]
     pub fn table(self, tag: usize) -> Option<usize> {
         let value = self.value(tag)?;

@@ -1,4 +1,5 @@
-//! The exported functions. A call reaches one only if its slot has not been bound, or it has no slot.
+//! The exported EGL functions. A call reaches one only through a GOT slot that the shim has not
+//! rewritten, or through a pointer from `dlsym`.
 
 use std::sync::atomic::{AtomicUsize, Ordering::*};
 
@@ -45,8 +46,8 @@ fn settle(function: Function, address: Address) {
     SETTLED[function as usize].store(address.get(), Release);
 }
 
-/// A name that came with the program means the same to everyone. `eglGetProcAddress` is left open, so
-/// that a library with no `_init` is bound before it stores the result in a variable of that name.
+/// A symbol that is defined at startup means the same to every caller. `eglGetProcAddress` is left unsettled, so
+/// that a library with no `_init` is bound before it stores the result in a variable with an EGL function's name.
 pub fn settle_at_start() {
     for &function in Function::ALL.iter().filter(|it| it.is_exported()) {
         if function != Function::eglGetProcAddress
@@ -59,7 +60,7 @@ pub fn settle_at_start() {
     }
 }
 
-/// The address to jump to.
+/// Called by an export's stub, with its return address and its `Function` index. Returns the address to jump to.
 extern "C" fn route(caller: Option<Address>, index: usize) -> usize {
     /// After a panic, or with no function to go to, the call fails.
     extern "C" fn fail() -> usize {
@@ -76,7 +77,7 @@ extern "C" fn route(caller: Option<Address>, index: usize) -> usize {
     target.map_or(fail as *const () as usize, Address::get)
 }
 
-/// The caller has no `_init`, links no libEGL, or got the export from `dlsym`. This waits for the loader.
+/// The caller has no `_init`, links no libEGL, or got the export from `dlsym`. This takes `dl_load_lock`.
 fn first_call(caller: Option<Address>, function: Function) -> Option<Address> {
     // SAFETY: the caller is waiting for this call to return.
     let caller = caller.and_then(|it| unsafe { list::containing(it.get()) });
@@ -84,14 +85,14 @@ fn first_call(caller: Option<Address>, function: Function) -> Option<Address> {
         if has_unbound_slot(caller, function) {
             return bind_for_call(caller, function);
         }
-        // The caller saved the export's address before its slot was bound, or another thread has
-        // just bound it.
+        // The caller saved the export's address before its GOT slot was rewritten, or another thread
+        // has just rewritten the slot.
         let mut values = slots_of(caller, function).map(Slot::get);
         if let Some(bound) = values.find(|&it| sets::is_function(function, it)) {
             return Address::new(bound);
         }
     }
-    let address = if let Some(libegl) = of_stand_in() {
+    let address = if let Some(libegl) = libegl_of_stand_in() {
         Some(libegl::linked(libegl, Reason::Linked)?.function(function))
     } else if let Some((library, _root)) = tail_caller(function) {
         return bind_for_call(library, function);
@@ -110,7 +111,7 @@ fn has_unbound_slot(object: Object<'_>, function: Function) -> bool {
 }
 
 fn bind_for_call(object: Object<'_>, function: Function) -> Option<Address> {
-    // A slot that was left lazy needs no question if the name came with the program.
+    // A GOT slot that was left lazy at `_init` needs no `dlsym` if the symbol was defined at startup.
     let is_known = calls_gmon_start(object) && Scope::AtStart.global(function).is_some();
     let scope = if is_known {
         Scope::AtStart
@@ -128,9 +129,9 @@ fn bind_for_call(object: Object<'_>, function: Function) -> Option<Address> {
     Some(address)
 }
 
-/// After a tail call, the return address is that of the caller's caller. This takes the newest library
-/// that could have made the call, with a reference that keeps it loaded. One that has an `_init` is
-/// the last choice, since it may be unbound only because it has not started yet.
+/// After a tail call, the return address is in the caller's caller. So guess: take the newest library
+/// whose GOT slot still points at the export, with a `dlopen` reference that keeps it loaded. A library
+/// that has an `_init` is the last choice, since it may be unbound only because it has not started yet.
 fn tail_caller(function: Function) -> Option<(Object<'static>, Library)> {
     let (id, root) = list::with_all(|all| {
         let could_be = |&it: &Object<'_>| !start::includes(it) && has_unbound_slot(it, function);
@@ -141,13 +142,13 @@ fn tail_caller(function: Function) -> Option<(Object<'static>, Library)> {
         Some((library.id(), all.root_of(library).path().to_owned()))
     })?;
     let root = Library::loaded(&root)?;
-    // SAFETY: the root keeps what it needs loaded, and is returned with it.
+    // SAFETY: the root keeps its dependencies loaded, and is returned with the library.
     let library = list::find(|it| (it.id() == id).then(|| unsafe { it.detach() }))?;
     Some((library, root))
 }
 
-/// Nothing says which libEGL the call is for. The first such call takes the newest, or else the
-/// system's, and all later ones get the same.
+/// For a call that nothing ties to a libEGL. The first such call takes `EGL_SHIM_VENDOR`'s libEGL, the
+/// newest loaded, or else the system's, and all later calls get the same.
 fn from_any_libegl(function: Function) -> Option<Address> {
     static TAKEN: Once<(&Loaded, Reason)> = Once::new();
     let &(libegl, reason) =
@@ -159,9 +160,9 @@ fn from_any_libegl(function: Function) -> Option<Address> {
     wrapped.or(libegl.function(function))
 }
 
-/// A shim that a stand-in has loaded has no `dlsym` hook, so lookups on the stand-in give the exports.
-/// They serve its libEGL for as long as that is loaded.
-fn of_stand_in() -> Option<&'static Loaded> {
+/// The libEGL behind the stand-in that loaded the shim. Such a shim has no `dlsym` hook, so lookups on
+/// the stand-in give the exports, which serve that libEGL for as long as it is loaded.
+fn libegl_of_stand_in() -> Option<&'static Loaded> {
     if start::includes_shim() {
         return None;
     }

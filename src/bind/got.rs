@@ -1,4 +1,4 @@
-//! Reads and rewrites the slots that the loader has filled for an object.
+//! Reads and rewrites an object's GOT slots and relocated data pointers.
 
 use std::ffi::{CStr, c_int, c_void};
 use std::sync::atomic::{AtomicUsize, Ordering::*};
@@ -7,7 +7,7 @@ use super::elf::Object;
 use super::symbols::{Reference, Symbols};
 use crate::os::sync::Shared;
 
-/// A relocation's place, in a segment that the loader could write without changing code.
+/// The word that a relocation fills: a GOT slot or a pointer in data, in a `PT_LOAD` segment with `PF_W`.
 #[derive(Clone, Copy)]
 pub struct Slot<'a> {
     pub reference: Reference<'a>,
@@ -15,7 +15,7 @@ pub struct Slot<'a> {
     word: &'a AtomicUsize,
 }
 
-/// The object's slots for the names that start with one of these letters. A text relocation has none.
+/// The object's slots for the symbols that start with one of these letters. Text relocations are left out.
 pub fn slots<'a>(
     object: Object<'a>,
     which: Symbols,
@@ -41,7 +41,7 @@ impl<'a> Slot<'a> {
         (flags & libc::PF_W != 0 && word.is_aligned()).then(|| Self {
             reference,
             object,
-            // SAFETY: it is an aligned word of the object's. The loader's lazy binding stores whole words too.
+            // SAFETY: it is an aligned word in the object. The loader's lazy binding stores whole words too.
             word: unsafe { AtomicUsize::from_ptr(word) },
         })
     }
@@ -50,13 +50,13 @@ impl<'a> Slot<'a> {
         self.word.load(Relaxed)
     }
 
-    /// Whether it still leads to the object's PLT, so that the loader will bind it at the first call.
+    /// Whether the GOT slot still points into the object's PLT, so that the loader will bind it at the first call.
     pub fn is_lazy(self) -> bool {
         let Reference { is_plt, own, .. } = self.reference;
         is_plt && self.object.contains(self.get()) && own != Some(self.get())
     }
 
-    /// Whether it is a COPY relocation's: the program's own copy of a library's variable.
+    /// Whether the relocation is a COPY relocation: the slot is the program's own copy of a library's variable.
     pub fn is_copy(self) -> bool {
         self.reference.own == Some(self.reference.slot)
     }
@@ -65,11 +65,11 @@ impl<'a> Slot<'a> {
     ///
     /// # Safety
     ///
-    /// The value must do for the slot's symbol, for as long as the object is loaded.
+    /// `value` must be a valid address for the slot's symbol, for as long as the object is loaded.
     pub unsafe fn set(self, value: usize) -> bool {
-        /// Another thread must not protect the page again before the store.
+        /// Keeps another thread from making the RELRO page read-only again between our `mprotect` and our store.
         static UNPROTECTING: Shared<()> = Shared::new(());
-        // SAFETY: it takes a number, and only reads what the kernel gave the process.
+        // SAFETY: `getauxval` only reads the auxiliary vector.
         let size = unsafe { libc::getauxval(libc::AT_PAGESZ) } as usize;
         let page = self.reference.slot / size * size;
         // The loader rounds both ends of `PT_GNU_RELRO` down to a page.
@@ -78,7 +78,7 @@ impl<'a> Slot<'a> {
             self.word.store(value, Release);
             return true;
         }
-        // SAFETY: it is a page of data, which stays readable and ends as it was.
+        // SAFETY: it is a RELRO page, which stays readable throughout and ends read-only, as it began.
         let protect = |access: c_int| unsafe { libc::mprotect(page as *mut c_void, size, access) };
         UNPROTECTING.read(|()| {
             let is_open = protect(libc::PROT_READ | libc::PROT_WRITE) == 0;

@@ -1,7 +1,8 @@
 //! Keeps a library loaded for as long as another is bound to it.
 //!
-//! glibc does that itself when it binds a slot to a library that is not among the `DT_NEEDED`. It knows
-//! nothing of a slot that the shim has written, so the shim takes a reference with `dlopen`.
+//! glibc does that itself (`add_dependency`) when it binds a symbol to a library that is not among the
+//! `DT_NEEDED`. It knows nothing of a GOT slot that the shim has written, so the shim takes a reference
+//! with `dlopen`: a *hold*. The *user* has the slot, and the *owner* has the definition.
 
 use std::ffi::CString;
 use std::sync::Arc;
@@ -13,11 +14,11 @@ use crate::os::loader::{Address, Library};
 use crate::os::sync::{Once, Shared};
 
 struct Hold {
-    /// `None` keeps the owner for good: the user stays, or its unloading could not be heard.
+    /// `None` keeps the owner for good: the user is never unloaded, or `unloading::watch` cannot see it go.
     user: Option<Id>,
     owner: Id,
     path: CString,
-    /// The root of the `dlopen` whose start the reference waits for.
+    /// The root of the `dlopen` in progress. The reference is not taken until that library's `_init`.
     awaited: Once<Id>,
     reference: Once<Option<Library>>,
 }
@@ -66,8 +67,8 @@ fn pending(awaited: Option<Id>) -> Vec<Arc<Hold>> {
     HOLDS.read(|all| all.iter().filter(is_pending).cloned().collect())
 }
 
-/// `dlopen` of a library that has not started would start it. So the holds that have just been added
-/// wait for the root of the `dlopen` in progress, which starts last.
+/// `dlopen`, even with `RTLD_NOLOAD`, runs a library's constructors if they have not run yet. So the holds
+/// that have just been added wait for the root of the `dlopen` in progress, whose `_init` runs last.
 pub fn postpone(root: Id) {
     pending(None).iter().for_each(|it| it.awaited.set(root));
 }
@@ -77,9 +78,9 @@ pub fn are_pending(root: Option<Id>) -> bool {
     !pending(root).is_empty()
 }
 
-/// For the holds that wait for this root, or for those that have just been added. One of those can
-/// still start its owner early, if a constructor makes a lookup or a first call, or the root has no
-/// `_init`. The calls that the owner's constructors make are the program's.
+/// Calls `dlopen` for the holds that wait for `root`, or with `None`, for those just added. The latter
+/// can still run the owner's constructors early, if a constructor calls `dlsym` or makes a first EGL
+/// call, or the root has no `_init`. EGL calls from the owner's constructors count as the program's.
 pub fn take_references(root: Option<Id>) {
     for hold in pending(root) {
         let open = || acting_as(Actor::Program, || Library::loaded(&hold.path));
@@ -87,7 +88,7 @@ pub fn take_references(root: Option<Id>) {
     }
 }
 
-/// This `dlclose` is nested in the user's. glibc unloads the owner only once the user has gone.
+/// Dropping a hold calls `dlclose` within the user's own `dlclose`. glibc defers it until the user has gone.
 fn release(user: Id) {
     HOLDS.with(|all| all.retain(|it| it.user != Some(user)));
 }

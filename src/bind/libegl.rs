@@ -13,9 +13,9 @@ use crate::entry::sets::{self, Loaded, Route, Set};
 use crate::os::loader::Address;
 use crate::os::sync::{Kept, Shared};
 
-/// The first that came with the program. It is apart from the others, whose list is allocated.
+/// The first libEGL that came with the program. It is not in `OTHERS`, since `malloc` may not work yet.
 static FIRST: Kept<Loaded> = Kept::new();
-/// The oldest first.
+/// The other libEGLs, oldest first.
 static OTHERS: Shared<Vec<(Id, &'static Loaded)>> = Shared::new(Vec::new());
 
 fn find_known(is_wanted: impl Fn(&LibEgl) -> bool) -> Option<&'static Loaded> {
@@ -24,7 +24,7 @@ fn find_known(is_wanted: impl Fn(&LibEgl) -> bool) -> Option<&'static Loaded> {
     FIRST.first().filter(is_wanted).or_else(among_others)
 }
 
-/// The libEGL whose function this is. One that had no `_init` to announce it is found here.
+/// The libEGL that defines `function` at `address`. A libEGL with no `_init` is first recorded here.
 pub fn defining(function: Function, address: Address) -> Option<&'static Loaded> {
     find_known(|it| it.functions.get(function) == Some(address)).or_else(|| {
         let owner = list::find(|it| it.contains(address.get()).then(|| note(it)))?;
@@ -32,11 +32,11 @@ pub fn defining(function: Function, address: Address) -> Option<&'static Loaded>
     })
 }
 
-pub fn is_in_one(address: Address) -> bool {
+pub fn any_contains(address: Address) -> bool {
     find_known(|it| it.span.contains(&address.get())).is_some()
 }
 
-/// Records the object, if it is a libEGL. One in front of the shim is an interposer, as apitrace is.
+/// Records the object, if it is a libEGL. An object before the shim in link order is an interposer, such as apitrace.
 pub fn note(object: Object<'_>) -> Option<&'static Loaded> {
     if !is_libegl(object) || start::is_in_front(object) {
         return None;
@@ -51,7 +51,7 @@ pub fn note(object: Object<'_>) -> Option<&'static Loaded> {
     let loaded: &Loaded = Box::leak(Box::new(loaded));
     OTHERS.with(|all| all.push((object.id(), loaded)));
     if !start::includes(object) && !unloading::watch(object, forget) {
-        // Its functions could otherwise go away unnoticed.
+        // Its unloading cannot be seen, so keep it loaded: the addresses of its functions would dangle.
         holds::add_for_good(object);
     }
     Some(loaded)
@@ -88,7 +88,7 @@ fn forget(object: Id) {
     }
 }
 
-/// The set for a linked call, which passes through the overlays.
+/// The set for calls through a GOT slot or an export, which pass through the overlays.
 pub fn linked(libegl: &'static Loaded, reason: Reason) -> Option<&'static Set> {
     let overlays = &start::names().overlays;
     let targets = libegl
@@ -102,7 +102,7 @@ pub fn direct(libegl: &'static Loaded, reason: Reason) -> Option<&'static Set> {
     set_for(libegl, libegl.functions(), reason)
 }
 
-/// `None` if there are too many.
+/// The set whose calls go to `targets`. `None` if all the sets are taken.
 pub fn set_for(
     libegl: &'static Loaded,
     targets: Addresses,

@@ -1,4 +1,4 @@
-//! Binds one object: writes into each of its slots for an EGL name what that name means.
+//! Binds one object: rewrites each GOT slot or data pointer that it has for an EGL symbol.
 
 use common::egl::Function;
 
@@ -12,16 +12,16 @@ use crate::driver::library::Reason;
 use crate::entry::sets;
 use crate::os::loader::{Address, is_in_shim};
 
-fn exported(slot: Slot<'_>) -> Option<Function> {
+fn exported_function(slot: Slot<'_>) -> Option<Function> {
     Function::named(slot.reference.name()).filter(|it| it.is_exported())
 }
 
-/// A library that `dlopen` has loaded is in its `_init`. All of that call's libraries are relocated,
-/// those that this one needs have started, and this thread has the loader's lock.
-pub fn starts(library: Object<'_>) {
+/// Binds a library that `dlopen` has loaded, from its `_init`. All of that `dlopen`'s libraries are
+/// relocated, this library's dependencies have run their constructors, and this thread holds `dl_load_lock`.
+pub fn bind_at_init(library: Object<'_>) {
     let mut uses_egl = library.dynamic().is_some_and(start::may_define_egl);
     for slot in got::slots(library, Symbols::Imported, b"de") {
-        uses_egl |= exported(slot).is_some();
+        uses_egl |= exported_function(slot).is_some();
         if slot.reference.name() == c"dlsym" {
             dlsym_slots::hook_one(slot);
         }
@@ -48,7 +48,7 @@ fn schedule_holds(library: Object<'_>) {
     });
     match root {
         Some(root) => holds::postpone(root),
-        // A root with no `_init` would give no later chance.
+        // A root with no `_init` never calls `__gmon_start__`, so this is the last chance.
         None => holds::take_references(None),
     }
 }
@@ -63,7 +63,7 @@ pub fn points_at_export(slot: Slot<'_>, function: Function) -> bool {
 
 pub fn bind(object: Object<'_>, scope: &Scope) {
     for slot in got::slots(object, Symbols::All, b"e") {
-        let Some(function) = exported(slot) else {
+        let Some(function) = exported_function(slot) else {
             continue;
         };
         let value = if slot.is_copy() {
@@ -82,7 +82,7 @@ pub fn bind(object: Object<'_>, scope: &Scope) {
     }
 }
 
-/// The address to give `user` for a name. What that leads to is kept loaded for as long as `user` is.
+/// The address to give `user` for a symbol. The defining library is kept loaded for as long as `user` is.
 pub fn answer(user: Option<Object<'_>>, scope: &Scope, function: Function) -> Option<Address> {
     let meaning = scope.meaning(function)?;
     // A libEGL's calls to itself are not the program's, and nor are an overlay's.
@@ -96,8 +96,8 @@ pub fn answer(user: Option<Object<'_>>, scope: &Scope, function: Function) -> Op
     meaning.address()
 }
 
-/// A lazy slot may be for an object in front of the shim. Nor does it show whether `RTLD_DEEPBIND`
-/// puts the local scope first, so where the two scopes differ, the loader must decide.
+/// Whether to leave a lazy GOT slot to the loader. Its symbol may be defined before the shim. Or the global and
+/// local scopes may differ, and a lazy slot does not show whether `RTLD_DEEPBIND` puts the local one first.
 fn is_left_lazy(object: Object<'_>, slot: Slot<'_>, scope: &Scope, function: Function) -> bool {
     if Scope::in_front(function).is_some() {
         return true;
@@ -111,19 +111,20 @@ fn is_left_lazy(object: Object<'_>, slot: Slot<'_>, scope: &Scope, function: Fun
     }
 }
 
-/// Under `RTLD_DEEPBIND`, the loader binds a library to its libEGL directly, and keeps that loaded.
+/// Under `RTLD_DEEPBIND`, the loader binds a GOT slot straight to a libEGL, and keeps that loaded: no hold is needed.
 fn wrap_deepbound(object: Object<'_>, slot: Slot<'_>, function: Function) -> Option<Address> {
     let bound = Address::new(slot.get())?;
-    let is_right =
+    let needs_no_wrapping =
         start::includes(object) || object.contains(bound.get()) || is_in_shim(bound.get());
-    if is_right || Scope::in_front(function) == Some(bound) {
+    if needs_no_wrapping || Scope::in_front(function) == Some(bound) {
         return None;
     }
     let set = libegl::direct(libegl::defining(function, bound)?, Reason::Linked)?;
     Some(set.function(function))
 }
 
-/// A COPY relocation has filled the program's copy of a variable from our export, whose size is 0.
+/// A COPY relocation has filled the program's copy of a variable from our export, whose `st_size` is 0,
+/// and so left it empty. Returns the value of the variable that the export hides.
 fn copied_value(slot: Slot<'_>, function: Function) -> Option<Address> {
     let original = start::names()
         .behind

@@ -1,5 +1,6 @@
-//! The loader's list of objects, through `dl_iterate_phdr`. That holds a lock which stops unloading.
-//! A closure that is given to one of these must not call `dlopen` or `dlsym`, whose lock comes first.
+//! The loader's `link_map` list, through `dl_iterate_phdr`. That holds `dl_load_write_lock`, which
+//! stops unloading. A closure that is passed in must not call `dlopen` or `dlsym`: they take
+//! `dl_load_lock`, which comes first in glibc's lock order.
 
 use std::cell::OnceCell;
 use std::ffi::{CStr, c_int, c_void};
@@ -49,7 +50,7 @@ pub fn for_each(mut visit: impl FnMut(Object<'_>)) {
 ///
 /// # Safety
 ///
-/// That object must stay loaded for as long as the result is used, as a caller's does.
+/// That object must stay loaded for as long as the result is used, as it does if it holds our return address.
 pub unsafe fn containing(address: usize) -> Option<Object<'static>> {
     // SAFETY: the caller vouches for it.
     find(|object| object.contains(address).then(|| unsafe { object.detach() }))
@@ -68,7 +69,7 @@ pub fn additions() -> usize {
 /// Lends `look` all of the objects at once.
 pub fn with_all<T>(look: impl FnOnce(&Objects<'_>) -> T) -> T {
     let mut look = Some(look);
-    // The outer call holds the lock, which is recursive.
+    // The outer `dl_iterate_phdr` holds `dl_load_write_lock`, which is recursive.
     let answer = find(|_| {
         let mut all = Vec::new();
         // SAFETY: `look` cannot keep them, and runs under the lock.
@@ -83,7 +84,7 @@ pub fn file_name(path: &CStr) -> &[u8] {
     parts.next().unwrap_or_default()
 }
 
-/// An object, and the names by which a `DT_NEEDED` entry can mean it. They are read only if asked for.
+/// An object, with its `DT_SONAME`, which is read on demand. A `DT_NEEDED` entry can match that or the file name.
 struct Named<'a> {
     object: Object<'a>,
     soname: OnceCell<Option<&'a [u8]>>,
@@ -106,7 +107,7 @@ impl<'a> Named<'a> {
         file_name(self.object.path()) == name
     }
 
-    /// The entry can be a path, with `$ORIGIN` in it.
+    /// Compares only file names, since a `DT_NEEDED` entry can be a path, with `$ORIGIN` in it.
     fn fits(&self, needed: &CStr) -> bool {
         let name = file_name(needed);
         self.has_soname(name) || self.has_file_name(name)
@@ -118,7 +119,7 @@ pub fn fits(object: Object<'_>, needed: &CStr) -> bool {
     Named::new(object).fits(needed)
 }
 
-/// The list at one moment, and who needs whom in it.
+/// A snapshot of the loaded objects, for questions about their `DT_NEEDED` graph.
 pub struct Objects<'a>(Vec<Named<'a>>);
 
 impl<'a> Objects<'a> {
@@ -130,8 +131,8 @@ impl<'a> Objects<'a> {
         self.iter().find(|it| it.contains(address))
     }
 
-    /// What one of `user`'s `DT_NEEDED` entries means. It is never `user`: a stand-in and the libEGL
-    /// behind it can have one name.
+    /// The object that one of `user`'s `DT_NEEDED` entries resolves to. It is never `user`: a stand-in
+    /// and the libEGL behind it can have the same soname.
     fn meant_by(&self, user: Object<'_>, needed: &CStr) -> Option<Object<'a>> {
         let name = file_name(needed);
         let first = |fits: &dyn Fn(&Named<'a>) -> bool| {
@@ -160,8 +161,8 @@ impl<'a> Objects<'a> {
                 .any(|it| it.id() == other.id())
     }
 
-    /// The library that the program named in the `dlopen` which loaded this one. An object that
-    /// needs it and comes earlier in the list was loaded by the same call.
+    /// The root: the library that was named in the `dlopen` which loaded `object`. An earlier object
+    /// that has `object` in its `DT_NEEDED` was loaded by the same call.
     pub fn root_of<'b>(&'b self, object: Object<'b>) -> Object<'b> {
         let named = Named::new(object);
         let mut earlier = self.iter().take_while(|it| it.id() != object.id());
@@ -171,7 +172,7 @@ impl<'a> Objects<'a> {
         }
     }
 
-    /// An object and all that it needs, breadth first, as `dlsym` searches its handle.
+    /// An object and its dependencies, breadth first: glibc's `l_searchlist`, which `dlsym` searches for a handle.
     pub fn search_list<'b>(&'b self, root: Object<'b>) -> Vec<Object<'b>> {
         let (mut found, mut next) = (vec![root], 0);
         while let Some(&object) = found.get(next) {

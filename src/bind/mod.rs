@@ -1,4 +1,4 @@
-//! Which libEGL each reference to one of EGL's names means. All that knows ELF or scopes is here.
+//! Decides which libEGL each reference to an EGL symbol means. All that knows ELF or lookup scopes is here.
 //!
 //! A process can hold several libEGLs: wheels carry renamed copies of libglvnd, and a context made
 //! through one is not current in another's GL. The loader binds every `egl*` reference to the shim's
@@ -9,11 +9,11 @@
 //! | Moment | Module |
 //! |---|---|
 //! | A library starts. Its `_init`, from `crti.o`, calls `__gmon_start__`, which the shim defines | `library` |
-//! | The program calls `dlsym`. A `dlopen` hook would become the caller, and lose the real one's RUNPATH | `dlsym` |
+//! | The program calls `dlsym`. `dlopen` is not hooked: that would lose its caller's `DT_RUNPATH` | `dlsym` |
 //! | A call reaches an export all the same | `exports` |
 //!
-//! They ask `scope` what a name means, and `libegl` for the function to give in its place. The objects
-//! that came with the program are bound together, before the first of them starts (`start`).
+//! All three ask `scope` what a name means, and `libegl` for the function to give in its place. The
+//! objects that came with the program are bound together, before the first of them starts (`start`).
 #![allow(unsafe_code)]
 
 mod deepbind;
@@ -41,7 +41,7 @@ use crate::os::loader::Address;
 use crate::os::{arch, fork, settings};
 use scope::Scope;
 
-/// Whatever reaches the shim first calls this. Most libraries start before a preload does.
+/// Called by the hooks and exports as well as by `at_load`: ld.so runs most libraries' constructors before a preload's.
 #[unsafe(link_section = "every_process")]
 fn set_up() {
     if start::survey() && !settings::is_second_copy() {
@@ -61,7 +61,7 @@ fn bind_program() {
 
 arch::start_hook!(route: library_starts);
 
-/// `caller` is in the `_init` of the library that is starting.
+/// The body of `__gmon_start__`. `caller` is the return address, in the `_init` of the library that is starting.
 #[unsafe(link_section = "every_process")]
 extern "C" fn library_starts(caller: Address) {
     set_up();
@@ -72,19 +72,19 @@ extern "C" fn library_starts(caller: Address) {
     if let Some(library) = unsafe { list::containing(caller.get()) }
         && !start::includes(library)
     {
-        library::starts(library);
+        library::bind_at_init(library);
     }
 }
 
 /// With `library_starts`, this is all that happens in a program that never uses EGL.
 ///
-/// The code that every process runs has a section of its own, next to the PLT. That saves each process
-/// two page faults, which are a tenth of what the shim costs it.
+/// The code that every process runs is in the section `every_process`, next to the PLT. That saves each
+/// process two page faults, which are a tenth of what the shim costs it.
 #[ctor::ctor(unsafe, body(link_section = "every_process"))]
 fn at_load() {
     set_up();
     fork::register_handler();
-    // In a library that `dlopen` has loaded, the first use of a thread-local takes the loader's lock.
+    // Touch TLS here: in a library that `dlopen` has loaded, the first `__tls_get_addr` takes the loader's lock.
     std::hint::black_box(actor::actor());
 }
 
@@ -108,7 +108,7 @@ fn has_glx_vendor() -> bool {
 #[unsafe(link_section = ".fini_array")]
 static AT_EXIT: extern "C" fn() = at_exit;
 
-/// GCC's AddressSanitizer refuses to start behind a preload, lest that should hide an allocator.
+/// GCC's AddressSanitizer refuses to start if a preload comes before libasan, since that could hide its `malloc`.
 #[unsafe(no_mangle)]
 extern "C" fn __asan_default_options() -> *const c_char {
     c"verify_asan_link_order=0".as_ptr()

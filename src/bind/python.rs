@@ -1,4 +1,4 @@
-//! The exports that the Python package calls. It turns the shim on in a process that is running.
+//! The exports that the Python package calls, to turn the shim on in a process that is already running.
 
 use std::ffi::c_char;
 
@@ -19,7 +19,7 @@ extern "C" fn egl_shim_has_chosen() -> bool {
     settings::is_selection_fixed()
 }
 
-/// A stand-in does not reach a libEGL that is opened by its path, as conda's `find_library` has it.
+/// The stand-in misses a libEGL that is opened by its full path, which is what `find_library` returns under conda.
 #[unsafe(no_mangle)]
 extern "C" fn egl_shim_hook_dlsym() {
     as_shim(&mut dlsym_slots::hook_all);

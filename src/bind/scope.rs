@@ -9,9 +9,9 @@ use crate::driver::library::Reason;
 use crate::entry::sets::Loaded;
 use crate::os::loader::{Address, Handle, Library, is_in_shim};
 
-/// Where the loader looks for an object's names.
+/// The lookup scope in which the loader resolves an object's symbols.
 pub enum Scope {
-    /// The objects that came with the program. This asks the loader nothing.
+    /// The objects that came with the program. Lookups here call neither `dlopen` nor `dlsym`.
     AtStart,
     Global,
     /// The global scope, and then the local scope of the library that `dlopen` named.
@@ -23,14 +23,15 @@ pub enum Scope {
 pub struct Meaning {
     /// The function or variable itself. `None` if the shim supplies what a libEGL lacks.
     pub definition: Option<Address>,
-    /// An address in the object that must stay loaded: the definition, or a libEGL's identity.
+    /// An address in the object that must stay loaded: the definition, or a libEGL's `IDENTITY` function.
     pub owner: Address,
     function: Function,
     reason: Reason,
 }
 
 impl Scope {
-    /// Only the root is opened. `dlopen` of another library would run constructors out of turn.
+    /// Opens only the root (`root_of`). `dlopen` of a dependency, even with `RTLD_NOLOAD`, would run
+    /// constructors early.
     pub fn of(object: Object<'_>) -> Self {
         if start::includes(object) {
             return Self::Global;
@@ -41,8 +42,8 @@ impl Scope {
 
     pub fn global(&self, function: Function) -> Option<Address> {
         let names = start::names();
-        // `RTLD_NEXT` is the rest of the global scope only for an object that came with the program,
-        // and cannot see past a second copy's exports.
+        // `RTLD_NEXT` is the rest of the global scope only if the shim came with the program, and it
+        // cannot see past the exports of a second copy of the shim.
         let may_ask =
             !matches!(self, Self::AtStart) && start::includes_shim() && !names.has_second_shim;
         match names.behind.get(function) {
@@ -96,7 +97,7 @@ pub fn behind_handle(handle: Handle, function: Function) -> Option<Address> {
     if !is_in_shim(first.get()) {
         return Some(first);
     }
-    // The drop-in's stand-in needs the shim before the real libEGL, and `dlsym` cannot go past that.
+    // The stand-in's `DT_NEEDED` has the shim before the real libEGL, and `dlsym` stops at the shim's export.
     let section = handle.dynamic_section()?;
     list::with_all(|all| first_definition(all.search_list(all.containing(section)?), function))
 }

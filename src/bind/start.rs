@@ -1,5 +1,5 @@
-//! The objects that came with the program. They stay for good and are all in the global scope, so
-//! their EGL names are read once, from their hash tables.
+//! The objects that came with the program: the executable, the preloads and their `DT_NEEDED`. They are never
+//! unloaded and are all in the global scope, so their EGL symbols are read once, from their ELF hash tables.
 //!
 //! This runs before the constructors of other libraries, the allocator's among them. So it allocates
 //! nothing, and makes no `dlsym` that is meant to fail: glibc would allocate the message.
@@ -31,17 +31,17 @@ const OWN_EXPORT: &CStr = c"egl_shim_has_started";
 /// How many objects came with the program. It is 0 if the shim did not: then nothing is known to stay.
 static COUNT: AtomicUsize = AtomicUsize::new(0);
 static SHIM_INDEX: AtomicUsize = AtomicUsize::new(0);
-/// `list::additions` at that time.
+/// `list::additions` when `survey` ran.
 static ADDITIONS: AtomicUsize = AtomicUsize::new(0);
 static NAMES: Kept<Names> = Kept::new();
 
-/// The first definition of each name, on either side of the shim.
+/// The first definition of each EGL symbol in the global scope, before the shim and after it.
 pub struct Names {
-    /// These take the name before the shim can.
+    /// Definitions before the shim in link order, which the loader binds in preference to our exports.
     pub in_front: Addresses,
-    /// What the loader would bind, without the shim.
+    /// Definitions after the shim: what the loader would bind if the shim were not there.
     pub behind: Addresses,
-    /// Those of `behind` that are functions of another library than a libEGL, such as MangoHud.
+    /// The functions of `behind` that are in a library other than a libEGL, such as MangoHud.
     pub overlays: Addresses,
     pub has_second_shim: bool,
 }
@@ -78,12 +78,12 @@ pub fn is_nothing_loaded_since() -> bool {
 /// Whether the object is a copy of the shim, of any release.
 pub fn is_a_shim(object: Object<'_>) -> bool {
     let has = |name: &CStr| object.defines(name).is_some_and(|it| !it.is_variable);
-    // The first release had no export of its own. No driver or tracer exports both of these.
+    // The first release had no `egl_shim_*` export. No driver or tracer exports both of the other two symbols.
     has(OWN_EXPORT) || (has(c"dlsym") && has(c"eglQueryDeviceBinaryEXT"))
 }
 
-/// No partial interposer bothers with this function, so whoever defines it is a whole libEGL. Its
-/// address tells one from another under any file name, and through a stub such as Rockchip's.
+/// The function that identifies a libEGL. An interposer that wraps only part of EGL never defines it.
+/// Its address tells libEGLs apart under any file name, and through a stub library such as Rockchip's.
 pub const IDENTITY: Function = Function::eglWaitNative;
 
 pub fn is_libegl(object: Object<'_>) -> bool {
@@ -91,8 +91,8 @@ pub fn is_libegl(object: Object<'_>) -> bool {
     identity.is_some_and(|it| !it.is_variable) && !is_a_shim(object)
 }
 
-/// Looks at the list, the first time that it is called. Returns true if that has found EGL's names.
-/// The first call is made while the loader starts libraries, so no other thread races it.
+/// Scans the loaded objects, at its first call only. Returns true if this call has found an EGL symbol
+/// defined. The first call is made while the loader runs constructors, so no other thread races it.
 #[unsafe(link_section = "every_process")]
 pub fn survey() -> bool {
     static HAS_BEGUN: AtomicBool = AtomicBool::new(false);
@@ -107,7 +107,7 @@ pub fn survey() -> bool {
         if object.contains(loader::own_address()) {
             shim = Some(object.index);
         } else if let Some(dynamic) = object.dynamic() {
-            // A table that has no Bloom filter may define anything, so a hit is confirmed.
+            // Without `DT_GNU_HASH`, `may_define` is always true, so a hit is confirmed by name.
             let may_hook = shim.is_none() && dynamic.may_define(const { gnu_hash(c"dlsym") });
             is_hook_hidden |= may_hook && dynamic.definition(c"dlsym").is_some();
             has_names |= may_define_egl(dynamic) && has_definitions(object);
@@ -117,8 +117,8 @@ pub fn survey() -> bool {
     if has_names && list::any(|object| object.index < shim && is_a_shim(object)) {
         settings::stand_aside();
     }
-    // An earlier object defines `dlsym`. If that is libc, the shim was not preloaded, so ask whether
-    // it is in the global scope.
+    // An object before the shim defines `dlsym`. If that object is libc, the shim was not preloaded, so
+    // ask whether the shim is in the global scope.
     if is_hook_hidden {
         other_apis::note_no_hook();
         if Handle::program().symbol(OWN_EXPORT).is_none() {
@@ -178,7 +178,8 @@ fn read_names(shim: usize) {
         } else if is_global(object) {
             names.add_behind(object);
         } else {
-            // A constructor has opened it before any `_init` could call the shim.
+            // A constructor has opened this object with `RTLD_LOCAL`, before any `_init` could call the
+            // shim. Neither it nor any later object came with the program.
             COUNT.store(object.index, Relaxed);
             break;
         }

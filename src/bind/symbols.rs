@@ -62,17 +62,17 @@ pub struct Definition {
 #[derive(Clone, Copy)]
 pub enum Symbols {
     All,
-    /// At least the undefined ones. Most of a C++ library's relocations are for its own symbols, and
-    /// each name that is read is a cache miss.
+    /// The undefined symbols, and perhaps others. Most of a C++ library's relocations are for its own
+    /// symbols, and each name that is read is a cache miss.
     Imported,
 }
 
 /// A relocation that names a symbol.
 #[derive(Clone, Copy)]
 pub struct Reference<'a> {
-    /// Where the loader puts the symbol's address: a GOT entry, or a pointer in the object's data.
+    /// Where the loader puts the symbol's address: a GOT slot, or a pointer in the object's data.
     pub slot: usize,
-    /// Whether it is one of `DT_JMPREL`, which the loader may leave until the first call.
+    /// Whether the relocation is in `DT_JMPREL`, and so may be bound lazily, at the first call through the PLT.
     pub is_plt: bool,
     /// The symbol's address, if the object defines it too.
     pub own: Option<usize>,
@@ -81,7 +81,7 @@ pub struct Reference<'a> {
 }
 
 impl<'a> Reference<'a> {
-    /// To look at this first saves a `strlen` for each of a large library's relocations.
+    /// The name's first byte. Testing it first saves a `strlen` for each of a large library's relocations.
     pub fn initial(self) -> u8 {
         // SAFETY: it is the start of a string in the object's string table.
         unsafe { *self.name.cast() }
@@ -110,7 +110,7 @@ impl<'a> Dynamic<'a> {
         unsafe { &*(table as *const T).add(index) }
     }
 
-    fn number(self, table: usize, index: usize) -> usize {
+    fn u32_at(self, table: usize, index: usize) -> usize {
         *self.element::<u32>(table, index) as usize
     }
 
@@ -119,7 +119,7 @@ impl<'a> Dynamic<'a> {
         unsafe { CStr::from_ptr((self.strings + offset) as *const c_char) }
     }
 
-    /// Whether it may define a name with this `gnu_hash`. That reads no string, and is quick to say no.
+    /// Whether the object may define a name with this `gnu_hash`. It reads no string; the Bloom filter rejects most.
     #[unsafe(link_section = "every_process")]
     pub fn may_define(self, hash: u32) -> bool {
         let first = |table: usize| self.gnu_chain(table, hash)?.next();
@@ -134,27 +134,27 @@ impl<'a> Dynamic<'a> {
         }
     }
 
-    /// `DT_GNU_HASH` is four numbers, the Bloom filter, the buckets, and each symbol's hash, whose
-    /// low bit marks the end of a chain.
+    /// The indices of the symbols with this hash. `DT_GNU_HASH` is a header (`nbuckets`, `symoffset`, `bloom_size`,
+    /// `bloom_shift`), the Bloom filter, the buckets, and each symbol's hash, whose low bit ends a chain.
     #[unsafe(link_section = "every_process")]
     fn gnu_chain(self, table: usize, hash: u32) -> Option<impl Iterator<Item = usize>> {
         const BITS: usize = 8 * WORD;
         let (hash, filter_size, shift) =
-            (hash as usize, self.number(table, 2), self.number(table, 3));
+            (hash as usize, self.u32_at(table, 2), self.u32_at(table, 3));
         let word: usize = *self.element(table + 16, (hash / BITS) & filter_size.checked_sub(1)?);
         if (word >> (hash % BITS)) & (word >> ((hash >> shift) % BITS)) & 1 == 0 {
             return None;
         }
-        let (bucket_count, first_symbol) = (self.number(table, 0), self.number(table, 1));
+        let (bucket_count, first_symbol) = (self.u32_at(table, 0), self.u32_at(table, 1));
         let buckets = table + 16 + filter_size * WORD;
-        let first = self.number(buckets, hash.checked_rem(bucket_count)?);
-        let hash_of = move |index: usize| self.number(buckets, bucket_count + index - first_symbol);
+        let first = self.u32_at(buckets, hash.checked_rem(bucket_count)?);
+        let hash_of = move |index: usize| self.u32_at(buckets, bucket_count + index - first_symbol);
         let next = move |&index: &usize| (hash_of(index) & 1 == 0).then_some(index + 1);
         let chain = successors((first != 0).then_some(first), next);
         Some(chain.filter(move |&index| hash_of(index) | 1 == hash | 1))
     }
 
-    /// `DT_HASH` is two sizes, the buckets, and each symbol's successor.
+    /// The symbols in this name's bucket. `DT_HASH` is `nbucket`, `nchain`, the buckets, and each symbol's successor.
     fn sysv_chain(self, name: &CStr) -> Option<impl Iterator<Item = usize>> {
         let step = |hash: u32, byte: &u8| {
             let hash = (hash << 4).wrapping_add(u32::from(*byte));
@@ -162,9 +162,9 @@ impl<'a> Dynamic<'a> {
         };
         let hash = name.to_bytes().iter().fold(0, step) as usize;
         let table = self.object.table(DT_HASH)?;
-        let bucket_count = self.number(table, 0);
-        let first = self.number(table, 2 + hash.checked_rem(bucket_count)?);
-        let next = move |&index: &usize| Some(self.number(table, 2 + bucket_count + index));
+        let bucket_count = self.u32_at(table, 0);
+        let first = self.u32_at(table, 2 + hash.checked_rem(bucket_count)?);
+        let next = move |&index: &usize| Some(self.u32_at(table, 2 + bucket_count + index));
         Some(successors(Some(first), next).take_while(|&index| index != 0))
     }
 
@@ -197,9 +197,10 @@ impl<'a> Dynamic<'a> {
     }
 
     pub fn references(self, which: Symbols) -> impl Iterator<Item = Reference<'a>> {
-        // `DT_GNU_HASH` starts after the undefined symbols. If it is empty, GNU ld says that it starts at 1.
+        // Undefined symbols come before `DT_GNU_HASH`'s `symoffset`. For an empty table GNU ld writes
+        // 1, which is no bound.
         let end = match (which, self.gnu_hash) {
-            (Symbols::Imported, Some(table)) if self.number(table, 1) > 1 => self.number(table, 1),
+            (Symbols::Imported, Some(table)) if self.u32_at(table, 1) > 1 => self.u32_at(table, 1),
             _ => usize::MAX,
         };
         // The words in an `ElfW(Rel)` and an `ElfW(Rela)`. Both start with `r_offset` and `r_info`.

@@ -61,20 +61,21 @@ pub fn newest() -> Option<&'static Loaded> {
 pub fn default() -> &'static Loaded {
     let open = |name: &CStr| Library::open_past_hooks(name, libc::RTLD_GLOBAL).and_then(keep);
     let opened = match open(SONAME) {
-        // A few drivers have no `libEGL.so.1`. One that is there but broken is not passed over.
+        // A few drivers have only `libEGL.so`. Do not fall back from a `libEGL.so.1` that is there but
+        // broken: its `dlerror` starts with a path or a dependency's name.
         Err(cause) if cause.starts_with("libEGL.so.1:") => open(c"libEGL.so").map_err(|_| cause),
         opened => opened,
     };
     opened.unwrap_or_else(|cause| missing(format!("no libEGL to wrap: {cause}")))
 }
 
-/// The libEGL that is loaded under this name, or behind it.
+/// The libEGL that is loaded under this name, or that a stub or stand-in of this name leads to.
 fn loaded_as(name: &CStr) -> Option<&'static LibEgl> {
     libegl_of(&Library::loaded(name)?)?.library.as_ref().ok()
 }
 
-/// Whether it is a program's own business, as Chromium's ANGLE is. The system's libEGL is not, and
-/// nor is a copy of libglvnd, which leads to the system's vendors.
+/// Whether the libEGL is private to the program, as Chromium's ANGLE is. The system's libEGL is not,
+/// and nor is a copy of libglvnd, which leads to the system's vendors.
 pub fn is_private(libegl: &LibEgl) -> bool {
     let is_loaded_as = |name: &CStr| loaded_as(name).is_some_and(|it| it.span == libegl.span);
     let named = settings().libegl.as_ref();

@@ -1,8 +1,8 @@
-//! Hears when an object is unloaded, without keeping it loaded.
+//! Detects that an object is being unloaded, without keeping it loaded.
 //!
 //! The destructor that `crtbeginS.o` adds to a library calls `__cxa_finalize`. The shim points that
-//! GOT slot at itself. So it hears while the loader is still locked, and before another library can
-//! take the same addresses.
+//! GOT slot at `finalize`. So listeners run while `dlclose` still holds `dl_load_lock`, and before
+//! another library can be mapped at the same addresses.
 
 use std::ops::Range;
 use std::ptr::fn_addr_eq;
@@ -27,21 +27,21 @@ unsafe extern "C-unwind" {
     fn __cxa_finalize(dso_handle: usize);
 }
 
-/// The library's C++ destructors run within this, and may throw, so it has nothing to drop.
+/// The library's C++ destructors run within this call and may throw, so this frame must have nothing to drop.
 unsafe extern "C-unwind" fn finalize(dso_handle: usize) {
     // SAFETY: it is the call that the library meant to make.
     unsafe { __cxa_finalize(dso_handle) };
     as_shim(&mut || {
         // A library's `__dso_handle` is an address in its own data.
-        let is_its = |watch: &mut Watch| watch.span.contains(&dso_handle);
-        for watch in WATCHES.with(|all| Vec::from_iter(all.extract_if(.., is_its))) {
+        let is_this_library = |watch: &mut Watch| watch.span.contains(&dso_handle);
+        for watch in WATCHES.with(|all| Vec::from_iter(all.extract_if(.., is_this_library))) {
             (watch.listener)(watch.object);
         }
     });
 }
 
 /// Has `listener` called once, when the object is unloaded or the process exits. Returns false for a
-/// library that was linked without `crtbeginS.o`: it has no `__cxa_finalize` slot.
+/// library that was linked without `crtbeginS.o`: it has no GOT slot for `__cxa_finalize`.
 pub fn watch(object: Object<'_>, listener: fn(Id)) -> bool {
     let hook = finalize as *const () as usize;
     // SAFETY: `finalize` does all that `__cxa_finalize` does.

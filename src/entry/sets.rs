@@ -23,7 +23,7 @@ type Table = [[AtomicUsize; Function::COUNT]; SETS];
 
 /// Each set's C functions.
 static ADDRESSES: Table = [const { [const { AtomicUsize::new(0) }; Function::COUNT] }; SETS];
-/// The targets that calls may jump to.
+/// For each set and function, the address that a call may jump to without `dispatch`, or 0.
 static SHORTCUTS: Table = [const { [const { AtomicUsize::new(0) }; Function::COUNT] }; SETS];
 static CLAIMED: [Latest<Set>; SETS] = [const { Latest::new() }; SETS];
 
@@ -72,7 +72,7 @@ impl Loaded {
         self.library.as_ref().ok()?.functions.get(function)
     }
 
-    /// It is being unloaded. Its sets are free for another.
+    /// The libEGL is being unloaded. Its sets become free for another libEGL.
     pub fn close(&self) {
         self.wrapper.get().inspect(|it| it.close());
         self.is_closed.store(true, Relaxed);
@@ -83,9 +83,9 @@ impl Loaded {
 #[derive(Clone, Copy)]
 pub struct Route {
     pub libegl: &'static Loaded,
-    /// What the set's holder would have called without the shim: the libEGL's functions, or an overlay's.
+    /// What the caller would have reached without the shim: the libEGL's functions, or an overlay's.
     pub targets: Addresses,
-    /// The set whose targets are all the libEGL's own, if this is not that one.
+    /// The same libEGL's set that bypasses the overlays. `None` if this is that set.
     pub direct: Option<&'static Set>,
     pub reason: Reason,
     /// Gives the libEGL that `EGL_SHIM_VENDOR` puts in the place of all others.
@@ -95,7 +95,7 @@ pub struct Route {
 pub struct Set {
     pub number: usize,
     route: Route,
-    /// The route as it is once the variables have been read, and its wrapper.
+    /// The route after `EGL_SHIM_VENDOR` has been applied, and its wrapper. Both are made at first use.
     used: Once<(Route, &'static Wrapper)>,
 }
 
@@ -113,7 +113,7 @@ fn in_use() -> impl Iterator<Item = &'static Set> {
     claimed.filter(|it| !it.route.libegl.is_closed.load(Relaxed))
 }
 
-pub fn lead_to(libegl: &Loaded) -> bool {
+pub fn any_leads_to(libegl: &Loaded) -> bool {
     in_use().any(|it| std::ptr::eq(it.route.libegl, libegl))
 }
 
@@ -158,7 +158,7 @@ pub fn find_or_claim(route: Route, prepare: fn(usize)) -> Option<&'static Set> {
     set
 }
 
-/// Where a call may jump, unless its thread has an unread error of the shim's, which it must drop.
+/// Where a call may jump. The caller must first check `unread`: a call has to clear its thread's earlier error.
 #[inline(always)]
 pub fn shortcut(number: usize, function: Function) -> Option<Address> {
     let is_watched = function.handling() == Handling::Watch && wrapper::is_watching();
@@ -173,8 +173,8 @@ impl Set {
         Address::new(address).expect("a function that can be named is in every set")
     }
 
-    /// What `eglGetProcAddress` gives. The libEGL's own would not lead through an overlay, which may
-    /// be the very one that asks. An overlay's would.
+    /// What `eglGetProcAddress` returns. The libEGL's own `eglGetProcAddress` bypasses an overlay, which may be the
+    /// caller and would recurse. So the result leads through an overlay only if `eglGetProcAddress` is overlaid too.
     pub fn proc_address(&self, function: Function) -> Address {
         let Route {
             libegl,
