@@ -11,8 +11,8 @@ use crate::driver::Driver;
 use crate::driver::actor::{Actor, acting_as};
 use crate::os;
 
-/// A row of the function table, with the arguments of one call. It is one trait and not two
-/// closures, since every process pays at its start for each vtable.
+/// A row of the function table, with the arguments of one call. It is one trait and not two closures,
+/// since each vtable needs relocations, which every process pays for at its start.
 pub trait Row<R> {
     /// Passes the arguments to the set's target, if the driver has that function.
     fn forward(&self, set: &Set) -> Option<R>;
@@ -37,7 +37,7 @@ pub struct Call<'a, R> {
     pub wrapper: &'static Wrapper,
     pub driver: &'static Driver,
     pub function: Function,
-    /// The error of ours that the thread's previous call left.
+    /// The shim's own error from the thread's previous call, if that is still unread.
     pub earlier: Option<Unread>,
     pub(super) row: &'a dyn Row<R>,
     /// The program's `errno`, which only the driver may change.
@@ -47,7 +47,7 @@ pub struct Call<'a, R> {
 
 impl<R> Call<'_, R> {
     /// Makes the program's call unchanged. If the driver fails it, the result is `Ok` with the
-    /// failure value, and the error stays in the driver. The handler must then call it no more.
+    /// failure value, and the error stays in the driver. The handler must then make no further driver call.
     #[inline(never)]
     pub fn forward(&self) -> Result<R> {
         self.forward_as(|_| self.row.forward(self.set))

@@ -155,16 +155,16 @@ impl Show for Int {
 
 impl<T: Element> Show for Out<'_, T> {
     fn output(&self) -> Option<Attrib> {
-        self.map(|place| place.get().widen())
+        self.map(|out| out.get().widen())
     }
 
     fn show(&self, f: &mut Formatter<'_>, around: Surroundings) -> fmt::Result {
         match self {
             None => f.write_str("NULL"),
             Some(_) if !around.is_filled => f.write_str("[]"),
-            Some(place) => {
+            Some(out) => {
                 f.write_char('[')?;
-                value(f, around, place.get().widen())?;
+                value(f, around, out.get().widen())?;
                 f.write_char(']')
             }
         }
@@ -274,9 +274,9 @@ impl fmt::Display for Returned<'_> {
 pub struct Outcome<'a> {
     pub result: &'a dyn Show,
     pub error: Token,
-    /// For an error of the shim's.
+    /// Why the call failed, if the shim failed it.
     pub reason: Option<&'a str>,
-    /// There is one when every call is wanted.
+    /// Measured only at `TraceLevel::Calls`.
     pub duration: Option<Duration>,
 }
 
@@ -297,7 +297,7 @@ pub fn trace(
         result: &Returned(outcome.result, around),
         error: outcome.error,
     };
-    if subject::is_wanted(function) && events::is_json() {
+    if subject::has_wanted_event(function) && events::is_json() {
         subject::note_wanted(wrapper, function, arguments, outcome);
     }
     let subject = || subject::of(around, function, arguments, outcome);

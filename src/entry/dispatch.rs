@@ -1,4 +1,4 @@
-//! The one way through the shim, from C arguments to a C value and an error.
+//! Takes a call from its C arguments, through its handler, to a C return value and an EGL error.
 //!
 //! Most calls take a shortcut: a few loads and a jump to the driver. A function gets its shortcut
 //! at its first call, unless it is served or traced.
@@ -23,7 +23,7 @@ use crate::os;
 use crate::os::loader::Address;
 use crate::os::settings::{is_selecting, settings};
 
-/// Whether libglvnd may load its vendors at this call: a user of EGL starts with one of these.
+/// Whether libglvnd may load its vendors at this call. A program's first EGL call is one of these.
 fn may_load_vendors(function: Function) -> bool {
     match function {
         eglBindAPI => true,
@@ -44,8 +44,8 @@ pub struct Invocation<'a, R> {
 pub enum Way {
     /// The driver's function does it all.
     Jump(Address),
-    /// The driver's function is called as the program would call it, so that the thread can be
-    /// cancelled while it waits there. The handler then gets its result.
+    /// The driver's function is called outside `as_shim`, so that `pthread_cancel` works while the
+    /// thread blocks there. The handler then gets its result.
     CallThenHandle(Address),
     Handle,
     Fail,
@@ -70,7 +70,7 @@ pub fn begin(number: usize, function: Function) -> Begun {
     if let Some(address) = sets::shortcut(number, function)
         && !unread::is_in_this_thread(set.wrapper().number)
     {
-        // The error that closed the shortcut is another thread's, which may never read it.
+        // The unread error that kept this call off the shortcut belongs to another thread, which may never read it.
         begun.way = Way::Jump(address);
     } else if actor() != Actor::Program {
         // A call from a driver or an overlay, within one that the shim has seen already.
@@ -102,11 +102,11 @@ fn prepare(set: &Set, function: Function) -> Begun {
         Some(TraceLevel::Devices) => function.is_infallible(),
         Some(TraceLevel::Calls) => false,
     };
-    let own = || {
+    let target = || {
         set.target(function)
-            .or_else(|| set.target(older_twin(function)?))
+            .or_else(|| set.target(khr_equivalent(function)?))
     };
-    if may_jump && let Some(address) = own() {
+    if may_jump && let Some(address) = target() {
         set.open_shortcut(function, address);
     }
     let is_swap = matches!(
@@ -117,7 +117,7 @@ fn prepare(set: &Set, function: Function) -> Begun {
         || (is_swap && !wrapper.displays.pbuffers.is_supplying());
     let way = match sets::shortcut(set.number, function) {
         Some(address) if earlier.is_none() => Way::Jump(address),
-        _ if is_unchanged => own().map_or(Way::Handle, Way::CallThenHandle),
+        _ if is_unchanged => target().map_or(Way::Handle, Way::CallThenHandle),
         _ => Way::Handle,
     };
     Begun {
@@ -127,8 +127,8 @@ fn prepare(set: &Set, function: Function) -> Begun {
     }
 }
 
-/// The extension's function that an EGL 1.5 function came from, if its signature is the same.
-fn older_twin(function: Function) -> Option<Function> {
+/// The KHR function that an EGL 1.5 function was promoted from, if its signature is the same.
+fn khr_equivalent(function: Function) -> Option<Function> {
     match function {
         _ if settings().disabled => None,
         eglDestroySync => Some(eglDestroySyncKHR),
@@ -228,7 +228,7 @@ fn end(
             debug::report(wrapper, function, error, arguments);
             (error.code, Some(error.reason.as_str()))
         }
-        // To read the driver's error clears it, so the shim has to take it over.
+        // The trace needs the driver's error, and `eglGetError` clears it, so the shim keeps it for the program.
         Ending::FailedInDriver if is_traced => (driver.take_error(), None),
         Ending::FailedInDriver | Ending::Forwarded => (SUCCESS, None),
     };

@@ -1,8 +1,8 @@
 //! Each set's C functions, made from the function table. GOT slots and lookups get these, and the
 //! exports jump to them.
 //!
-//! An exception from the program's debug callback may pass through these, and so may a thread's
-//! cancellation. So none of them has anything to drop.
+//! A C++ exception from the program's `EGL_KHR_debug` callback may unwind through these functions, and
+//! so may `pthread_cancel`. So none of them has anything to drop.
 
 use std::hint::black_box;
 use std::mem::transmute;
@@ -17,8 +17,8 @@ use super::sets::{self, Set, for_set};
 use super::unread;
 use crate::os::loader::Address;
 
-/// Fills in a set's addresses. As a constant, they would slow the start of every process with
-/// their relocations.
+/// Fills in a set's addresses at run time. A constant table would need a relative relocation for each
+/// entry, which would slow the start of every process.
 pub fn prepare(set: usize) {
     for_set!(set, store_addresses)();
 }
@@ -45,7 +45,7 @@ macro_rules! functions {
                     unsafe { transmute::<Address, Own>(address)($($argument),*) }
                 }
 
-                // Kept apart, so that the shortcut needs no stack frame.
+                // Not inlined, so that the shortcut needs no stack frame.
                 #[cold]
                 #[inline(never)]
                 unsafe extern "C-unwind" fn serve($($argument: $type,)* set: usize) -> $returns {

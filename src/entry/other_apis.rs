@@ -1,7 +1,7 @@
 //! Notices a program that renders through GLX or Vulkan, where no selector or trace can reach.
 //!
-//! Their loaders each look up one well-known name in a driver that they are about to use. A program
-//! that only links them does not cause that.
+//! libGLX and the Vulkan loader each `dlsym` one well-known entry point in a vendor library or ICD that
+//! they are about to use. A program that only links them causes no such lookup.
 
 use std::ffi::CStr;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
@@ -33,9 +33,9 @@ const APIS: [Api; 2] = [
     },
 ];
 
-/// For each API, the process that used it. A child does not repeat the line.
+/// For each API, the pid that used it, so that a forked child does not repeat the notice.
 static USED_BY: [AtomicU32; APIS.len()] = [const { AtomicU32::new(0) }; APIS.len()];
-/// The process that has loaded the shim too late for its `dlsym` hook, as Python's `enable` does.
+/// The pid of a process that loaded the shim too late for its `dlsym` hook, as Python's `enable` does.
 static WITHOUT_HOOK: AtomicU32 = AtomicU32::new(0);
 static HAS_USED_EGL: AtomicBool = AtomicBool::new(false);
 
@@ -50,7 +50,7 @@ pub fn note_no_hook() {
     WITHOUT_HOOK.store(fork::process(), Relaxed);
 }
 
-/// The program has made a context. GTK 4 gets as far as a display before it turns to GLX.
+/// The program has made an EGL context. A display would not prove use of EGL: GTK 4 gets one, then turns to GLX.
 pub fn note_egl() {
     HAS_USED_EGL.store(true, Relaxed);
 }
@@ -63,10 +63,10 @@ pub fn may_have_been_used() -> bool {
     users.any(|process| process != 0 && process == fork::process())
 }
 
-/// GLX comes first, since it may itself stand on Vulkan.
+/// GLX comes first, since it may itself run on Vulkan, as with Zink.
 fn used(has_glx_vendor: fn() -> bool) -> Option<&'static Api> {
     let is_this_process = |process: &AtomicU32| process.load(Relaxed) == fork::process();
-    // A vendor of GLX's stays loaded, so it can be found with no hook.
+    // libGLX never unloads a vendor library (`libGLX_*`), so that can be found without the `dlsym` hook.
     if is_this_process(&WITHOUT_HOOK) && has_glx_vendor() {
         return Some(&APIS[0]);
     }
@@ -77,7 +77,7 @@ fn used(has_glx_vendor: fn() -> bool) -> Option<&'static Api> {
 }
 
 pub fn report(has_glx_vendor: fn() -> bool) {
-    // Not yet `settings()`, whose warnings are not for a program that is to hear nothing.
+    // Not `settings()` yet: that warns of misspelt values, and with no selector or trace nothing may be printed.
     let asked = Settings::read();
     if HAS_USED_EGL.load(Relaxed)
         || (asked.selection.selectors.is_none() && asked.level().is_none())

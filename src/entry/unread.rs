@@ -1,8 +1,8 @@
-//! The error of the shim's that a thread's last call has left.
+//! The shim's own error from a thread's last call, kept until `eglGetError` reads it or another call replaces it.
 //!
-//! The shim does not see calls to extensions that it has never heard of. So with each error of its own it
-//! also plants one in the driver. If the planted one is gone when the program asks, a later call has
-//! reached the driver, and the driver's answer stands.
+//! The shim does not see calls to extensions that it has never heard of. So with each error of its own
+//! it also plants an error in the driver (`Driver::plant_error`). If the planted error is gone at
+//! `eglGetError`, a later call has reached the driver, and the driver's answer stands.
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -22,7 +22,7 @@ thread_local! {
     static UNREAD: [Cell<Option<Unread>>; SETS] = const { [const { Cell::new(None) }; SETS] };
 }
 
-/// How many there are in all threads. While it is zero, no call needs to look at its own thread's.
+/// The number of unread errors in all threads. While it is zero, a call can skip the TLS access.
 static COUNT: AtomicUsize = AtomicUsize::new(0);
 
 #[inline(always)]

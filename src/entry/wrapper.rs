@@ -16,19 +16,19 @@ use crate::trace::{self, events};
 
 /// Whether the table's `watch` rows go to their handlers.
 static WATCHING: AtomicBool = AtomicBool::new(false);
-/// How many there have been.
+/// How many wrappers have been opened.
 static COUNT: AtomicUsize = AtomicUsize::new(0);
-/// Those whose libEGL is still loaded, the oldest first.
+/// The wrappers whose libEGL is still loaded, oldest first.
 static OPEN: Shared<Vec<&'static Wrapper>> = Shared::new(Vec::new());
 
 pub struct Wrapper {
-    /// The number of the set that it was first used through. It indexes what a thread keeps for it.
+    /// The number of the set that first used this wrapper. It indexes the thread-local arrays, as in `unread`.
     pub number: usize,
     pub driver: &'static Driver,
     pub devices: &'static DeviceList,
     pub displays: Displays,
     pub statistics: Statistics,
-    /// Contexts that have not been current yet, and so have not named their renderer.
+    /// Contexts that have not been current yet, so that their `GL_RENDERER` is still unknown.
     pub new_contexts: HandleMap<(Display, Context), ()>,
     pub client_string: Once<(CString, Extensions)>,
     /// The program's `EGL_KHR_debug` callback. The driver has a relay in its place.
@@ -45,7 +45,7 @@ pub fn current_device() -> Option<&'static Device> {
         let Wrapper {
             driver, displays, ..
         } = wrapper;
-        // A libEGL that has started no display is not called, as that could load its vendors.
+        // Do not call a libEGL that has no initialised display: the call could make libglvnd load its vendors.
         driver.initialized_displays().first()?;
         let device = displays.device_of(driver.current_display()?).ok()?;
         driver
@@ -99,7 +99,7 @@ impl Wrapper {
         }
     }
 
-    /// Threads that race each make a wrapper. This is for the one that is kept.
+    /// Registers and announces the wrapper. Threads that race each make one, and only the winner's is opened.
     pub fn open(&'static self, reason: Reason) {
         OPEN.with(|open| open.push(self));
         let ordinal = COUNT.fetch_add(1, Relaxed);

@@ -1,4 +1,4 @@
-//! Writes each event. The message is the text format, and an event with none is only in JSON.
+//! One function for each trace event. An event's message is its text format; an event with none appears only in JSON.
 
 use std::fmt::{Display as Show, Write};
 use std::time::Duration;
@@ -18,7 +18,7 @@ use super::Label;
 use super::whose::Whose;
 use crate::os::settings::settings;
 
-/// Writes an event of the `devices` level. The compiler holds each field's name and type against `Event`.
+/// Writes an event, by default at the `devices` level. Each field's name and type must match `Event`'s to compile.
 macro_rules! event {
     ($kind:ident $(on $device:expr)?, { $($field:ident: $value:expr),* $(,)? } $(, $($message:tt)+)?) => {
         event!(Level::INFO => $kind $(on $device)?, { $($field: $value),* } $(, $($message)+)?)
@@ -41,7 +41,7 @@ macro_rules! event {
     };
 }
 
-/// A value that is read back as an `F`.
+/// A `tracing` value whose JSON can be read back into an `Event` field of type `F`.
 trait Fills<F>: Value {}
 
 impl Fills<String> for &str {}
@@ -66,8 +66,8 @@ fn fill<F, V: Fills<F>>(_field: fn(&Event) -> &F, value: V) -> V {
 
 pub fn is_json() -> bool {
     let settings = settings();
-    let is_users = settings.trace.is_some() && settings.trace_format == TraceFormat::Json;
-    is_users || settings.expectation.is_some()
+    let user_wants_json = settings.trace.is_some() && settings.trace_format == TraceFormat::Json;
+    user_wants_json || settings.expectation.is_some()
 }
 
 /// `before` and the value, or nothing.
@@ -170,7 +170,7 @@ pub fn device(device: &Label, details: Details<'_>) {
     }, "{device}{}: {}", clause(" at ", details.bus.as_ref()), details.reason);
 }
 
-/// Brackets something that the shim asks of its own accord. If the driver crashes, the trace then says on what.
+/// Writes an event before and after a probe. If the driver crashes in between, the trace names the probe's target.
 pub fn probing<T>(target: &str, probe: impl FnOnce() -> T) -> T {
     event!(Probe, { target: target });
     let result = probe();
@@ -199,7 +199,7 @@ pub fn unmet(selectors: &str, reason: &str) {
     event!(Unmet, { selectors: selectors, reason: reason }, "{reason}");
 }
 
-/// What it takes to ask again for a display, a config, a context or a window.
+/// What doctor needs to repeat the program's request for a display, a config, a context or a window.
 #[derive(Default)]
 pub struct Wanted {
     pub display: Option<Display>,
@@ -213,9 +213,9 @@ pub struct Wanted {
 
 pub fn wanted(function: Function, wanted: &Wanted) {
     /// More would not fit in a line.
-    const MOST_PAIRS: usize = 64;
+    const MAX_PAIRS: usize = 64;
     let mut pairs = String::new();
-    for (name, value) in wanted.attribs.iter().take(MOST_PAIRS) {
+    for (name, value) in wanted.attribs.iter().take(MAX_PAIRS) {
         let _ = write!(pairs, ",[{},{value}]", name.0);
     }
     let array = pairs.get(1..).map(|pairs| format!("[{pairs}]"));
@@ -277,7 +277,8 @@ pub fn context(context: Context, handle: Display, device: &Label) {
 
 /// How a context's device compares with what the process was given.
 pub struct Fit<'a> {
-    /// A forked worker has no `allocation` event, and may use a display that its parent initialised.
+    /// The scheduler's variables, repeated here since a forked worker has no `allocation` event, and
+    /// may use a display that its parent initialised.
     pub variables: Option<&'a str>,
     pub standing: Option<&'a str>,
     /// Whether it matches `run --expect`.

@@ -49,7 +49,7 @@ impl Stream {
     }
 }
 
-/// The process and thread ids, which would cost two system calls a line.
+/// The pid and tid, cached in TLS to save two system calls a line.
 fn ids() -> (u32, u32) {
     thread_local!(static KNOWN: Cell<(u32, u32)> = const { Cell::new((0, 0)) });
     if KNOWN.get().0 != fork::process() {
@@ -73,7 +73,7 @@ fn text(event: &Event<'_>, line: &mut Line) {
 
 struct Message<'a>(&'a mut Line);
 
-/// No event has a float, and the default would link in the code that prints them.
+/// No event has a float, and the default `record_f64` would link in float formatting.
 macro_rules! no_floats {
     () => {
         fn record_f64(&mut self, _: &Field, _: f64) {}

@@ -43,23 +43,25 @@ pub fn start() {
     Descriptor::standard_error();
     STARTING.read(|()| {
         if !HAS_BEGUN.swap(true, Relaxed) {
-            let users = settings.trace.map(|_| Stream {
+            let user_stream = settings.trace.map(|_| Stream {
                 format: settings.trace_format,
                 level,
                 sink: Sink::new(settings.trace_file.as_deref()),
             });
-            let of_expect = settings.expectation.as_ref().map(|it| Stream {
+            let expect_stream = settings.expectation.as_ref().map(|it| Stream {
                 format: TraceFormat::Json,
                 level: LevelFilter::INFO,
                 sink: Sink::new(Some(&it.trace_file)),
             });
-            let subscriber = Spanless.with(Lines([users, of_expect])).with(level);
+            let subscriber = Spanless
+                .with(Lines([user_stream, expect_stream]))
+                .with(level);
             tracing::subscriber::set_global_default(subscriber).expect("this is the only caller");
         }
     });
 }
 
-/// What the layers stand on. There are no spans, so `Registry` and its store for them are not needed.
+/// The base `Subscriber` under the layers. There are no spans, so `Registry` and its span store are not needed.
 struct Spanless;
 
 impl Subscriber for Spanless {

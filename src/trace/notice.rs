@@ -7,20 +7,20 @@ use crate::os::output::warn;
 use crate::os::settings::{selection_now, settings};
 use crate::os::sync::Shared;
 
-/// A program that goes on making new mistakes does not fill its log with them.
-const MOST: usize = 64;
+/// The most notices that a process gives, so that a stream of different ones cannot fill its log.
+const MAX_NOTICES: usize = 64;
 
 #[derive(Clone, Copy)]
 pub enum Notice {
-    /// A request failed, where it would not have had the chosen device.
+    /// A request failed, because it could not be served on the chosen device.
     Refused,
     /// The chosen GPU's driver has fallen back to the CPU.
     RendersOnCpu,
-    /// A display is headless, because the server cannot use the chosen device.
+    /// A display is headless, because the X server or Wayland compositor cannot use the chosen device.
     ServerPassedOver,
     /// A display is on a device that the program may have, but that was not chosen.
     OtherDevice,
-    /// A display is on a GPU that the scheduler did not give the process, or may not have.
+    /// A display is on a GPU that is, or may be, outside the scheduler's allocation for this process.
     OutsideAllocation,
     /// The scheduler has given the process other GPUs or another rank since its devices were chosen.
     AllocationChanged,
@@ -35,11 +35,11 @@ pub enum Notice {
 }
 
 impl Notice {
-    /// One line on standard error and an event in the trace, the first time that it has this text.
+    /// Writes one line on standard error and an event in the trace, once for each distinct text.
     pub fn give(self, text: String) {
         static GIVEN: Shared<Vec<String>> = Shared::new(Vec::new());
         let is_new = GIVEN.with(|given| {
-            let is_new = given.len() < MOST && !given.contains(&text);
+            let is_new = given.len() < MAX_NOTICES && !given.contains(&text);
             given.extend(is_new.then(|| text.clone()));
             is_new
         });

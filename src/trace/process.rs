@@ -1,6 +1,6 @@
 //! What a process had when it used EGL: its loader, its libraries and its variables. Doctor replays these.
 //!
-//! All of it comes from `/proc` and the auxiliary vector, so no lock of the loader's is taken.
+//! All of it comes from `/proc` and the auxiliary vector, so `dl_load_lock` is never taken.
 #![allow(unsafe_code)]
 
 use std::env;
@@ -16,7 +16,7 @@ use crate::os::environ::with_stable_environment;
 use crate::os::sync::Shared;
 
 /// How many characters of a value fit in one line, even if each has to be escaped.
-const PIECE: usize = 500;
+const CHUNK: usize = 500;
 
 #[derive(Clone, PartialEq)]
 enum Fact {
@@ -24,12 +24,12 @@ enum Fact {
     Loaded(String),
 }
 
-/// A process's id, and what the trace has of it. A forked child inherits its parent's.
+/// A pid, and the facts that the trace has for it. A forked child inherits its parent's, and starts again.
 static RECORDED: Shared<(u32, Vec<Fact>)> = Shared::new((0, Vec::new()));
 
-/// For a request for a display, or a forked worker's context. Programs set variables and load libraries
-/// up to their first.
-pub fn record_once_more() {
+/// Records again at a process's first request for a display, or a forked worker's first context.
+/// Programs go on setting variables and loading libraries until then.
+pub fn record_at_first_use() {
     static DONE_IN: AtomicU32 = AtomicU32::new(0);
     let pid = std::process::id();
     if DONE_IN.swap(pid, Relaxed) != pid {
@@ -78,7 +78,7 @@ pub(super) fn record() {
                 let is_own = !at_start.contains(&(&name, &value));
                 let mut rest = value.as_str();
                 loop {
-                    let end = rest.char_indices().nth(PIECE).map_or(rest.len(), |it| it.0);
+                    let end = rest.char_indices().nth(CHUNK).map_or(rest.len(), |it| it.0);
                     events::variable(&name, &rest[..end], rest.len() < value.len(), is_own);
                     rest = &rest[end..];
                     if rest.is_empty() {
@@ -92,12 +92,12 @@ pub(super) fn record() {
 
 fn variables(at_start: &[(&str, &str)]) -> Vec<Fact> {
     let mut variables = with_stable_environment(environment::variables);
-    // The loader read its own at the start. A program that changes its title may have written over those.
+    // ld.so read `LD_*` at `exec`, so take those from `/proc/self/environ`, unless `setproctitle` has overwritten it.
     if at_start.iter().any(|it| it.0 == settings::TRACE) {
         let is_for_loader = |name| matches!(name, environment::LIBRARY_PATH | environment::PRELOAD);
         variables.retain(|it| !it.0.starts_with("LD_"));
-        let loaders = at_start.iter().filter(|it| is_for_loader(it.0));
-        variables.extend(loaders.map(|&(name, value)| (name.into(), value.into())));
+        let for_loader = at_start.iter().filter(|it| is_for_loader(it.0));
+        variables.extend(for_loader.map(|&(name, value)| (name.into(), value.into())));
     }
     variables.retain(|it| !it.0.starts_with(settings::TRACE));
     let fact = |(name, value)| Fact::Variable(name, value);
@@ -115,7 +115,7 @@ fn is_libc(path: &str) -> bool {
 
 /// `None` if the loader was itself run as the program.
 fn loader(maps: &str) -> Option<&str> {
-    // SAFETY: it takes a number, and only reads what the kernel gave the process.
+    // SAFETY: `getauxval` only reads the auxiliary vector.
     let start = format!("{:08x}-", unsafe { libc::getauxval(libc::AT_BASE) });
     files(maps.lines().find(|line| line.starts_with(&start))?).next()
 }

@@ -30,7 +30,7 @@ pub struct Sink {
 
 impl Sink {
     pub fn new(file: Option<&Path>) -> Self {
-        // The file may be opened again after the program has changed folder.
+        // Absolute, since the file may be opened again after the program's `chdir`.
         let file = file.map(|file| std::path::absolute(file).unwrap_or(file.into()));
         Self {
             file,
@@ -50,10 +50,10 @@ impl Sink {
             .with(|state| std::mem::replace(state, State::Failed))
             != State::Failed
         {
-            let place = self.path().unwrap_or("standard error".into());
+            let destination = self.path().unwrap_or("standard error".into());
             warn(format_args!(
                 "tracing stopped: cannot write to {}: {error}",
-                place.display()
+                destination.display()
             ));
         }
     }
@@ -62,7 +62,8 @@ impl Sink {
     fn output(&self) -> io::Result<Option<Descriptor>> {
         loop {
             let seen = self.state.get();
-            // A copy of standard error would keep its reader waiting for a program that has let it go.
+            // Standard error is not `dup`ed: the copy would keep a pipe's reader from seeing EOF after
+            // the program closes it.
             if self.file.is_none() && seen != State::Failed {
                 return Ok(Descriptor::standard_error());
             }

@@ -1,4 +1,4 @@
-//! Whose a process is, what it runs and since when. That tells the rows of a report apart.
+//! A process's user, job, script and start time, which tell the rows of a report apart.
 
 use std::time::SystemTime;
 
@@ -35,7 +35,7 @@ impl Whose {
     }
 }
 
-/// `ticks` are hundredths of a second since boot, and so is `/proc/uptime` without its point.
+/// `ticks` is `starttime`, in hundredths of a second since boot. So is `/proc/uptime` without its decimal point.
 fn since_1970(ticks: u64) -> Option<u64> {
     let uptime: u64 = read_text("/proc/uptime")
         .split(' ')

@@ -46,7 +46,7 @@ pub fn of(
     };
     match (subject.attribute, output(arguments, outcome)) {
         (None, count) => subject.count = count.map(|count| count as u64),
-        // The output of the binary query is only a size.
+        // `eglQueryDeviceBinaryEXT`'s `Out` argument is a size, and not the attribute's value.
         (Some(attribute), Some(answer)) if function != eglQueryDeviceBinaryEXT => {
             around.attribute = attribute;
             subject.value = Some(Value(around, answer).to_string());
@@ -56,8 +56,8 @@ pub fn of(
     subject
 }
 
-/// Whether a call says what the program needs of a driver.
-pub fn is_wanted(function: Function) -> bool {
+/// Whether the call gets a `wanted` event, which records what the program needs of a driver.
+pub fn has_wanted_event(function: Function) -> bool {
     matches!(
         function,
         eglGetDisplay
@@ -81,7 +81,7 @@ pub fn note_wanted(
     let (driver, mut wanted) = (wrapper.driver, Wanted::default());
     match function {
         eglGetDisplay | eglGetPlatformDisplay | eglGetPlatformDisplayEXT => {
-            process::record_once_more();
+            process::record_at_first_use();
             let native = find(arguments, |it| it.native()).unwrap_or_default();
             wanted.has_own_native =
                 native != Native::NONE && find(arguments, |it| it.device(wrapper)).is_none();

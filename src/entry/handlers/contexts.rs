@@ -39,7 +39,7 @@ pub fn create(
     // A forked worker may go on with its parent's display, and never ask for one.
     wrapper.devices.keep_earlier_choice();
     if let Some(device) = traced_device(wrapper, display) {
-        trace::process::record_once_more();
+        trace::process::record_at_first_use();
         events::context(context, display, &device.label());
         wrapper.statistics.count_context(device);
     }
@@ -71,7 +71,7 @@ pub fn make_current(
         return Ok(result);
     }
     pbuffers.note_current(bound);
-    // Only a current context will name its renderer.
+    // `glGetString(GL_RENDERER)` needs a current context.
     if wrapper.new_contexts.remove((display, context)).is_some() {
         note_first_use(
             wrapper,
@@ -115,7 +115,7 @@ pub fn release_thread(call: &Call<'_, Boolean>) -> Result<Boolean> {
 pub fn swap(call: &Call<'_, Boolean>, display: Display, surface: Surface) -> Result<Boolean> {
     let result = match call.wrapper.displays.pbuffers.get(display, surface) {
         None => call.forward()?,
-        // To swap a pbuffer has no effect, and to swap its window would lose the pixels.
+        // `eglSwapBuffers` has no effect on a pbuffer, and to swap the GBM surface behind ours would lose the pixels.
         Some(_) if call.driver.current_draw_surface() == Some(surface) => TRUE,
         Some(_) => return Err(BAD_SURFACE.because("the surface is not current")),
     };

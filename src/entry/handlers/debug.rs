@@ -19,7 +19,7 @@ use crate::entry::sets::{self, SETS, for_set};
 use crate::entry::wrapper::Wrapper;
 use crate::os;
 
-/// A string that needs no dropping. A longer one is cut.
+/// A C string in a fixed buffer, so that it has no `Drop`. Longer text is cut.
 #[derive(Clone, Copy)]
 struct Inline<const SIZE: usize>(Option<[u8; SIZE]>);
 
@@ -66,7 +66,7 @@ fn with_waiting<T>(work: impl FnOnce(&mut Vec<Message>) -> T) -> T {
     result
 }
 
-/// An exception has ended an earlier call, and the rest of its messages would never have been.
+/// Drops the messages left by a call whose callback threw. Without the shim they would never have been sent.
 pub fn drop_undelivered() {
     with_waiting(Vec::clear);
 }
@@ -156,11 +156,11 @@ pub fn control(
 }
 
 /// The callback that the driver has, with the program's own in place of the relay.
-fn unrelayed(wrapper: &Wrapper, drivers: Attrib) -> Attrib {
-    if drivers == relay_of(wrapper) as usize as Attrib {
+fn unrelayed(wrapper: &Wrapper, in_driver: Attrib) -> Attrib {
+    if in_driver == relay_of(wrapper) as usize as Attrib {
         wrapper.debug_callback.load(SeqCst) as Attrib
     } else {
-        drivers
+        in_driver
     }
 }
 
@@ -194,8 +194,8 @@ pub fn forget_thread_label(wrapper: &Wrapper) {
     THREAD_LABELS.with(|all| all[wrapper.number].set(Pointer::NONE));
 }
 
-/// Has the callback told of an error of the shim's. The driver is asked which callback that is,
-/// since a program can set one through the driver's own export.
+/// Queues a debug message for one of the shim's own errors. `eglQueryDebugKHR` is asked for the
+/// callback, since a program can set one through the driver's own export, unseen by the shim.
 pub fn report(wrapper: &Wrapper, function: Function, error: &Error, arguments: &[Argument<'_>]) {
     let kind = if error.code == BAD_ALLOC {
         DEBUG_MSG_CRITICAL_KHR

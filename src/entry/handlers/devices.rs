@@ -1,4 +1,4 @@
-//! `EGL_EXT_device_enumeration`, `EGL_EXT_device_query`'s device half, and the device extensions.
+//! `EGL_EXT_device_enumeration`, the `eglQueryDevice*EXT` functions, and the device extensions.
 
 use common::egl::tokens::*;
 use common::egl::*;
@@ -80,7 +80,7 @@ pub fn string(
 ) -> Result<Text<'static>> {
     with_device(call, handle, |device| {
         if device.driver_answers(name) {
-            // For a render node NULL is an answer, which Mesa gives without resetting an earlier error.
+            // NULL is a valid `EGL_DRM_RENDER_NODE_FILE_EXT`, and Mesa returns it without clearing an earlier error.
             let node = || {
                 Ok(call
                     .driver
@@ -119,11 +119,11 @@ pub fn binary(
 ) -> Result<Boolean> {
     with_device(call, handle, |device| {
         let size = required(size)?;
-        let is_drivers = match name {
+        let is_from_driver = match name {
             DEVICE_UUID_EXT => device.drivers_uuid().is_some(),
             _ => device.driver_answers(DEVICE_UUID_EXT),
         };
-        if is_drivers && call.driver_has_it() {
+        if is_from_driver && call.driver_has_it() {
             return call.forward();
         }
         let uuid = device

@@ -1,4 +1,4 @@
-//! Getting, initialising and querying displays, and the client string.
+//! Getting, initialising and querying displays, and the client extension string.
 
 use std::cell::Cell;
 use std::ffi::CString;
@@ -87,16 +87,18 @@ pub fn initialize(
 ) -> Result<Boolean> {
     let (wrapper, mut result) = (call.wrapper, FALSE);
     let version = [Cell::new(0), Cell::new(0)];
-    // The shim may fail the call on a bound display after the driver, and must then give no version.
+    // On a display that is tied to a device, the shim may fail the call after the driver has succeeded.
+    // A failed `eglInitialize` must leave `major` and `minor` unchanged.
     let is_bound = wrapper.displays.record(display).device().is_some();
-    let places = if is_bound {
+    let outputs = if is_bound {
         version.each_ref().map(Some)
     } else {
         [major, minor]
     };
     let forward = || {
-        // SAFETY: it is the program's display, and its places or ours.
-        let raw = |driver: &Driver| unsafe { driver.eglInitialize(display, places[0], places[1]) };
+        // SAFETY: it is the program's display, and the outputs are the program's or our locals.
+        let raw =
+            |driver: &Driver| unsafe { driver.eglInitialize(display, outputs[0], outputs[1]) };
         call.forward_as(raw).inspect(|answer| result = *answer)
     };
     let initialized = wrapper.displays.initialize(display, forward)?;
@@ -132,7 +134,7 @@ pub fn terminate(call: &Call<'_, Boolean>, display: Display) -> Result<Boolean> 
         display,
         || call.forward(),
         |device| {
-            wrapper.new_contexts.extract(|(its, _)| its == display);
+            wrapper.new_contexts.extract(|(owner, _)| owner == display);
             if let Some(device) = device.filter(|_| trace::is_on()) {
                 events::terminated(display, &device.label());
             }
@@ -140,7 +142,7 @@ pub fn terminate(call: &Call<'_, Boolean>, display: Display) -> Result<Boolean> 
     )
 }
 
-/// `EGL_EXT_device_query`'s display half.
+/// `eglQueryDisplayAttribEXT`, of `EGL_EXT_device_query`.
 pub fn attrib(
     call: &Call<'_, Boolean>,
     display: Display,

@@ -1,5 +1,5 @@
-//! EGL 1.5's syncs and images on an older driver, served by the extensions that they came from. These
-//! are the ones whose lists or results change width; for the others, see `dispatch::older_twin`.
+//! EGL 1.5's syncs and images on an older driver, through `EGL_KHR_fence_sync` and `EGL_KHR_image_base`. These
+//! take `EGLAttrib` where the KHR functions take `EGLint`; for the others, see `dispatch::khr_equivalent`.
 
 use std::cell::Cell;
 
@@ -39,7 +39,7 @@ pub fn get_sync_attrib(
         return call.forward();
     }
     let (value, narrow) = (required(value)?, Cell::new(0));
-    // SAFETY: these are the program's arguments, with a place of the width that the extension writes.
+    // SAFETY: these are the program's arguments, with a local `EGLint` for the result.
     let result = call.forward_as(|driver| unsafe {
         driver.eglGetSyncAttribKHR(display, sync, name, Some(&narrow))
     })?;

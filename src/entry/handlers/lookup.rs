@@ -15,7 +15,7 @@ pub fn get_proc_address(call: &Call<'_, Pointer>, name: Text<'_>) -> Result<Poin
         return call.forward();
     };
     if settings().disabled {
-        // A driver that answers from the global scope finds the shim's exports there.
+        // A driver whose `eglGetProcAddress` uses `dlsym(RTLD_DEFAULT)` finds the shim's exports.
         let found = call.forward()?;
         if is_in_shim(found.0) {
             return Ok(Pointer(

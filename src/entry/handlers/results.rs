@@ -5,8 +5,8 @@ use std::cell::Cell;
 use common::egl::tokens::BAD_PARAMETER;
 use common::egl::*;
 
-pub fn required<T>(place: Out<'_, T>) -> Result<&Cell<T>> {
-    place.ok_or_else(|| BAD_PARAMETER.because("the pointer for the result is NULL"))
+pub fn required<T>(out: Out<'_, T>) -> Result<&Cell<T>> {
+    out.ok_or_else(|| BAD_PARAMETER.because("the pointer for the result is NULL"))
 }
 
 /// Copies as many of `items` as there is `room` for, or with no array, only counts them.

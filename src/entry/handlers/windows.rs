@@ -32,7 +32,7 @@ pub fn create<T: Element>(
         Err(code.because(reason))
     };
 
-    // `EGL_EXT_platform_device` and `EGL_MESA_platform_surfaceless`
+    // `EGL_EXT_platform_device` and `EGL_MESA_platform_surfaceless` allow no window or pixmap surfaces.
     match record.surfaces {
         Surfaces::Headless => return refuse("the display is headless"),
         Surfaces::HeadlessFallback => {
@@ -77,7 +77,7 @@ pub fn create<T: Element>(
     forward_to(other_width, call, display, config, native, &attribs.read()?)
 }
 
-/// Serves the call by another of the six.
+/// Serves the call through `function`, another of the six `eglCreate*Surface*` functions.
 fn forward_to(
     function: Function,
     call: &Call<'_, Surface>,
