@@ -22,6 +22,7 @@ use crate::driver::actor::{Actor, actor, as_shim, set_actor};
 use crate::os;
 use crate::os::loader::Address;
 use crate::os::settings::{is_selecting, settings};
+use crate::trace;
 
 /// Whether libglvnd may load its vendors at this call. A program's first EGL call is one of these.
 fn may_load_vendors(function: Function) -> bool {
@@ -218,7 +219,6 @@ fn end(
     start: Option<Instant>,
 ) {
     let (driver, duration) = (wrapper.driver, start.map(|start| start.elapsed()));
-    let is_traced = settings().level().is_some();
     let (error, reason) = match &ending {
         Ending::Served => {
             driver.take_error();
@@ -229,11 +229,11 @@ fn end(
             (error.code, Some(error.reason.as_str()))
         }
         // The trace needs the driver's error, and `eglGetError` clears it, so the shim keeps it for the program.
-        Ending::FailedInDriver if is_traced => (driver.take_error(), None),
+        Ending::FailedInDriver if trace::is_on() => (driver.take_error(), None),
         Ending::FailedInDriver | Ending::Forwarded => (SUCCESS, None),
     };
     // The trace may ask the driver about a device, and so must come before the error is planted.
-    if is_traced {
+    if trace::is_on() {
         let outcome = call_trace::Outcome {
             result,
             error,
