@@ -15,7 +15,7 @@ use tracing::field::{DisplayValue, display as shown};
 use tracing::{Level, Value};
 
 use super::Label;
-use super::whose::Whose;
+use super::process_info::ProcessInfo;
 use crate::os::settings::settings;
 
 /// Writes an event, by default at the `devices` level. Each field's name and type must match `Event`'s to compile.
@@ -105,17 +105,17 @@ pub(super) fn process(
     loader: Option<&str>,
     libc: Option<&str>,
 ) {
-    let (whose, program, host) = (Whose::read(), program(), host_name());
+    let (info, program, host) = (ProcessInfo::read(), program(), host_name());
     event!(Process, {
         program: &*program,
         host: Some(&*host),
         rank: local_rank().ok(),
-        job: whose.job.as_deref(),
-        user: Some(&*whose.user),
-        started: whose.started,
-        forked: whose.is_forked.then_some(true),
-        namespace: whose.namespace,
-        script: whose.script.as_deref(),
+        job: info.job.as_deref(),
+        user: Some(&*info.user),
+        started: info.started,
+        forked: info.is_forked.then_some(true),
+        namespace: info.namespace,
+        script: info.script.as_deref(),
         path: path,
         folder: folder,
         loader: loader,

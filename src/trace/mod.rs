@@ -5,8 +5,8 @@ pub mod events;
 mod format;
 pub mod notice;
 pub mod process;
+mod process_info;
 mod sink;
-mod whose;
 
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

@@ -5,7 +5,7 @@ use std::time::SystemTime;
 use common::scheduler::job_in;
 use common::system::{pid_namespace, raw_variable, read_text, text};
 
-pub struct Whose {
+pub struct ProcessInfo {
     pub script: Option<String>,
     pub job: Option<String>,
     pub user: String,
@@ -17,7 +17,7 @@ pub struct Whose {
     pub namespace: Option<u64>,
 }
 
-impl Whose {
+impl ProcessInfo {
     pub fn read() -> Self {
         const PF_FORKNOEXEC: u64 = 0x40;
         // proc_pid_stat(5) numbers the fields from 1. The second is a name, which may have spaces.
