@@ -71,56 +71,21 @@ pub fn matches<C: Candidate>(
     all: &[&C],
     around: &Surroundings<'_>,
 ) -> Result<Vec<usize>, String> {
-    let (every, pick) = (|| Vec::from_iter(0..all.len()), item.pick);
+    let (selector, pick) = (&item.selector, item.pick);
+    if pick == Pick::Spread
+        && let Some(index) = spread_by_name_or_type(selector, all, around)
+    {
+        return Ok(vec![index]);
+    }
+    let every = || Vec::from_iter(0..all.len());
     let of_job = |numbers| match around.allocation {
         Some(allocation) => of_allocation(all, allocation, numbers, pick, around),
         None => of_hardware(all, in_order(all, &(around.order)()), numbers, pick, around),
     };
-    match &item.selector {
-        Selector::Hardware => of_hardware(all, every(), &None, pick, around),
-        Selector::Cuda(numbers) => of_cuda(all, numbers, pick, around),
-        Selector::Job(numbers) => of_job(numbers),
-        Selector::Auto => of_job(&None),
-        selector if pick == Pick::All => described(selector, all, around, around.most),
-        selector => one_of_described(selector, all, pick, around),
-    }
-}
-
-fn one_of_described<C: Candidate>(
-    selector: &Selector,
-    all: &[&C],
-    pick: Pick,
-    around: &Surroundings<'_>,
-) -> Result<Vec<usize>, String> {
-    // A name or a type may have to be asked of the GPU, so only the one that would be taken is asked.
-    if pick == Pick::Spread && matches!(selector, Selector::Name(_) | Selector::Type(_)) {
-        let fits = |device: &C| match selector {
-            Selector::Name(name) => has_name(device, name),
-            _ => device.device_type().map(Selector::Type).as_ref() == Some(selector),
-        };
-        let will_do = |it: &C| fits(it) && it.ability(Proof::Probe) == Ability::Draws;
-        let every = Vec::from_iter(0..all.len());
-        if let Some(index) = (around.spread)(every, &|it| is_best_twin(all, it, &will_do)) {
-            return Ok(vec![index]);
-        }
-    }
-    match described(selector, all, around, usize::MAX)? {
-        found if found.iter().all(|&index| all[index].is_cpu()) => Ok(vec![found[0]]),
-        found => of_hardware(all, found, &None, pick, around),
-    }
-}
-
-fn has_name(device: &impl Candidate, name: &str) -> bool {
-    device.names().any(|it| fold(&it).contains(&fold(name)))
-}
-
-/// The first `most` devices that a selector describes, whether or not they can draw.
-fn described<C: Candidate>(
-    selector: &Selector,
-    all: &[&C],
-    around: &Surroundings<'_>,
-    most: usize,
-) -> Result<Vec<usize>, String> {
+    let most = match pick {
+        Pick::All => around.most,
+        Pick::Rank | Pick::Spread => usize::MAX,
+    };
     let those = |test: &dyn Fn(&C) -> bool| each_gpu_once(all, test).take(most).collect();
     let by_name = |name: &str| {
         // People type `llvmpipe`, which only GL knows. That is worth a probe, as a last resort.
@@ -128,8 +93,13 @@ fn described<C: Candidate>(
             those(&|it| it.renders_with(name))
         })
     };
-    let found = match selector {
-        Selector::All => (0..all.len()).collect(),
+    let described = match selector {
+        Selector::Hardware => return of_hardware(all, every(), &None, pick, around),
+        Selector::Cuda(numbers) => return of_cuda(all, numbers, pick, around),
+        Selector::Job(numbers) => return of_job(numbers),
+        Selector::Auto => return of_job(&None),
+        // The rest describe devices, whether or not those can draw.
+        Selector::All => every(),
         Selector::Index(wanted) => (0..all.len()).filter(|index| index == wanted).collect(),
         Selector::Node(name) => {
             let number = (around.node)(name).ok_or("there is no such node")?;
@@ -137,34 +107,59 @@ fn described<C: Candidate>(
         }
         Selector::Bus(wanted) => those(&|device| bus(device).is_some_and(|it| wanted.fits(it))),
         Selector::Hash(wanted) => those(&|device| device.hash() == Hash(*wanted)),
-        Selector::Uuid(digits) => {
-            let with = |uuid: fn(&C) -> Uuid| {
-                let has_it = |it: &C| uuid(it).to_string().replace('-', "").starts_with(digits);
-                Vec::from_iter(each_gpu_once(all, &has_it))
-            };
-            // Users have stored the shim's under an older driver. A short start could fit one by chance.
-            let stored = || {
-                if digits.len() >= 8 {
-                    with(C::shims_uuid)
-                } else {
-                    Vec::new()
-                }
-            };
-            match or_else(with(C::uuid), stored) {
-                found if found.len() > 1 => return Err("several UUIDs start that way".into()),
-                found => found,
-            }
-        }
+        Selector::Uuid(digits) => by_uuid(all, digits)?,
         Selector::Name(name) => by_name(name),
         Selector::Software => those(&C::is_cpu),
         Selector::Type(wanted) => or_else(those(&|it| it.device_type() == Some(*wanted)), || {
             by_name(wanted.word())
         }),
-        Selector::Hardware | Selector::Cuda(_) | Selector::Job(_) | Selector::Auto => {
-            unreachable!("`matches` takes these")
+    };
+    match some(described, String::new)? {
+        found if pick == Pick::All => Ok(found),
+        found if found.iter().all(|&index| all[index].is_cpu()) => Ok(vec![found[0]]),
+        found => of_hardware(all, found, &None, pick, around),
+    }
+}
+
+/// Asking for a name or a type may start a GPU, so `:spread` asks only the GPU that it is about to take.
+/// `None` for other selectors, and if no GPU both fits and draws.
+fn spread_by_name_or_type<C: Candidate>(
+    selector: &Selector,
+    all: &[&C],
+    around: &Surroundings<'_>,
+) -> Option<usize> {
+    let fits: &dyn Fn(&C) -> bool = match selector {
+        Selector::Name(name) => &move |it| has_name(it, name),
+        Selector::Type(wanted) => &move |it| it.device_type() == Some(*wanted),
+        _ => return None,
+    };
+    let will_do = |it: &C| fits(it) && it.ability(Proof::Probe) == Ability::Draws;
+    let every = Vec::from_iter(0..all.len());
+    (around.spread)(every, &|it| is_best_twin(all, it, &will_do))
+}
+
+fn has_name(device: &impl Candidate, name: &str) -> bool {
+    device.names().any(|it| fold(&it).contains(&fold(name)))
+}
+
+/// The device whose UUID starts with these hex digits, if there is one.
+fn by_uuid<C: Candidate>(all: &[&C], digits: &str) -> Result<Vec<usize>, String> {
+    let with = |uuid: fn(&C) -> Uuid| {
+        let has_it = |it: &C| uuid(it).to_string().replace('-', "").starts_with(digits);
+        Vec::from_iter(each_gpu_once(all, &has_it))
+    };
+    // Users have stored the shim's under an older driver. A short start could fit one by chance.
+    let stored = || {
+        if digits.len() >= 8 {
+            with(C::shims_uuid)
+        } else {
+            Vec::new()
         }
     };
-    some(found, String::new)
+    match or_else(with(C::uuid), stored) {
+        found if found.len() > 1 => Err("several UUIDs start that way".into()),
+        found => Ok(found),
+    }
 }
 
 fn or_else(found: Vec<usize>, next: impl FnOnce() -> Vec<usize>) -> Vec<usize> {
