@@ -20,19 +20,19 @@ pub struct Allocation {
 pub enum Share {
     /// A GPU with two tiles can be here twice.
     Gpu(Bus),
-    /// The GPUs that CUDA sees with this list or none, among so many that may be opened. CUDA counts
-    /// the fastest first, so only it knows which a number means.
+    /// The GPUs that CUDA sees, with `list` as `CUDA_VISIBLE_DEVICES`, of the `among` that this process may open.
+    /// CUDA counts the fastest first, so only CUDA knows which GPU a number means.
     Cuda { list: Option<String>, among: usize },
 }
 
 impl Variables {
-    /// The first of these that has a value.
+    /// The first of these variables that is set and not empty.
     fn first(&self, names: &[&str]) -> Option<&Variable> {
         let mut set = names.iter().filter_map(|name| self.get(name));
         set.find(|(_, value)| !value.is_empty())
     }
 
-    /// Those that the maker's runtime reads. Each chooses within what the one before has left.
+    /// The lists that CUDA, ROCm or Level Zero reads. Each chooses among the GPUs that the one before has left.
     fn read_by(&self, maker: Maker) -> Vec<&Variable> {
         let read = match maker {
             Maker::Nvidia => [self.get(CUDA), None],
@@ -50,7 +50,7 @@ impl Variables {
     }
 }
 
-/// The makers of these GPUs, from the one with the most cards.
+/// The makers of these GPUs. The maker with the most discrete cards comes first.
 fn makers(gpus: &[Gpu]) -> Vec<Maker> {
     let mut makers = vec![Maker::Nvidia, Maker::Amd, Maker::Intel, Maker::Other];
     makers.retain(|&maker| made_by(gpus, maker).next().is_some());
@@ -84,12 +84,12 @@ pub fn order(variables: &Variables, gpus: &[Gpu]) -> Vec<Share> {
 }
 
 impl Allocation {
-    /// `None` if no variable counts. `gpus` are in the order of their addresses.
+    /// `None` if no variable applies to these GPUs. `gpus` are in the order of their bus addresses.
     pub fn of(variables: &Variables, gpus: &[Gpu]) -> Option<Self> {
         let mut makers = makers(gpus);
         let main = *makers.first()?;
-        // A list that Slurm has given every maker is for the one with the most cards. A display adapter beside those is not the
-        // job's, even after a wrapper has narrowed or unset one of the variables.
+        // When Slurm gives every maker's variable one list, it means the maker with the most cards. A display adapter
+        // beside those is not the job's, even after a wrapper script has narrowed or unset one of the variables.
         if variables.are_set_alike() {
             makers.truncate(1);
         }
@@ -121,8 +121,8 @@ impl Allocation {
         })
     }
 
-    /// Whether it has this GPU. `None` if it would take CUDA to know, or the GPU's place is unknown.
-    /// `cuda_number` is the one that it has where no variable lists GPUs, if that is known.
+    /// Whether the allocation has this GPU. `None` if only CUDA could tell, or the GPU's bus address is unknown.
+    /// `cuda_number` is the GPU's CUDA ordinal with no `CUDA_VISIBLE_DEVICES`, if that is known.
     pub fn has(
         &self,
         bus: Option<&Bus>,
@@ -151,7 +151,8 @@ fn items(list: &str) -> impl Iterator<Item = String> {
     list.split(',').map(|item| item.trim().to_ascii_lowercase())
 }
 
-/// Slurm's own numbers are the machine's, though a confined job may see only part of that.
+/// `SLURM_STEP_GPUS` and `SLURM_JOB_GPUS` count all of the machine's GPUs, but a confined job may see only its own.
+/// So if the list has as many numbers as there are GPUs that open, it means those.
 fn by_slurms_numbers<'a>(all: Vec<&'a Gpu>, list: &str) -> Vec<&'a Gpu> {
     let usable: Vec<_> = all.iter().copied().filter(|gpu| gpu.may_open).collect();
     let numbers = items(list).filter(|it| it.parse::<usize>().is_ok());
@@ -171,8 +172,8 @@ fn rocm<'a>(mut gpus: Vec<&'a Gpu>, lists: &[&Variable]) -> Vec<&'a Gpu> {
     lists.iter().fold(gpus, narrow)
 }
 
-/// The GPUs that a list names, by number or by the start of an id. A bad item ends it. So does a repeat
-/// in ROCr's own list (`RvdFilter`), where ROCclr passes over one.
+/// The GPUs that a list names, by number or by a prefix of `GPU-<unique_id>`. A bad item ends the list. So does a
+/// repeat in `ROCR_VISIBLE_DEVICES` (ROCr's `RvdFilter`), while HIP's ROCclr skips a repeat.
 fn visible<'a>(gpus: Vec<&'a Gpu>, name: &str, list: &str) -> Vec<&'a Gpu> {
     let mut numbers = Vec::new();
     for item in items(list) {
@@ -192,7 +193,8 @@ fn visible<'a>(gpus: Vec<&'a Gpu>, name: &str, list: &str) -> Vec<&'a Gpu> {
     numbers.into_iter().map(|number| gpus[number]).collect()
 }
 
-/// As NEO's `parseAffinityMask`. The mask is a set: it does not change the order, and a bad item is passed over.
+/// Reads `ZE_AFFINITY_MASK` as Intel's compute runtime (NEO) does in `parseAffinityMask`. The mask is a set: it does
+/// not change the order, and a bad item is skipped.
 fn level_zero<'a>(
     mut gpus: Vec<&'a Gpu>,
     mask: Option<&str>,

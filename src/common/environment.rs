@@ -1,11 +1,11 @@
-//! The variables that bear on loading and on drivers. No other is ever recorded or shown.
+//! The environment variables that affect ld.so and EGL drivers. No other variable is ever recorded or shown.
 
 use crate::scheduler;
 
 pub const LIBRARY_PATH: &str = "LD_LIBRARY_PATH";
 pub const PRELOAD: &str = "LD_PRELOAD";
 
-/// The starts of the names of those that steer libglvnd or a driver.
+/// Name prefixes of the variables that libglvnd or a driver reads.
 const DRIVER_PREFIXES: [&str; 16] = [
     "AMD_DEBUG",
     "ANGLE_DEFAULT_PLATFORM",
@@ -25,7 +25,7 @@ const DRIVER_PREFIXES: [&str; 16] = [
     "__NV_PRIME_",
 ];
 
-/// Those that say where the libraries and the server are, and what the process runs in.
+/// The variables that locate libraries and the display server, or say what a container was given.
 const WHOLE_NAMES: [&str; 6] = [
     "DISPLAY",
     LIBRARY_PATH,
@@ -50,7 +50,7 @@ pub fn bears_on_egl(name: &str) -> bool {
         || name.starts_with("EGL_SHIM_")
 }
 
-/// This process's, as names and values.
+/// This process's variables that bear on EGL, as names and values.
 pub fn variables() -> Vec<(String, String)> {
     let mut found = Vec::new();
     for (name, value) in std::env::vars_os() {

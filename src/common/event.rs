@@ -91,15 +91,15 @@ pub struct Event {
     /// Milliseconds since 1970.
     pub started: Option<u64>,
     pub forked: bool,
-    /// The inode of its pid namespace.
+    /// The inode of the process's pid namespace.
     pub namespace: Option<u64>,
     pub folder: Option<String>,
     pub loader: Option<String>,
     pub libc: Option<String>,
     pub name: String,
-    /// The value goes on from the last event's, which had no room for all of it.
+    /// `value` continues the previous event's, which was too long for one event.
     pub continued: bool,
-    /// The process made it itself: a variable's value, or a native display.
+    /// The process set this variable itself, or passed a native display of its own.
     pub own: bool,
 
     // `device`, `passed_over`, `probe` and `probed`
@@ -122,7 +122,7 @@ pub struct Event {
     // `allocation`, `initialized` and `renderer`
     /// The scheduler's variables that count, as `NAME=VALUE`.
     pub variables: String,
-    /// Where the device stands in that: `inside`, `outside` or `unknown`.
+    /// Whether the device is in the job's allocation: `inside`, `outside` or `unknown`.
     pub allocation: Option<String>,
 
     // Displays and contexts
@@ -141,7 +141,7 @@ pub struct Event {
 
     // `wanted`. Tokens are numbers here, so that they can be passed to EGL again.
     pub platform: Option<u32>,
-    /// The device number of the node that the program's `gbm_device` is on.
+    /// The `st_rdev` of the DRM node under the program's `gbm_device`.
     pub rdev: Option<u64>,
     pub client_api: Option<u32>,
     pub attributes: Vec<(i32, i64)>,

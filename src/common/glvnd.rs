@@ -1,4 +1,4 @@
-//! The files through which libglvnd finds its vendors, read as its `libeglvendor.c` reads them.
+//! libglvnd's vendor files (the ICD JSON files in `egl_vendor.d`), read as its `libeglvendor.c` reads them.
 
 mod json;
 
@@ -15,7 +15,7 @@ pub const NVIDIA: &str = "libEGL_nvidia.so.0";
 pub const MESA: &str = "libEGL_mesa.so.0";
 const USUAL_FOLDERS: &str = "/etc/glvnd/egl_vendor.d:/usr/share/glvnd/egl_vendor.d";
 
-/// Where this libEGL looks if no variable is set. That is chosen when it is built, and only its file says.
+/// This libglvnd's default for `__EGL_VENDOR_LIBRARY_DIRS`. It is compiled in, so this searches the file's strings.
 pub fn default_folders(libegl: &Path) -> String {
     let bytes = fs::read(libegl).unwrap_or_default();
     let strings = bytes.split(|&byte| byte == 0);
@@ -51,12 +51,12 @@ pub fn library(file: &Path) -> Result<PathBuf, String> {
     if !is_path(&library) {
         return Ok(library);
     }
-    // Since libglvnd 1.3.4, a relative path starts from the folder that the file is really in.
+    // Since libglvnd 1.3.4, a relative `library_path` starts from the vendor file's folder, with symlinks resolved.
     let real_file = file.canonicalize().map_err(|error| error.to_string())?;
     Ok(real_file.with_file_name(library))
 }
 
-/// Whether a vendor file's library is a path at which there is nothing. Only the loader can expand `$LIB`.
+/// Whether `library_path` is a path that does not exist. One with `$LIB` or the like passes: only ld.so can expand it.
 pub fn is_dangling(library: &Path) -> bool {
     is_path(library) && !library.as_os_str().as_bytes().contains(&b'$') && !library.exists()
 }
@@ -80,7 +80,7 @@ fn library_in(text: &[u8]) -> Result<PathBuf, &'static str> {
     Ok(OsStr::from_bytes(library.ok_or("it has no ICD.library_path")?).into())
 }
 
-/// libglvnd reads it with `sscanf("%d.%d")`, which stops where the text no longer fits.
+/// libglvnd reads `file_format_version` with `sscanf("%d.%d")`, which ignores whatever follows the part that matches.
 fn is_known_version(version: &[u8]) -> bool {
     fn number(text: &str) -> Option<(i64, &str)> {
         let text = text.trim_ascii_start();
@@ -100,7 +100,7 @@ fn is_known_version(version: &[u8]) -> bool {
 mod tests {
     use super::*;
 
-    /// `shim-tests/tests/shim/doctor/vendor_files.rs` holds many more against the real libglvnd.
+    /// `shim-tests/tests/shim/doctor/vendor_files.rs` checks many more cases against the real libglvnd.
     #[test]
     fn a_file_gives_its_library_or_the_reason() {
         let with_icd =

@@ -28,7 +28,7 @@ fn find(file: &[u8], name: &OsStr) -> Option<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for entry in entries.take(number(&cache[MAGIC.len()..])?) {
         let (key, value, hwcap) = (&entry[4..], &entry[8..], &entry[16..]);
-        // A build for particular processors may not run on this one.
+        // Skip entries with `hwcap` bits (glibc-hwcaps): such a build may not run on this processor.
         if string(key)? == name && hwcap == [0; 8] {
             paths.push(string(value)?.into());
         }

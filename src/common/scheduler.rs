@@ -17,13 +17,13 @@ pub const SLURM_JOB: &str = "SLURM_JOB_GPUS";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
-    /// It lists the job's GPUs, and `job` reads it.
+    /// The variable lists the job's GPUs, and the selector `job` reads it.
     Gpus,
-    /// It lists them for a container runtime or for OpenCL. `job` does not follow it.
+    /// It lists GPUs for a container runtime or for OpenCL. The selector `job` ignores it.
     OtherList,
     /// It changes how a runtime numbers the GPUs.
     Order,
-    /// It has the process's number among those of its job on this machine.
+    /// It has the local rank: the process's number among those of its job on this machine.
     Rank,
     JobId,
 }
@@ -65,7 +65,7 @@ pub fn names(roles: &[Role]) -> impl Iterator<Item = &'static str> {
 /// Looks a variable up, in this process or in another.
 pub type Lookup<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
-/// Those that have one of these roles and are set, each without the spaces around its value.
+/// The variables that have one of these roles and are set, with their values trimmed.
 fn set_in(environment: Lookup<'_>, roles: &[Role]) -> impl Iterator<Item = Variable> {
     let read = move |name| Some((name, environment(name)?.to_string_lossy().trim().into()));
     names(roles).filter_map(read)
@@ -73,7 +73,7 @@ fn set_in(environment: Lookup<'_>, roles: &[Role]) -> impl Iterator<Item = Varia
 
 pub type Variable = (&'static str, String);
 
-/// The variables that are set, of those that list or number GPUs. An empty one is set.
+/// The `Role::Gpus` and `Role::Order` variables that are set. An empty value counts as set.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Variables(pub Vec<Variable>);
 
@@ -113,7 +113,8 @@ pub fn rank_in(environment: Lookup<'_>) -> Result<usize, String> {
         .map_err(|_| format!("{name} is \"{value:.40}\", not a rank"))
 }
 
-/// How long a list of devices must be for a program that takes its job's GPU numbers for indexes.
+/// One more than the highest GPU number in the job's variables. The `eglQueryDevicesEXT` list must be that long for a
+/// program that uses such a number as an index.
 pub fn gpu_numbers_in_use() -> usize {
     let lists = names(&[Role::Gpus, Role::OtherList]).filter_map(text);
     let lists: Vec<String> = lists.collect();

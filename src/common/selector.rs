@@ -10,7 +10,7 @@ pub const ASK_DOCTOR: &str = "; `egl-shim doctor` may say why";
 /// The most bytes in the variable, and the most selectors.
 const BYTES_LIMIT: usize = 16384;
 const COUNT_LIMIT: usize = 256;
-/// Larger numbers are models, such as 4090.
+/// A number below this is a device's index. Any other is part of a model's name, such as 4090.
 pub const INDEX_LIMIT: usize = 256;
 
 /// One item of the list.
@@ -37,15 +37,15 @@ pub enum Selector {
     Type(DeviceType),
     /// The GPUs that this process may open, and that can draw.
     Hardware,
-    /// Those that CUDA sees.
+    /// The GPUs that CUDA sees.
     Cuda(Numbers),
-    /// Those that the scheduler gave this process.
+    /// The GPUs that the scheduler gave this process.
     Job(Numbers),
-    /// `job` if that has a GPU, and else the CPU.
+    /// As `job` if the job has a GPU, and else as `software`.
     Auto,
 }
 
-/// `None` is all of them.
+/// The range in `cuda:4-7` or `job:1`. `None` means all of the group's GPUs.
 pub type Numbers = Option<RangeInclusive<usize>>;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -121,7 +121,7 @@ pub fn suggestion(selector: &Selector) -> Option<&'static str> {
     }
 }
 
-/// Devices in few words, for a selector that matches none: `#0 to #7 NAME, #8 OTHER`.
+/// Lists devices briefly, for the message about a selector that matches none: `#0 to #7 NAME, #8 OTHER`.
 pub fn by_name<'a>(devices: impl Iterator<Item = (usize, &'a str)>) -> String {
     let devices = Vec::from_iter(devices);
     let runs = devices.chunk_by(|a, b| a.0 + 1 == b.0 && a.1 == b.1);
@@ -132,7 +132,7 @@ pub fn by_name<'a>(devices: impl Iterator<Item = (usize, &'a str)>) -> String {
     Vec::from_iter(words).join(", ")
 }
 
-/// Whether so many slips turn one word into the other: a letter added, dropped or changed, or two swapped.
+/// Whether the edit distance is at most `slips`. A slip is a letter added, dropped or changed, or two swapped.
 fn is_within(typed: &[u8], meant: &[u8], slips: usize) -> bool {
     let same = typed.iter().zip(meant).take_while(|(a, b)| a == b).count();
     let (typed, meant) = (&typed[same..], &meant[same..]);

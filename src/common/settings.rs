@@ -31,7 +31,7 @@ pub const ALL: [&str; 9] = [
 pub const EXPECT: &str = "__EGL_SHIM_EXPECT";
 pub const EXPECT_FILE: &str = "__EGL_SHIM_EXPECT_FILE";
 
-/// Names the file for the answer of a child that the command has started in order to ask the driver.
+/// Set in the children that `egl-shim` starts to query the driver. It names the file for the child's answer.
 pub const CHILD_ANSWER: &str = "EGL_SHIM_CHILD_ANSWER";
 
 pub fn is_commands_child() -> bool {
@@ -152,7 +152,8 @@ pub struct Expectation {
 }
 
 impl Expectation {
-    /// A test may call `egl_shim.devices()`, whose children render on every device.
+    /// `None` in the command's children: a test under `--expect` may call `egl_shim.devices()`, which has them render
+    /// on every device.
     fn read() -> Option<Self> {
         let selectors = text(EXPECT).filter(|_| !is_commands_child())?;
         let trace_file = variable(EXPECT_FILE)?.into();

@@ -1,4 +1,4 @@
-//! The few things that both halves ask of libc.
+//! The few libc calls that the library and the command share.
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, CString, OsStr, OsString, c_char};
@@ -18,7 +18,7 @@ pub fn c_string(text: &[u8]) -> CString {
     CString::new(text.split(|&byte| byte == 0).next().unwrap_or_default()).unwrap_or_default()
 }
 
-/// Checks that this user could open a device node, without waking the device by trying.
+/// Checks with `access` that this user could open a device node. `open` would wake a suspended GPU.
 pub fn check_access(node: &Path) -> io::Result<()> {
     let path = c_string(node.as_os_str().as_bytes());
     // SAFETY: the path is terminated.
@@ -49,7 +49,7 @@ pub fn pid_namespace() -> Option<u64> {
     Some(fs::metadata("/proc/self/ns/pid").ok()?.ino())
 }
 
-/// Opens a node of `amdgpu`, which wakes the GPU, and asks whether that is part of the processor.
+/// Whether an `amdgpu` GPU is an APU, by `AMDGPU_IDS_FLAGS_FUSION`. This opens the DRM node, which wakes the GPU.
 pub fn is_amd_apu(node: &Path) -> Option<bool> {
     /// `struct drm_amdgpu_info`
     #[repr(C)]
@@ -78,7 +78,7 @@ pub fn is_amd_apu(node: &Path) -> Option<bool> {
     (result == 0).then(|| answer[IDS_FLAGS] & AMDGPU_IDS_FLAGS_FUSION != 0)
 }
 
-/// A variable as it is. It is always `None` in a setuid or capability-raised process.
+/// An untrimmed variable, from `secure_getenv`. It is always `None` in a setuid or capability-raised process.
 pub fn raw_variable(name: &str) -> Option<OsString> {
     let name = c_string(name.as_bytes());
     // SAFETY: the name is terminated, and so is the result unless it is NULL.

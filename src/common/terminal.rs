@@ -1,7 +1,7 @@
 //! Leads a process to the standard error of the `egl-shim run` that started it.
 //!
-//! Firefox, for one, uses EGL in a child whose standard error is closed. An inherited descriptor
-//! would keep a reader waiting, so a variable has a path, and the file that it must still lead to.
+//! Firefox, for one, uses EGL in a child whose standard error is closed. An inherited descriptor would keep a pipe's
+//! reader from seeing EOF. So a variable has a path, and the `st_dev` and `st_ino` that the path must still lead to.
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
@@ -19,7 +19,7 @@ fn identity(path: &Path) -> Option<String> {
 /// The variable's value for this process's standard error.
 pub fn describe() -> Option<String> {
     let link = PathBuf::from(format!("/proc/{}/fd/2", std::process::id()));
-    // A terminal's own name outlasts a launcher that exits. A pipe has none.
+    // Prefer a path such as `/dev/pts/N`, which outlasts a launcher that exits. A pipe has only the link in `/proc`.
     let name = fs::read_link(&link).ok().filter(|name| name.is_absolute());
     let path = name.unwrap_or(link);
     Some(format!("{}:{}", identity(&path)?, path.to_str()?))

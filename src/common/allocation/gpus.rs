@@ -6,12 +6,12 @@ use crate::drm::{self, Bus, DeviceType, Hardware, KfdNode, Machine, Maker, Role}
 #[derive(Clone, Debug)]
 pub struct Gpu {
     pub maker: Maker,
-    /// Only NVIDIA's can be without.
+    /// Only an NVIDIA GPU can have `None`, since it needs no DRM node.
     pub bus: Option<Bus>,
     /// Whether its compute runtime can open it.
     pub may_open: bool,
     pub is_integrated: bool,
-    /// Its node in AMD's KFD.
+    /// Its node's number in the topology of AMD's KFD.
     pub kfd_node: Option<usize>,
     /// What follows `GPU-` in ROCm's name for it.
     pub unique_id: Option<u64>,
@@ -46,7 +46,8 @@ impl Gpu {
         }
     }
 
-    /// By address. NVIDIA's need no DRM node, so if its driver has listed them, that is the better list.
+    /// All GPUs, by bus address. `nvidia` has those that NVIDIA's EGL library lists. They need no DRM node, so unless
+    /// that list is empty it replaces the NVIDIA GPUs in `/dev/dri`.
     pub fn all(machine: &Machine, nvidia: Vec<Self>) -> Vec<Self> {
         let (kfd, has_nvidia, mut gpus) = (drm::kfd_nodes(), !nvidia.is_empty(), nvidia);
         for hardware in &machine.hardware {
@@ -55,7 +56,8 @@ impl Gpu {
                 gpus.push(Self::of(hardware, &kfd));
             }
         }
-        // With neither its EGL library nor DRM nodes, NVIDIA's cards must still keep a job off the display adapter.
+        // With neither NVIDIA's EGL library nor DRM nodes, count the cards in `/proc/driver/nvidia`. Otherwise the
+        // display adapter would pass for the job's GPU.
         if !gpus.iter().any(|gpu| gpu.maker == Maker::Nvidia) {
             gpus.extend(
                 drm::nvidia_gpus()

@@ -1,4 +1,4 @@
-//! Where a device sits. That outlasts reboots and node numbers, so it is the device's identity.
+//! A device's bus address. It outlasts reboots and the renumbering of DRM nodes, so it is the device's identity.
 
 use std::fmt;
 
@@ -61,13 +61,13 @@ pub enum Bus {
         device: u16,
         class: u8,
     },
-    /// The path in the device tree, or else the kernel's name for the device.
+    /// The device tree path (`OF_FULLNAME`), or else the name of the device's folder in sysfs.
     Platform(String),
-    /// The port.
+    /// The port, as sysfs names it: `1-2:1.0`.
     Usb(String),
-    /// The name of a device that is only software, as `vgem` is in new kernels.
+    /// The name of a device on the kernel's faux bus, which has no hardware. New kernels put `vgem` there.
     Faux(String),
-    /// A GPU whose kernel driver is not a DRM one, known by its own node.
+    /// A GPU whose kernel driver is not a DRM driver. It is known by its own node, such as `/dev/mali0`.
     NonDrm(Node),
 }
 
@@ -81,7 +81,7 @@ pub fn field<'a>(uevent: &'a str, key: &str) -> Option<&'a str> {
 }
 
 impl Bus {
-    /// From a device's subsystem, its folder's name and its `uevent`.
+    /// From sysfs: the name that a device's `subsystem` link leads to, its folder's name, and its `uevent`.
     pub fn parse(subsystem: &str, folder: &str, uevent: &str) -> Option<Self> {
         let field = |key: &str| field(uevent, key);
         match subsystem {

@@ -6,7 +6,7 @@ use super::scan::{attribute, entries, has_attribute, name};
 use super::{Bus, Hardware, Maker, PciAddress, Role};
 use crate::system::{may_open, read_text};
 
-/// A GPU of NVIDIA's kernel driver, which need have no DRM node.
+/// A GPU in `/proc/driver/nvidia/gpus`. It may have no DRM node.
 pub struct NvidiaGpu {
     pub bus: Bus,
     /// `None` while the driver has not started the GPU.
@@ -46,7 +46,7 @@ pub struct KfdNode {
     render_minor: u64,
 }
 
-/// A device cgroup hides the nodes of the GPUs that it denies.
+/// KFD hides the topology nodes of the GPUs that this process's device cgroup denies.
 pub fn kfd_nodes() -> Vec<KfdNode> {
     let node = |folder: &Path| {
         let properties = read_text(folder.join("properties"));
@@ -70,7 +70,7 @@ impl Hardware {
         has_attribute(self, &format!("drm/renderD{}", node.render_minor))
     }
 
-    /// Whether it is an Instinct that PCI calls an accelerator, or a partition of one.
+    /// Whether this is an AMD Instinct with an accelerator's PCI class, or an `amdgpu_xcp` partition of an Instinct.
     pub fn is_compute_only(&self) -> bool {
         self.maker() == Maker::Amd
             && (self.role == Role::Other || !matches!(self.bus, Bus::Pci { .. }))

@@ -7,14 +7,14 @@ use super::{Bus, Hardware, Role};
 use crate::egl::Token;
 use crate::egl::tokens::*;
 
-/// NVIDIA's Thor and GB10 are part of the processor, though they are on PCI.
+/// The PCI device ids of NVIDIA's Thor and GB10, which are integrated GPUs.
 const NVIDIA_SOCS: [RangeInclusive<u16>; 2] = [0x2b00..=0x2b00, 0x2e00..=0x2e3f];
-/// NVIDIA's chipsets, some of which have a GPU, all have lower ids. So have its cards up to the GF100.
+/// An NVIDIA PCI device id from here up is no chipset's GPU. Below, chipsets are mixed with cards up to the GF100.
 const NVIDIA_AFTER_CHIPSETS: u16 = 0x0dc0;
-/// The MI300A is an APU with the attributes of a card.
+/// The MI300A is an APU, but has the sysfs attributes of a discrete card.
 const AMD_MI300A: u16 = 0x74a0;
 
-/// Whose compute runtime works with a GPU's kernel driver.
+/// A GPU's maker, told by its kernel driver. It decides the compute runtime: CUDA, ROCm or Level Zero.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Maker {
     Nvidia,
@@ -87,14 +87,14 @@ impl Hardware {
             return is_on_chip.then_some(Integrated);
         };
         match (driver, address.bus_and_device()) {
-            // As in switcheroo-control, Intel's GPU is the processor's if it has this address.
+            // As in switcheroo-control, an Intel GPU at PCI 00:02 is integrated.
             ("i915" | "xe", (0, 2)) => Some(Integrated),
             ("i915" | "xe", (1.., _)) => Some(Discrete),
             ("nvidia" | "nouveau", _) if NVIDIA_SOCS.iter().any(|ids| ids.contains(&device)) => {
                 Some(Integrated)
             }
             ("nvidia" | "nouveau", _) if device >= NVIDIA_AFTER_CHIPSETS => Some(Discrete),
-            // The kernel gives only an APU the northbridge's voltage, and only a card the other two.
+            // amdgpu gives `in1_input` (northbridge voltage) only to an APU, and the other two only to a discrete card.
             ("amdgpu", _) if device == AMD_MI300A || has("hwmon/*/in1_input") => Some(Integrated),
             ("amdgpu", _) if has("board_info") || has("mem_busy_percent") => Some(Discrete),
             _ => None,

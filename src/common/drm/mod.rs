@@ -18,13 +18,13 @@ pub use scan::{Stamp, device_number, open_device_numbers, typed_node};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Node {
     pub path: PathBuf,
-    /// `st_rdev`, which is what identifies a node. Containers rename them, and boots renumber them.
+    /// `st_rdev`, which identifies a node where its path does not: containers rename nodes. A reboot may change it.
     pub number: u64,
     pub may_open: bool,
 }
 
 impl Node {
-    /// Whether a DRM driver is behind it, and so takes its ioctls.
+    /// Whether the node has DRM's major number, and so takes DRM ioctls.
     pub fn is_drm(&self) -> bool {
         const DRM_MAJOR: u32 = 226;
         libc::major(self.number) == DRM_MAJOR
@@ -34,13 +34,13 @@ impl Node {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
     Gpu,
-    /// It shows pictures. A driver may render through it, on the CPU or on a GPU elsewhere.
+    /// A display controller (KMS). A driver may render through its nodes, on the CPU or on a GPU elsewhere.
     Display,
     /// It has DRM nodes for some other purpose, as an NPU does.
     Other,
 }
 
-/// One device of the kernel's, with the nodes that `/dev` has for it.
+/// One device in sysfs, with its primary node (`card`) and its render node, where `/dev/dri` has them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hardware {
     pub bus: Bus,
@@ -78,7 +78,7 @@ impl Hardware {
         self.nodes().any(|node| node.number == number)
     }
 
-    /// As `has_node`, and also its node outside DRM.
+    /// As `has_node`, but a non-DRM node such as `/dev/mali0` counts too.
     pub fn is_reached_by(&self, number: u64) -> bool {
         self.has_node(number)
             || self
@@ -92,7 +92,7 @@ impl Hardware {
         self.own_nodes().next().or(self.bus.non_drm_node())
     }
 
-    /// Whether no node that rendering needs is denied to this user.
+    /// Whether this user may open its non-DRM node, or else one of its own DRM nodes. True if it has no node.
     pub fn may_open(&self) -> bool {
         match self.bus.non_drm_node() {
             Some(node) => node.may_open,
@@ -131,7 +131,7 @@ impl Machine {
         sole(self.with_role(Role::Gpu))
     }
 
-    /// Whether it is a board whose GPU this user may not open.
+    /// Whether the machine is a board (its GPUs are not on PCI), and this user may open none of them.
     pub fn is_denied_its_gpu(&self) -> bool {
         let mut gpus = self.with_role(Role::Gpu).peekable();
         gpus.peek().is_some()
@@ -145,7 +145,7 @@ impl Machine {
             .find(|node| node.number == number)
     }
 
-    /// The nodes of GPUs that this process has open. With one GPU that tells nothing, and none is given.
+    /// The GPUs' DRM nodes that this process has open. Empty with fewer than two GPUs, where they would tell nothing.
     pub fn open_gpu_nodes(&self) -> Vec<String> {
         if self.with_role(Role::Gpu).count() < 2 {
             return Vec::new();
@@ -156,12 +156,12 @@ impl Machine {
         nodes.map(|node| node.path.display().to_string()).collect()
     }
 
-    /// The hardware that has the first of these paths that is a node.
+    /// The `owner` of the first of these paths that is a character device.
     pub fn owner_of_any(&self, paths: &[PathBuf]) -> Option<&Hardware> {
         self.owner(paths.iter().find_map(|path| device_number(path))?)
     }
 
-    /// The hardware that has this node as its own. A GPU outside DRM borrows its nodes, and so has none.
+    /// The hardware whose primary or render node has this `st_rdev`. Never a non-DRM GPU, which only borrows its nodes.
     pub fn owner(&self, number: u64) -> Option<&Hardware> {
         let mut in_drm = self
             .hardware

@@ -34,7 +34,7 @@ pub fn model(hardware: &Hardware) -> String {
     }
 }
 
-/// In the database a vendor's line starts with its id, and its devices follow, each after one tab.
+/// In `pci.ids` a vendor's line starts with its id, and its devices follow, each after one tab.
 fn pci_model(vendor: u16, device: u16) -> Option<String> {
     let database = PCI_DATABASES
         .iter()

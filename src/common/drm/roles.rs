@@ -2,7 +2,7 @@
 
 use super::{Bus, Hardware, Node, Role};
 
-/// Kernel drivers of things that neither render nor show, or only pretend to.
+/// DRM drivers of no real GPU or display controller: virtual devices, firmware framebuffers and NPUs.
 const NOT_GRAPHICS: [&str; 8] = [
     "faux_driver",
     "vgem",
@@ -15,8 +15,8 @@ const NOT_GRAPHICS: [&str; 8] = [
 ];
 /// PCI's classes for signal processors and processing accelerators.
 const ACCELERATOR_CLASSES: [u8; 2] = [0x11, 0x12];
-/// The starts of the names of kernel drivers for boards' GPUs. Display controllers have render nodes too
-/// in vendors' kernels, and sysfs does not tell the two apart.
+/// Name prefixes of the DRM drivers of boards' GPUs. A render node is no proof of a GPU there: in board vendors'
+/// kernels display controllers have one too, and sysfs does not tell the two apart.
 const BOARD_GPUS: [&str; 9] = [
     "panfrost", "panthor", "lima", "v3d", "etnaviv", "pvr", "powervr", "asahi", "virtio",
 ];
@@ -94,7 +94,8 @@ pub fn join_board(hardware: &mut Vec<Hardware>, non_drm: Option<(Node, &str)>) {
     }
 }
 
-/// Programs expect a GPU to have DRM nodes, so it takes those of the first display that opens.
+/// Programs expect a GPU to have DRM nodes, so a non-DRM GPU borrows a display controller's. It prefers one that this
+/// user may open, and then one with a render node.
 fn non_drm_gpu(node: Node, driver: &str, displays: &[Hardware]) -> Hardware {
     let front = displays
         .iter()

@@ -1,4 +1,4 @@
-//! Reads `/dev`, `/sys` and `/proc`. Whatever is missing, denied or odd costs only its own entry.
+//! Reads `/dev`, `/sys` and `/proc`. An entry that is missing, denied or malformed is skipped, and the rest are read.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -28,7 +28,7 @@ pub fn device_number(path: &Path) -> Option<u64> {
         .map(|status| status.rdev())
 }
 
-/// The character devices that this process has open.
+/// The `st_rdev` of each descriptor that this process has on a character device.
 pub fn open_device_numbers() -> Vec<u64> {
     entries("/proc/self/fd")
         .iter()
@@ -62,12 +62,12 @@ fn folder(hardware: &Hardware) -> Option<PathBuf> {
     Some(sysfs_entry(hardware.own_nodes().next()?.number).join("device"))
 }
 
-/// Reading some attributes wakes a GPU. `has_attribute` never does.
+/// Reads a sysfs attribute. Reading some of them wakes a runtime-suspended GPU, which `has_attribute` never does.
 pub(super) fn attribute(hardware: &Hardware, name: &str) -> String {
     folder(hardware).map_or(String::new(), |folder| read_text(folder.join(name)))
 }
 
-/// One part of the path may be `*`.
+/// Whether the device's sysfs folder has this file. One inner component of the path may be `*`.
 pub(super) fn has_attribute(hardware: &Hardware, path: &str) -> bool {
     folder(hardware).is_some_and(|folder| match path.split_once("/*/") {
         Some((start, rest)) => entries(folder.join(start))
@@ -119,7 +119,7 @@ fn describe(number: u64) -> Result<Description, &'static str> {
     let entry = sysfs_entry(number);
     let mut device =
         fs::canonicalize(entry.join("device")).map_err(|_| "sysfs has no device for it")?;
-    // A virtio device is numbered in the order of discovery. Its parent has an address.
+    // `virtioN` is numbered in probe order, so use the parent device, which has a stable bus address.
     if link_name(&device.join("subsystem")) == "virtio" {
         device.pop();
     }
@@ -146,8 +146,8 @@ fn describe(number: u64) -> Result<Description, &'static str> {
     })
 }
 
-/// Whether a Raspberry Pi's GPU is behind `vchiq`, which is also for its camera and codecs. It is not where DRM
-/// drives the GPU, and never on a Pi 4 or 5.
+/// Whether a Raspberry Pi's GPU is behind `/dev/vchiq`. The node is no proof: the camera and codecs use it too.
+/// The GPU is not behind it where a DRM driver has the GPU, and never on a Pi 4 or 5.
 fn firmware_renders(hardware: &[Hardware]) -> bool {
     let is_pi_4_or_5 = |name: &str| matches!(name, "brcm,bcm2711" | "brcm,bcm2712");
     !hardware.iter().any(|unit| unit.role == Role::Gpu)
@@ -182,7 +182,7 @@ impl Machine {
             } else {
                 &mut unit.card
             };
-            // Of several names for one node, the kernel's is the one that other programs print.
+            // If `/dev/dri` has several names for one node, prefer the kernel's, which other programs print.
             let rank = |node: &Node| (name(&node.path) != kernel_name, name(&node.path));
             if kept.as_ref().is_none_or(|other| rank(&node) < rank(other)) {
                 *kept = Some(node);
@@ -203,7 +203,7 @@ impl Machine {
     }
 }
 
-/// Changes when a node comes or goes. It costs one `stat`.
+/// The inode, size and ctime of `/dev/dri`. It changes when a node comes or goes, and costs one `stat`.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Stamp(Option<(u64, u64, i64, i64)>);
 

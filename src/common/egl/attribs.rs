@@ -1,4 +1,4 @@
-//! Attribute lists, in both of their widths.
+//! Attribute lists, of `EGLint` or of `EGLAttrib`.
 #![allow(unsafe_code)]
 
 use std::marker::PhantomData;
@@ -36,7 +36,7 @@ impl Element for Attrib {
     }
 }
 
-/// A list as C passes it: NULL, or pairs up to `EGL_NONE`. Whoever sends one promises that.
+/// An `attrib_list` as C passes it. Invariant, which the C caller promises: it is NULL, or pairs up to `EGL_NONE`.
 #[derive(Clone, Copy)]
 #[repr(transparent)]
 pub struct List<'a, T>(*const T, PhantomData<&'a T>);
@@ -108,7 +108,7 @@ impl Attribs {
         self
     }
 
-    /// A list that this empties becomes NULL. `{EGL_NONE}` crashes Mesa 20.3 on X11.
+    /// If this removes the last attribute, the list becomes NULL, because `{EGL_NONE}` crashes Mesa 20.3 on X11.
     pub fn without(mut self, name: Token) -> Self {
         let was_empty = self.is_empty();
         self.pairs.retain(|pair| pair.0 != name.value());
@@ -126,7 +126,7 @@ impl Attribs {
         Ok(value)
     }
 
-    /// Whether every element is the same number as an `EGLint`.
+    /// Whether every name and value fits in a signed `EGLint`.
     pub fn fits_ints(&self) -> bool {
         self.pairs
             .iter()

@@ -7,15 +7,15 @@ use std::ffi::CStr;
 pub enum Scope {
     /// EGL 1.0 to 1.5. Exported.
     Core,
-    /// Of an extension that the shim provides. Exported.
+    /// From an extension that the shim provides. Exported.
     Added,
-    /// Of an extension of the driver's that the shim must see. Found by lookup, where the driver has it.
+    /// From a driver's extension whose calls the shim must see. Not exported: a lookup finds it, if the driver has it.
     Wrapped,
-    /// Serves an EGL 1.5 function on an older driver. The program gets the driver's own.
+    /// The KHR function by which the shim serves an EGL 1.5 call on an older driver. The program gets it unwrapped.
     Fallback,
 }
 
-/// The word before a row's handler.
+/// Which calls reach a row's handler. See `function_table`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Handling {
     Jump,
@@ -228,7 +228,7 @@ impl Function {
         name.starts_with("eglQueryDevice") || name.starts_with("eglQueryDisplay")
     }
 
-    /// The function that the shim gives a program under this name.
+    /// The table's function of this name, unless it is a `Fallback`, which the shim does not wrap.
     pub fn named(name: &CStr) -> Option<Self> {
         let name = name.to_bytes_with_nul();
         if !name.starts_with(b"egl") {

@@ -16,7 +16,7 @@ pub use request::Request;
 pub use tokens::Token;
 pub use types::*;
 
-/// An EGL error, with the words that the debug callback and the trace get.
+/// An EGL error, with the message for the `EGL_KHR_debug` callback and the trace.
 #[derive(Debug, PartialEq)]
 pub struct Error {
     pub code: Token,

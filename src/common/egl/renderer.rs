@@ -1,4 +1,4 @@
-//! What GL's name for a renderer says about it.
+//! Recognises software renderers by `GL_RENDERER`.
 
 /// Whether a `GL_RENDERER` is that of a renderer on the CPU.
 pub fn is_software_name(renderer: &str) -> bool {

@@ -66,7 +66,7 @@ tokens! {
     CONTEXT_OPENGL_RESET_NOTIFICATION_STRATEGY = 0x31BD, NO_RESET_NOTIFICATION = 0x31BE,
     LOSE_CONTEXT_ON_RESET = 0x31BF,
 
-    // Devices. The hash's value is from a draft and is not registered.
+    // Devices. `EGL_DEVICE_HASH_MESA` is from a draft, and its value is not in the Khronos registry.
     DEVICE_HASH_MESA = 0x31E0,
     DEVICE_TYPE_EXT = 0x3590, DEVICE_TYPE_OTHER_EXT = 0x3591, DEVICE_TYPE_INTEGRATED_GPU_EXT = 0x3592,
     DEVICE_TYPE_DISCRETE_GPU_EXT = 0x3593, DEVICE_TYPE_CPU_EXT = 0x3594,

@@ -69,7 +69,7 @@ handles! {
     DeviceHandle = "EGL_NO_DEVICE_EXT",
     Display = "EGL_NO_DISPLAY",
     Image = "EGL_NO_IMAGE",
-    /// A native display: a connection, a `gbm_device`, a device, or the default.
+    /// A native display: an X11 or Wayland connection, a `gbm_device`, an `EGLDeviceEXT`, or `EGL_DEFAULT_DISPLAY`.
     Native = "EGL_DEFAULT_DISPLAY",
     /// Anything else that is only passed on: a window, a buffer, a label, a function.
     Pointer = "NULL",
@@ -77,7 +77,7 @@ handles! {
     Sync = "EGL_NO_SYNC",
 }
 
-/// `const char *`: NULL or a terminated string. Whoever sends one over the C boundary promises that.
+/// `const char *`. Invariant, which the C side promises: it is NULL, or a NUL-terminated string.
 #[derive(Clone, Copy, PartialEq)]
 #[repr(transparent)]
 pub struct Text<'a>(*const c_char, PhantomData<&'a CStr>);
@@ -86,7 +86,7 @@ impl<'a> Text<'a> {
     pub const NULL: Self = Self(std::ptr::null(), PhantomData);
 
     pub fn get(self) -> Option<&'a CStr> {
-        // SAFETY: it is the type's invariant.
+        // SAFETY: by the type's invariant, a pointer that is not NULL leads to a terminated string.
         (!self.0.is_null()).then(|| unsafe { CStr::from_ptr(self.0) })
     }
 

@@ -4,7 +4,7 @@
 //! the value, raw control characters and invalid UTF-8 in strings, and whatever `strtod` takes for a number. It
 //! finds the first key that matches in any letter case.
 
-/// cJSON's limit is 1,000, which no file needs and a thread with a small stack could not afford.
+/// The limit on nesting. cJSON's is 1,000, which no file needs and a thread with a small stack could not afford.
 const DEEPEST: usize = 64;
 
 pub enum Value {
@@ -49,7 +49,7 @@ impl<'a> Parser<'a> {
         self.0.split_off(..length).unwrap_or_default()
     }
 
-    /// Takes this token, if it comes next after white space. To cJSON, every control character is that.
+    /// Takes this token, if it comes next after white space. cJSON counts every control character as white space.
     fn take(&mut self, token: &str) -> bool {
         self.take_while(|&byte| byte <= b' ');
         let rest = self.0.strip_prefix(token.as_bytes());
@@ -88,7 +88,7 @@ impl<'a> Parser<'a> {
         Some(items)
     }
 
-    /// Not by `f64::from_str`, whose tables the library does not otherwise carry.
+    /// Skips a number, and returns whether it is valid. `f64::from_str` would add its tables to the library.
     fn number(&mut self) -> bool {
         let digits = |parser: &mut Self| parser.take_while(u8::is_ascii_digit).len();
         let one_of = |parser: &mut Self, bytes: &[u8]| {
@@ -140,7 +140,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// Four bytes that are not hex digits count as 0.
+    /// The four hex digits after `\u`. As in cJSON, they count as 0 if they are not hex.
     fn code_unit(&mut self) -> Option<u16> {
         let digits = self.0.split_off(..4).filter(|it| !it.contains(&b'"'))?;
         let unit = u16::from_str_radix(&String::from_utf8_lossy(digits), 16);

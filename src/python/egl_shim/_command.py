@@ -16,7 +16,7 @@ class Error(RuntimeError):
 
 def _locate() -> Path:
     site = Path(__file__).parent.parent
-    # `pip install --target` moves the command here, and leaves its record of the old path.
+    # `pip install --target` moves the command here, but the wheel's RECORD keeps the old path.
     candidates = [site / "bin" / "egl-shim"]
     for distribution in metadata.distributions(name="egl-device-shim", path=[str(site)]):
         candidates += [site / file for file in distribution.files or [] if file.name == "egl-shim"]

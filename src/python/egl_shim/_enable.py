@@ -109,6 +109,6 @@ def _apply(stand_ins: list[str], variables: dict[str, str]) -> None:
             del os.environ[name]
         os.environ.update(before)
         raise _command.Error(f"libEGL does not load: {error}; egl_shim.doctor() may say why") from error
-    # A preloaded shim may be of a release that lacks this, and it has no need of it.
+    # A shim in LD_PRELOAD may be of a release without this function. Being preloaded, it hooks dlsym already.
     if hook_dlsym := getattr(library, "egl_shim_hook_dlsym", None):
         hook_dlsym()
