@@ -1,4 +1,4 @@
-//! What is known of a device, from each of the places that one can come from. It is plain data.
+//! What is known of a device, whichever `Source` it comes from. It is plain data.
 
 use std::path::PathBuf;
 
@@ -15,7 +15,7 @@ pub struct Description {
     pub source: Source,
     pub backing: Backing,
     pub kind: Kind,
-    /// For a device of unknown kind this is a guess, which is wrong if a probe finds a software renderer.
+    /// With `Kind::Unknown` this is a guess, which is wrong if a probe finds a software renderer.
     pub hardware: Option<Hardware>,
     /// What rendered on it when it was found.
     pub renderer: Option<Renderer>,
@@ -26,21 +26,21 @@ pub struct Description {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Probing {
     Allowed,
-    /// The driver might exit. That is only risked where the user's selector cannot do without.
+    /// The driver might call `exit`, so the device is probed only when a selector needs the answer.
     ForSelectors,
     Never,
 }
 
 #[derive(Debug)]
 pub enum Source {
-    /// The driver has it as a device, and says this of it.
+    /// An `EGLDeviceEXT` of the driver's, with its `EGL_EXTENSIONS`.
     Driver {
         handle: DeviceHandle,
         extensions: Extensions,
     },
-    /// The shim looked for devices, and found it.
+    /// The driver lists no devices, and `discovery` found this one.
     Discovery,
-    /// A display of the program's is on it.
+    /// The shim made the device for a display that the program has initialised.
     Display,
 }
 
@@ -56,7 +56,7 @@ pub enum Kind {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Backing {
     DevicePlatform(DeviceHandle),
-    /// GBM, on the first of these nodes that opens. With none, they are yet to be probed.
+    /// GBM, on the first of these DRM nodes that opens. Empty if they are yet to be probed: see `Device::gbm_nodes`.
     Gbm(Vec<PathBuf>),
     Surfaceless,
     DefaultDisplay,
@@ -74,7 +74,7 @@ impl Backing {
         }
     }
 
-    /// The request that gives it, where no more than a request is needed.
+    /// The request for this display. `None` for `Gbm`, which needs a `gbm_device` first, and for `Existing`.
     pub fn request(&self) -> Option<Request> {
         let (platform, native) = match self {
             Self::DevicePlatform(handle) => (Some(PLATFORM_DEVICE_EXT), Native(handle.0)),
@@ -161,7 +161,7 @@ impl Description {
         }
     }
 
-    /// The device under a display of the program's. It is a GPU if one is given, whatever renders.
+    /// The device under a display of the program's. With a `gpu` it is `Kind::Gpu`, even if the renderer is software.
     pub fn on_program_display(
         backing: Backing,
         gpu: Option<&Hardware>,
@@ -175,7 +175,7 @@ impl Description {
         }
     }
 
-    /// The GPU that a renderer is on, if that can be told. `open` lists the process's open nodes.
+    /// The GPU that a renderer is on, if that can be told. `open` has the `st_rdev` of the process's open nodes.
     pub fn gpu_of<'a>(
         renderer: &Renderer,
         machine: &'a Machine,
@@ -190,7 +190,7 @@ impl Description {
             .or_else(|| sole(machine.with_role(Role::Gpu).filter(is_open)))
     }
 
-    /// Whether the driver has it as a device, with this extension.
+    /// Whether this is one of the driver's own devices, and its `EGL_EXTENSIONS` has this name.
     pub fn driver_has(&self, extension: &str) -> bool {
         matches!(&self.source, Source::Driver { extensions, .. } if extensions.has(extension))
     }
@@ -199,8 +199,8 @@ impl Description {
         matches!(&self.source, Source::Driver { extensions, .. } if is_nvidia_device(extensions))
     }
 
-    /// Whether it is listed by a driver that is not this GPU's. Mesa lists every render node, even
-    /// where NVIDIA's kernel driver leaves it nothing to drive.
+    /// Whether a vendor other than NVIDIA lists a GPU that is on NVIDIA's kernel driver. Mesa lists every render node,
+    /// even those of nvidia-drm, which it cannot drive.
     pub fn is_foreign(&self) -> bool {
         let is_on_nvidia = self.hardware.as_ref().is_some_and(needs_nvidia_driver);
         is_on_nvidia && matches!(self.source, Source::Driver { .. }) && !self.is_nvidia()

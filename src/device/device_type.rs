@@ -1,4 +1,4 @@
-//! `EGL_EXT_device_type`: the driver's answer, else what sysfs shows, else the kernel driver's answer.
+//! `EGL_EXT_device_type`: the driver's answer, else what sysfs shows, else what amdgpu's ioctl says.
 
 use common::drm::{DeviceType, Node};
 use common::egl::tokens::DEVICE_TYPE_EXT;
@@ -28,7 +28,7 @@ impl Device {
         *self.answers.device_type.get_or_init(ask)
     }
 
-    /// Whether the shim could give its type. This opens no GPU to find out.
+    /// Whether the shim could answer `EGL_DEVICE_TYPE_EXT` itself. This opens no GPU to find out.
     pub(super) fn has_type(&self) -> bool {
         self.evident_type().is_some() || self.amdgpu_node().is_some()
     }

@@ -13,7 +13,7 @@ use crate::driver::{Capabilities, Renderer};
 pub trait Probe {
     /// What renders through GBM on this node.
     fn gbm(&self, node: &Path) -> Result<Renderer, String>;
-    /// What renders on one of `Backing::deviceless`, and which nodes were open meanwhile.
+    /// What renders on one of `Backing::deviceless`, and the `st_rdev` of each node that was open meanwhile.
     fn deviceless(&self, backing: &Backing) -> Result<(Renderer, Vec<u64>), String>;
     /// Whether the driver has that display at all. This initialises nothing.
     fn has(&self, backing: &Backing) -> bool;
@@ -24,7 +24,7 @@ pub trait Probe {
 struct Discovery<'a> {
     machine: &'a Machine,
     capabilities: &'a Capabilities,
-    /// The devices so far. If there are any, only GPUs that have been plugged in are looked for.
+    /// The devices of earlier scans. If there are any, only hotplugged GPUs are looked for.
     known: &'a [&'a Description],
     probe: &'a dyn Probe,
     /// What was tried in vain, with the reason.
@@ -58,7 +58,7 @@ pub fn try_gbm(hardware: &Hardware, probe: &dyn Probe) -> Result<(Vec<PathBuf>, 
         match probe.gbm(&node.path) {
             Ok(renderer) => {
                 let mut nodes = vec![node.path.clone()];
-                // A software renderer draws into dumb buffers, which only a card gives.
+                // A software renderer draws into dumb buffers, which a render node refuses, so try the primary first.
                 if let Some(card) = &hardware.card
                     && renderer.is_software
                     && card.may_open
@@ -118,7 +118,7 @@ impl Discovery<'_> {
         if !found.is_empty() {
             return found;
         }
-        // Cards with no render node all lead to the same CPU or unseen GPU, so one is enough.
+        // Last, the display controllers' nodes. They all lead to the same CPU or unseen GPU, so one is enough.
         for card in machine.with_role(Role::Display) {
             let found = self.on_gbm([card].into_iter());
             if !found.is_empty() {
@@ -132,7 +132,7 @@ impl Discovery<'_> {
         self.passed_over.push((hardware.to_string(), reason.into()));
     }
 
-    /// The device of a driver whose first display must be the program's.
+    /// One device, made with no probe, for a driver whose first display must be the program's.
     fn unprobed(&self, probing: Probing) -> Vec<Description> {
         if !self.known.is_empty() {
             return Vec::new();
@@ -158,7 +158,7 @@ impl Discovery<'_> {
             }
         }
 
-        // Mesa renders on any node, on the CPU. That counts only where it drives no GPU at all.
+        // Mesa falls back to software on any DRM node. Such a node is a device only if the driver accelerates no GPU.
         let earlier = known.iter().filter_map(|device| device.renderer.as_ref());
         let mut renderers = earlier.chain(working.iter().map(|(_, _, renderer)| renderer));
         let drives_any = renderers.any(|renderer| !renderer.is_software);
@@ -184,7 +184,7 @@ impl Discovery<'_> {
             .iter()
             .any(|it| it.role != Role::Other);
         for backing in Backing::deviceless(self.capabilities) {
-            // With nothing to choose between, nothing need be initialised.
+            // With no GPU or display controller there is no hardware to identify, so skip `eglInitialize`.
             if !has_graphics {
                 if self.probe.has(backing) {
                     return vec![Description::on_display(backing.clone(), None, None)];

@@ -9,8 +9,8 @@ use crate::os::settings::{is_selecting, selection, selection_now};
 use crate::trace::notice::Notice;
 
 impl DeviceList {
-    /// The program is about to render. Counts a forked worker on the GPU that its parent was spread to,
-    /// and says so if the process would now choose other devices. Returns whether it would.
+    /// For when the program is about to render. Gives a forked worker a place on the GPU that its parent was spread to.
+    /// Returns whether the selectors, allocation or rank have changed since the choice, and if so gives a notice.
     pub fn keep_earlier_choice(&self) -> bool {
         let devices = self.so_far();
         if let Some(devices) = &devices {
@@ -30,7 +30,7 @@ impl DeviceList {
     }
 }
 
-/// The selectors before and now, if others have been set.
+/// `EGL_SHIM_DEVICE` before and now, if it has been set to something else.
 fn other_selectors() -> Option<[String; 2]> {
     text(DEVICE)?;
     let both = [selection().selectors.clone(), selection_now().selectors];

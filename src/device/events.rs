@@ -5,7 +5,8 @@ use common::drm::{Machine, Node, Role};
 use super::{Device, Snapshot};
 use crate::trace::events;
 
-/// Mesa 26 starts a GPU to give its name or UUID. Unless the trace `may_start` it, those are told only if known.
+/// Traces the `device` event. Mesa 26 starts a GPU to give its name or UUID, so unless `may_start`, the event has those
+/// only if no GPU need be started.
 pub fn found(device: &Device, may_start: bool) {
     let is_complete = may_start || device.needs_no_start();
     let description = device.description();
@@ -28,7 +29,7 @@ pub fn found(device: &Device, may_start: bool) {
     events::device(&label, details);
 }
 
-/// Accounts for what was `tried` in vain, and for all else that has appeared since `before` and is no device.
+/// Traces `passed_over` for what was `tried` in vain, and for all else that is new since `before` and is no device.
 pub fn passed_over(devices: &Snapshot, mut tried: Vec<(String, String)>, before: &Machine) {
     let machine = &devices.machine;
     let unreadable = machine

@@ -10,13 +10,13 @@ use super::{Description, Device, Kind, Source};
 impl Description {
     /// The text that its hash and UUID are made from. `reported_uuid` is only called if need be.
     pub fn identity(&self, reported_uuid: impl FnOnce() -> Option<Uuid>) -> String {
-        // A device on the faux bus is only software, so its address is no part of its identity.
+        // A device on the faux bus, such as `vgem`, has no hardware, so its address is no part of its identity.
         let bus = self.hardware.as_ref().map(|hardware| &hardware.bus);
         let address = bus
             .filter(|bus| !matches!(bus, Bus::Faux(_)))
             .map(Bus::identity);
         match (&self.source, self.kind, address) {
-            // Mesa lists NVIDIA's cards too, and containers often get them without their DRM nodes.
+            // Not the bus address alone: Mesa lists the same cards, and containers often get them without DRM nodes.
             (_, _, address) if self.is_nvidia() => {
                 match reported_uuid().map(|it| it.to_string()).or(address) {
                     Some(name) => format!("nvidia/{name}"),
@@ -51,7 +51,7 @@ impl Device {
         self.drivers_uuid().unwrap_or_else(|| self.shims_uuid())
     }
 
-    /// Mesa 26 gives zeros for a GPU that has none.
+    /// The driver's `EGL_DEVICE_UUID_EXT`, unless it is all zeros, which Mesa 26 gives for a GPU that has none.
     pub fn drivers_uuid(&self) -> Option<Uuid> {
         self.reported_uuid().filter(|it| *it != Uuid([0; 16]))
     }
@@ -90,7 +90,7 @@ mod tests {
             (Source::Display, Kind::Software, None, None, "software"),
             (listed(""), Kind::Unknown, None, uuid, "uuid/11111111-1111-1111-1111-111111111111"),
             (listed(""), Kind::Gpu, Some(Bus::Faux("vgem".into())), None, "display"),
-            // What the shim found has one identity, whether or not a probe has shown its kind.
+            // A discovered device has the same identity, whether or not a probe has shown its kind.
             (Source::Discovery, Kind::Software, None, None, "display"),
             (Source::Discovery, Kind::Unknown, None, None, "display"),
         ] {

@@ -1,4 +1,4 @@
-//! Gathers what `allocation` needs, and says where a device stands in the result.
+//! Gathers what `common::allocation` needs, and says whether a device is among the GPUs that the scheduler gave.
 
 use common::allocation::{self, Allocation, Gpu, Share};
 use common::drm::{Machine, Maker};
@@ -23,7 +23,7 @@ pub struct Job {
 pub enum Standing {
     Inside,
     Outside,
-    /// Only CUDA knows, and it is not loaded to find out.
+    /// Only CUDA knows, and the shim does not load CUDA just to find out.
     Unknown,
 }
 
@@ -68,7 +68,7 @@ impl Job {
         allocation::order(&self.variables, &gpus)
     }
 
-    /// What the process chose its devices with and what it has `now`, if that would give it other GPUs.
+    /// For a notice: the allocation or local rank at the choice and `now`, if the change could mean other GPUs.
     pub(super) fn before_and_now(&self, now: &Self) -> Option<[String; 2]> {
         let items = parse_list(selection().selectors.as_ref()?).ok()?;
         if now.allocation != self.allocation {
@@ -111,8 +111,8 @@ impl Job {
     }
 }
 
-/// Denies the shim the other jobs' GPUs, as a cgroup would, if the program is to get only its job's. Then
-/// neither discovery nor the trace starts one. NVIDIA's are never started to answer a question.
+/// If the program is to get only its job's GPUs, marks the others' nodes as denied, as a device cgroup would. Then
+/// neither discovery nor the trace starts one. NVIDIA's GPUs are left alone, since a query never starts them.
 pub(super) fn confine(mut machine: Machine) -> Machine {
     let selectors =
         parse_list(selection().selectors.as_deref().unwrap_or_default()).unwrap_or_default();

@@ -38,7 +38,7 @@ impl DeviceList {
         lock::exclusive(Resource::DeviceList(self as *const Self as usize), work)
     }
 
-    /// Changes a copy, so that `change` may call the driver.
+    /// Changes a copy of the snapshot, so that `change` may call the driver while other threads read the list.
     fn update<T>(&self, change: impl FnOnce(&mut Snapshot) -> T) -> T {
         self.exclusively(|| {
             let mut snapshot = Snapshot::clone(&self.current());
@@ -66,7 +66,7 @@ impl DeviceList {
             .so_far()
             .filter(|_| self.driver.capabilities().lists_devices);
         match known {
-            // Another thread's steering can make the list look changed, which costs only a rescan.
+            // Mesa 26's list shrinks while another thread steers with `LIBGL_ALWAYS_SOFTWARE`. That costs a rescan.
             Some(known) if self.driver.lists_other_than(&known.drivers_list) => {
                 self.exclusively(|| self.rescan());
             }
@@ -150,7 +150,7 @@ impl DeviceList {
         for handle in handles {
             self.add_handle(&mut snapshot, handle, State::Listed);
         }
-        // A GPU that is plugged in does not move the process to an allocation that it was given later.
+        // A rescan after a hotplug keeps the first allocation, even if the scheduler's variables have changed since.
         let is_settled = base.is_whole() && base.job.has_other_variables();
         if !is_settled && (trace::is_on() || is_selecting()) {
             snapshot.job = Job::read(&machine, snapshot.all());
@@ -166,8 +166,8 @@ impl DeviceList {
             Some(selectors) => snapshot.select(selectors),
         }
 
-        // A thread that tired of waiting for the lock may have finished first, and handed its
-        // devices out. Then its list stands.
+        // A thread whose wait for the lock timed out may have finished first, and handed its devices to the program.
+        // Then that thread's list stands.
         self.current.with(|current| {
             if Arc::ptr_eq(current, &base) || !current.is_whole() {
                 *current = Arc::new(snapshot);
@@ -176,8 +176,8 @@ impl DeviceList {
         })
     }
 
-    /// Adds the devices of a driver that lists none. Those in `early` keep their handles, which the
-    /// program may have. Returns what was passed over, with the reasons.
+    /// Adds the devices of a driver that lists none. `early` has those made for displays before there was a list. They
+    /// keep their handles, which the program may have. Returns what was passed over, with the reasons.
     fn add_discovered(&self, snapshot: &mut Snapshot, early: &Snapshot) -> Vec<(String, String)> {
         let machine = snapshot.machine.clone();
         let known: Vec<_> = snapshot.all().map(Device::description).collect();

@@ -40,7 +40,7 @@ pub struct Device {
     machine: Arc<Machine>,
     /// `None` if the shim made the device.
     driver_handle: Option<DeviceHandle>,
-    /// Set when it joins the list. The device of a display can be known before there is a list.
+    /// Set when the device joins the list. The device of a display can be known before there is a list.
     listing: Once<Listing>,
     description: Once<Description>,
     /// A better description, if the device was made from a display and discovery later found it too.
@@ -49,7 +49,7 @@ pub struct Device {
     answers: probe::Answers,
     strings: strings::Strings,
     backend: Once<variables::Backend>,
-    /// What a context of the program's reported. It is only shown, and decides nothing.
+    /// The `GL_RENDERER` of a context of the program's. It is only shown, and decides nothing.
     seen_renderer: Once<String>,
 }
 
@@ -106,20 +106,20 @@ impl Device {
             .unwrap_or_else(|| self.first_description())
     }
 
-    /// A device that the shim made has one from the start. The driver is asked about its own.
+    /// A synthesized device has its description from the start. For a driver's device, the first call asks the driver.
     fn first_description(&self) -> &Description {
         self.description
             .get_or_init(|| self.describe(self.handle()))
     }
 
-    /// Whether an `EGLint` stands for this device, as its handle cut to 32 bits or as its hash.
+    /// Whether `value` is this device's handle cut to 32 bits, or its hash. An `EGLint` list cannot hold a pointer.
     fn has_short_name(&self, value: Attrib) -> bool {
         Int::narrow(value).is_some_and(|short| {
             short as u32 == self.handle().0 as u32 || short as u32 == self.hash().0
         })
     }
 
-    /// Whether it is a renderer for the CPU. Where only a probe can tell, this probes.
+    /// Whether the device is a software renderer. With `Kind::Unknown`, this probes.
     pub fn is_software(&self) -> bool {
         match self.description().kind {
             Kind::Gpu => false,
@@ -136,7 +136,7 @@ impl Device {
             .filter(|_| !self.is_software())
     }
 
-    /// The driver's name for it, or else the best that is known without initialising a display.
+    /// The driver's `EGL_RENDERER_EXT`, or else the best name that is known without initialising a display.
     fn name(&self) -> String {
         if let Some(name) = self.reported_name() {
             return name.into();
@@ -156,8 +156,8 @@ impl Device {
     fn naming_renderer(&self) -> Option<&Renderer> {
         // Discovery does not rename a device that the program may know already.
         let description = self.first_description();
-        // A device of unknown kind is probed before it gives any string. Another may be probed at any
-        // time or never, so that result must not change its name.
+        // A `Kind::Unknown` device is probed before it gives any string. Any other kind may be probed at any time or
+        // never, so its name must not depend on a probe.
         let renderer = match description.kind {
             Kind::Unknown => self.known_renderer()?,
             _ => description.renderer.as_ref()?,
@@ -172,7 +172,7 @@ impl Device {
         self.answers.model.get_or_init(look_up).as_deref()
     }
 
-    /// How it appears wherever people read about it.
+    /// How the device appears in the trace and in messages.
     pub fn label(&self) -> Label {
         let (description, mut name) = (self.description(), self.name());
         if let Some(seen) = self.seen_renderer.get()

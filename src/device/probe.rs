@@ -1,4 +1,4 @@
-//! What the shim asks of a driver of its own accord. Each answer is kept, and nothing stays open.
+//! Probes of a driver's devices. Each answer is cached, and no display or descriptor stays open.
 
 use std::path::{Path, PathBuf};
 
@@ -21,20 +21,20 @@ use crate::trace::events;
 
 #[derive(Default)]
 pub struct Answers {
-    /// The nodes that the driver names for its device.
+    /// The driver's `EGL_DRM_RENDER_NODE_FILE_EXT` and `EGL_DRM_DEVICE_FILE_EXT`.
     nodes: Once<Vec<PathBuf>>,
     name: Once<Option<String>>,
     uuid: Once<Option<Uuid>>,
     renderer: Once<Option<Renderer>>,
     gbm_nodes: Once<Vec<PathBuf>>,
-    /// Only asked of NVIDIA's.
+    /// Whether the GPU's `/dev/nvidiaN` is denied. Only set for NVIDIA's devices.
     is_denied: Once<bool>,
     cuda_ordinal: Once<Option<Attrib>>,
     pub device_type: Once<Option<DeviceType>>,
     pub model: Once<Option<String>>,
 }
 
-/// Runs a probe, unless the user has ruled its target out.
+/// Runs a probe, unless `EGL_SHIM_SKIP` names its target.
 fn probing<T>(target: &str, probe: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
     let is_target = |typed: &String| {
         let (typed, target) = (typed.to_ascii_lowercase(), target.to_ascii_lowercase());
@@ -94,12 +94,12 @@ impl Probe for &'static Driver {
 }
 
 impl Device {
-    /// Describes a device of the driver's, by the questions that start nothing.
+    /// Describes a device of the driver's, by only those queries that start no GPU.
     pub(super) fn describe(&self, handle: DeviceHandle) -> Description {
         let ask = || {
             let extensions = self.driver.device_extensions(handle);
             let nvidia_bus = self.look_up_nvidia(handle, &extensions);
-            // NVIDIA can crash when it is asked for the nodes of a GPU that is denied.
+            // NVIDIA's library can crash in `eglQueryDeviceStringEXT` for the DRM nodes of a denied GPU.
             let nodes = match self.answers.is_denied.get() {
                 Some(true) => Vec::new(),
                 _ => self.driver.device_nodes(handle, &extensions),
@@ -132,8 +132,8 @@ impl Device {
         )
     }
 
-    /// NVIDIA lists GPUs that a cgroup denies, and GPUs with no DRM node. By the UUID, its kernel driver
-    /// tells where the GPU is, and whether it is denied.
+    /// NVIDIA lists GPUs that a device cgroup denies, and GPUs with no DRM node. This finds the device's UUID in
+    /// `/proc/driver/nvidia/gpus`, to return its PCI address and to set `is_denied`.
     fn look_up_nvidia(&self, handle: DeviceHandle, extensions: &Extensions) -> Option<Bus> {
         if !is_nvidia_device(extensions) || !extensions.has("EGL_EXT_device_persistent_id") {
             return None;
@@ -146,7 +146,7 @@ impl Device {
         let found = gpus.iter().find(|gpu| uuid.is_some() && gpu.uuid == uuid);
         self.answers.is_denied.set(match found {
             Some(gpu) => !gpu.may_open,
-            // It is none of those that open, provided that all their UUIDs are known.
+            // No UUID matches. The GPU is a denied one, if there is any and every GPU that opens has a known UUID.
             None => {
                 gpus.iter().any(|it| !it.may_open)
                     && !gpus.iter().any(|it| it.may_open && it.uuid.is_none())
@@ -155,7 +155,7 @@ impl Device {
         Some(found?.bus.clone())
     }
 
-    /// A device with no node is on the machine's only GPU, if the driver has no second that could be.
+    /// A device with no DRM node is on the machine's only GPU, if every other device of the driver's is software.
     fn sole_hardware(
         &self,
         handle: DeviceHandle,
@@ -186,7 +186,7 @@ impl Device {
         }
     }
 
-    /// Asks something that may start the device's driver, unless that could only go wrong.
+    /// Asks a question that may start the GPU. `None` if the GPU is denied or foreign, where that could only go wrong.
     pub(super) fn ask<T>(&self, question: impl FnOnce() -> Option<T>) -> Option<T> {
         if !self.may_open() || self.description().is_foreign() {
             return None;
@@ -198,13 +198,13 @@ impl Device {
         probing(&target, || Ok(question())).ok()?
     }
 
-    /// The driver's handle, if it names this extension for it.
+    /// The driver's handle for the device, if the driver gives the device this extension.
     pub(super) fn handle_with(&self, extension: &str) -> Option<DeviceHandle> {
         self.driver_handle()
             .filter(|_| self.description().driver_has(extension))
     }
 
-    /// Whether its name and UUID can be had without starting a GPU. NVIDIA's UUID is read to describe it.
+    /// Whether the name and UUID can be had without starting a GPU. For NVIDIA, `describe` has read the UUID already.
     pub(super) fn needs_no_start(&self) -> bool {
         self.description().kind == Kind::Software
             || self.handle_with("EGL_EXT_device_persistent_id").is_none()
@@ -225,7 +225,7 @@ impl Device {
             .get_or_init(|| self.ask(|| self.driver.device_uuid(handle).map(Uuid)))
     }
 
-    /// The first call loads CUDA, if the device is NVIDIA's.
+    /// `EGL_CUDA_DEVICE_NV`. The first call loads CUDA, if the device is NVIDIA's.
     pub(super) fn cuda_ordinal(&self) -> Option<Attrib> {
         if !self.description().is_nvidia() || !self.may_open() {
             return None;
@@ -271,7 +271,7 @@ impl Device {
     pub(super) fn probe(&self, variables: &[Override]) -> Option<Renderer> {
         let description = self.description();
         match (&description.backing, &description.source) {
-            // The search for its nodes is the probe.
+            // `gbm_nodes` initialises a display to find the nodes, and keeps the renderer that it saw.
             (Backing::Gbm(_), _) => self.gbm_nodes().first().and(self.known_renderer().cloned()),
             (backing, Source::Driver { .. }) => {
                 let request = backing.request()?;

@@ -53,7 +53,7 @@ impl Device {
         }
     }
 
-    /// Whether no vendor file names its library.
+    /// Whether the device is NVIDIA's, and no libglvnd vendor file names its library. See `driver::glvnd`.
     pub(super) fn is_unregistered(&self) -> bool {
         self.description().is_nvidia() && self.driver.has_unregistered_nvidia()
     }

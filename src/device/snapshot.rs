@@ -22,7 +22,7 @@ pub struct Snapshot {
     pub machine: Arc<Machine>,
     /// In the order of their indexes.
     devices: Vec<(&'static Device, State)>,
-    /// The length of the program's list. Under `pin`, its first device fills the positions that no other has.
+    /// The length of the program's list. Under `pin`, the first device fills every position that no other has.
     length: usize,
     /// Only read for a selector or the trace.
     pub job: Job,
@@ -34,7 +34,8 @@ pub struct Snapshot {
     pub(super) stamp: Option<Stamp>,
     /// What the driver listed at that time.
     pub(super) drivers_list: Vec<DeviceHandle>,
-    /// Nodes of GPUs that were passed over. udev grants access a moment after a node appears.
+    /// The denied nodes of GPUs that were passed over. `is_fresh` tries them again, because udev grants access a moment
+    /// after a node appears.
     pub(super) denied: Vec<PathBuf>,
 }
 
@@ -90,7 +91,7 @@ impl Snapshot {
         self.all().find(|device| device.handle() == handle)
     }
 
-    /// The device that is the one described.
+    /// The device that has the same identity as this description.
     pub fn same_as(&self, description: &Description) -> Option<&'static Device> {
         let identity = description.identity(|| None);
         self.all()
@@ -115,7 +116,7 @@ impl Snapshot {
         }
     }
 
-    /// What the process has been given by now. A forked worker may have set other variables than its parent's.
+    /// The allocation and rank by the present environment. A forked worker may have changed its parent's variables.
     pub fn job_now(&self) -> Job {
         match self.job.has_other_variables() {
             true => Job::read(&Machine::read(), self.all()),
@@ -137,7 +138,7 @@ impl Snapshot {
             });
         }
         self.devices.push((device, state));
-        // A listed device waits for the selector, which decides whether the trace may start it.
+        // With a selector, `select` traces a listed device, since only then is it known whether the trace may start it.
         if self.is_whole() && (state == State::Unlisted || !is_selecting()) {
             self.trace_new_devices(|it| it == device);
         }

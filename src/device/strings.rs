@@ -24,7 +24,7 @@ pub(super) const SOFTWARE: &str = "EGL_MESA_device_software";
 const QUERY_NAME: &str = "EGL_EXT_device_query_name";
 const PERSISTENT_ID: &str = "EGL_EXT_device_persistent_id";
 
-/// The extension that each name belongs to.
+/// The device extension that defines each query token.
 const NAMES: [(Token, &str); 8] = [
     (DRM_DEVICE_FILE_EXT, DRM),
     (DRM_RENDER_NODE_FILE_EXT, RENDER_NODE),
@@ -36,7 +36,7 @@ const NAMES: [(Token, &str); 8] = [
     (DEVICE_TYPE_EXT, device_type::EXTENSION),
 ];
 
-/// The strings that the program has asked for. It may keep them for good.
+/// The answers of `eglQueryDeviceStringEXT`, which must stay valid since the program may keep the pointers.
 #[derive(Default)]
 pub struct Strings {
     extensions: Once<CString>,
@@ -97,7 +97,7 @@ impl Device {
         self.hardware()?.card.as_ref()
     }
 
-    /// Whether it is known which render node it has, or that it has none.
+    /// Whether `EGL_DRM_RENDER_NODE_FILE_EXT` can be answered: with a path, or with NULL if there is surely none.
     fn knows_render_node(&self) -> bool {
         self.hardware().is_some() || self.is_software()
     }
@@ -105,7 +105,7 @@ impl Device {
     fn extensions(&self) -> Extensions {
         let mut extensions = match (&self.description().source, self.synthesized_renderer()) {
             (Source::Driver { extensions, .. }, _) => extensions.clone(),
-            // The driver's device lasts only as long as its display, so the shim answers these itself.
+            // The driver's own `EGLDeviceEXT` lasts only as long as its display, so the shim answers `ours` itself.
             (_, Some(renderer)) => {
                 let ours = [DRM, RENDER_NODE, SOFTWARE, device_type::EXTENSION].map(String::from);
                 renderer.device_extensions.clone().hiding(&ours)
@@ -127,7 +127,7 @@ impl Device {
         extensions.hiding(&settings().hide)
     }
 
-    /// A device that the shim made has only its renderer to be named after.
+    /// The renderer of a synthesized device, whose strings have no other source. `None` for a driver's device.
     fn synthesized_renderer(&self) -> Option<&Renderer> {
         match self.driver_handle() {
             Some(_) => None,
@@ -160,8 +160,8 @@ impl Device {
         }
     }
 
-    /// Changes with the driver's build. Behind libglvnd, that is in the device's vendor, which is the
-    /// library that its strings come from.
+    /// `EGL_DRIVER_UUID_EXT`. It must change with the driver's build, so it hashes the size and mtime of the libEGL,
+    /// and behind libglvnd also of the vendor's library: the file that the device's strings are mapped from.
     fn driver_uuid(&self) -> Uuid {
         let libegl = self.driver.library.as_ref().ok();
         let vendors_string = || match self.driver_handle() {

@@ -1,4 +1,4 @@
-//! The variables by which drivers choose a device, set so that they choose this one.
+//! The environment variables by which drivers choose a device, such as `DRI_PRIME`, set to choose a given one.
 
 use common::egl::{DeviceHandle, is_software_name};
 use common::environment::{ALWAYS_SOFTWARE, DRIVER_NAMES};
@@ -14,7 +14,7 @@ const DRI_PRIME: &str = "DRI_PRIME";
 const GALLIUM_DRIVER: &str = "GALLIUM_DRIVER";
 const LOADER_OVERRIDE: &str = "MESA_LOADER_DRIVER_OVERRIDE";
 const D3D12_ADAPTER: &str = "MESA_D3D12_DEFAULT_ADAPTER_NAME";
-/// Either lets NVIDIA's X11 platform take another GPU than the explicit one.
+/// PRIME render offload. With either set, NVIDIA's X11 platform may take another GPU than `EGL_DEVICE_EXT` names.
 const NVIDIA_PRIME: [&str; 2] = [
     "__NV_PRIME_RENDER_OFFLOAD",
     "__NV_PRIME_RENDER_OFFLOAD_PROVIDER",
@@ -26,7 +26,7 @@ const NVIDIA_PRIME: [&str; 2] = [
 pub(super) enum Backend {
     Cpu,
     Gpu,
-    /// The first GPU with this in its name.
+    /// Under WSL, the first Direct3D 12 adapter with this in its name.
     Adapter(String),
 }
 
@@ -66,7 +66,7 @@ fn choosing(prime_tag: Option<String>, always_software: Option<String>) -> Vec<O
 }
 
 impl Device {
-    /// Whether it is WSL's device.
+    /// Whether this is Mesa's software device under WSL, where it can render on the GPU through the d3d12 driver.
     pub(super) fn may_be_d3d12(&self) -> bool {
         self.machine.is_wsl && self.description().driver_has(SOFTWARE)
     }
@@ -87,7 +87,7 @@ impl Device {
         }
     }
 
-    /// For a request that names this device. These only stop the user's variables from overruling it.
+    /// For a request that names this device. These only keep the user's `DRI_PRIME` and the like from overruling it.
     pub fn cleared_variables(&self) -> Vec<Override> {
         let description = self.description();
         // A device that stands for the surfaceless or default display goes where the user's variables send it.
@@ -100,7 +100,7 @@ impl Device {
         }
     }
 
-    /// For a request that cannot name this device, or whose driver may ignore the name.
+    /// For a request that cannot name this device, or whose driver may ignore `EGL_DEVICE_EXT`.
     pub fn steering_variables(&self) -> Vec<Override> {
         if self.may_be_d3d12() {
             self.backend_variables()

@@ -12,8 +12,8 @@ use crate::driver::gbm;
 use crate::os;
 use crate::os::settings::is_selecting;
 
-/// The device, whether the display is headless, and the master descriptor. The same request gets
-/// the same `gbm_device`, and so the same display.
+/// The device, whether the display is headless, and `EGL_DRM_MASTER_FD_EXT`. The same request gets the same
+/// `gbm_device`, and so the same display.
 pub type GbmKey = (DeviceHandle, bool, Option<Attrib>);
 
 impl Displays {
@@ -33,7 +33,7 @@ impl Displays {
                 let display = self.open_directly(&translated, Binding::Named(device))?;
                 self.records.update(display, |record| {
                     if request.is_headless() && matches!(record.pbuffers, PbufferSource::Driver) {
-                        // The record may be of a `gbm_device` that once had the same address.
+                        // The record may be left from a freed `gbm_device` that had the same address.
                         record.surfaces = record.surfaces.min(Surfaces::HeadlessFallback);
                         record.pbuffers = PbufferSource::DriverIfAny(gbm);
                     }
@@ -107,7 +107,7 @@ impl Displays {
         if let Some(Some(gbm)) = self.gbm_devices.get(key) {
             return Ok(gbm);
         }
-        // If another thread has been quicker, ours is closed again, outside the map.
+        // If another thread has stored a `gbm_device` first, ours is destroyed after the map's lock is released.
         let mut ours = Some(self.open_gbm(device)?);
         let keep = || self.driver.keep_gbm(ours.take().expect("taken only here"));
         Ok(self
@@ -115,7 +115,7 @@ impl Displays {
             .update(key, |known| *known.get_or_insert_with(keep)))
     }
 
-    /// On the first of the device's nodes that opens.
+    /// A `gbm_device` on the first of the device's DRM nodes that opens.
     fn open_gbm(&self, device: &Device) -> Result<gbm::Device> {
         let mut failure = String::from("the driver renders on none of the device's nodes");
         for node in device.gbm_nodes() {

@@ -1,4 +1,4 @@
-//! `eglInitialize` and `eglTerminate`. A display is on the device that it is for, or it fails.
+//! `eglInitialize` and `eglTerminate`. `eglInitialize` fails if the display lands on another device than its own.
 
 use common::egl::tokens::*;
 use common::egl::*;
@@ -10,7 +10,7 @@ use crate::driver::{Starting, with_display_lock};
 use crate::os::environ::{overriding, with_stable_environment};
 
 pub enum Initialized {
-    /// The driver has failed the call, and holds the error.
+    /// The driver's `eglInitialize` failed, and its `eglGetError` has the error.
     No,
     Already,
     Now,

@@ -1,6 +1,6 @@
 //! Which device an initialised display is really on.
 //!
-//! From the best evidence to the worst: the driver's word, the request, and what renders there.
+//! From the best evidence to the worst: the driver's `EGL_DEVICE_EXT` for the display, the request, and `GL_RENDERER`.
 
 use std::sync::Arc;
 
@@ -19,7 +19,7 @@ enum Located {
 }
 
 impl Displays {
-    /// It fails if the display is not initialised.
+    /// The device that a display is on. This fails if the display is not initialised.
     pub fn device_of(&self, display: Display) -> Result<&'static Device> {
         let record = self.record(display);
         if let Some(device) = record.actual {
@@ -40,7 +40,7 @@ impl Displays {
         Ok(device)
     }
 
-    /// As `device_of`, for the program's own question. The device is in its list from then on.
+    /// As `device_of`, for the program's `eglQueryDisplayAttribEXT`. The device is in the program's list from then on.
     pub fn query_device(&self, display: Display) -> Result<&'static Device> {
         let device = self.device_of(display)?;
         self.last_asked.with(|last| *last = display);
@@ -48,8 +48,8 @@ impl Displays {
         Ok(device)
     }
 
-    /// Puts the devices of initialised displays in the program's list. Those on a native display
-    /// wait until the program asks, since it may have freed that without terminating them.
+    /// Puts the devices of initialised displays in the program's list. A display on a native display is skipped until
+    /// the program queries it, since the program may have freed the native display without `eglTerminate`.
     pub fn show_devices_in_use(&self) {
         for display in self.driver.initialized_displays() {
             if self.record(display).native == Native::NONE
@@ -60,7 +60,7 @@ impl Displays {
         }
     }
 
-    /// The driver's handle for a device. ANGLE has one for each initialised display, and no other.
+    /// The driver's `EGLDeviceEXT` for a device. ANGLE lists none, but has one for each initialised display.
     pub fn driver_handle(&self, device: &Device) -> Option<DeviceHandle> {
         if device.driver_handle().is_some() {
             return device.driver_handle();
@@ -76,12 +76,12 @@ impl Displays {
         })
     }
 
-    /// `BAD_MATCH` unless the driver has put this display, which the caller holds, on its device.
+    /// `BAD_MATCH` unless the driver has put the display on `binding`'s device. The caller holds the display's lock.
     pub(super) fn verify_device(&self, display: Display, binding: Binding) -> Result<()> {
         let (Some(device), record) = (binding.device(), self.record(display)) else {
             return Ok(());
         };
-        // The list's lock must not be taken after the display's, so the list is used as it is.
+        // Lock order: the device list's lock must not be taken after a display's, so the list is not refreshed here.
         let devices = self.devices.so_far().unwrap_or_default();
         let located = match self.device_from_handle(self.driver.display_device(display), &devices) {
             Some(said) => Located::Known(said),
@@ -116,7 +116,7 @@ impl Displays {
         };
         // On a board, Mesa names the display controller through which it reaches the GPU.
         let mut nodes = said.hardware.iter().flat_map(Hardware::own_nodes);
-        // On the node of a GPU that it cannot drive, it names its software device.
+        // With a `gbm_device` on a GPU that it cannot drive, Mesa names its software device.
         nodes.any(|node| hardware.display_nodes.contains(node))
             || (said.kind == Kind::Software
                 && !description.is_nvidia()
@@ -132,7 +132,7 @@ impl Displays {
         })
     }
 
-    /// The device that the driver names for a display, if it is one with a list of its own.
+    /// The display's `EGL_DEVICE_EXT` according to the driver. `None` if the driver does not enumerate devices.
     fn reported_device(&self, display: Display) -> Result<Option<&'static Device>> {
         if !self.driver.capabilities().lists_devices {
             return Ok(None);
@@ -152,7 +152,7 @@ impl Displays {
             .map(|handle| self.devices.insert_handle(handle))
     }
 
-    /// The node under a display on a `gbm_device`.
+    /// The `st_rdev` of the DRM node under the display's `gbm_device`, if it is on one.
     pub(super) fn gbm_node(&self, record: &Record) -> Option<u64> {
         if record.native == Native::NONE || record.window_system() != Some(PLATFORM_GBM_KHR) {
             return None;
@@ -263,7 +263,7 @@ impl Displays {
             });
         let gpu = on_node
             .or_else(|| Description::gpu_of(&renderer, machine, &drm::open_device_numbers()));
-        // The program's connection or `gbm_device` will not outlive it, and the device must.
+        // The device outlives the program's connection or `gbm_device`, so its backing must not depend on either.
         let backing = match record.native {
             Native::NONE => Backing::Existing(display),
             _ if on_node.is_some() && capabilities.has_platform(PLATFORM_GBM_KHR) => {

@@ -44,7 +44,7 @@ impl Displays {
         let is_offered = |platform: Token| {
             request.is_headless() || self.driver.capabilities().offers_platform(platform)
         };
-        // An unmet selector has had its line already, and a platform that the driver lacks is not its fault.
+        // An unmet selector has been reported already, and a platform that the driver lacks is no selector's fault.
         if self.devices.get().shown().is_empty() || !request.platform.is_none_or(is_offered) {
             return;
         }
@@ -74,7 +74,7 @@ impl Displays {
         });
     }
 
-    /// The program has asked for a display, and has one on this device or none.
+    /// Warns if the device of a new display is outside the job's allocation. `device` is `None` after a refusal.
     pub(super) fn explain_allocation(&self, device: Option<&Device>) {
         if self.devices.keep_earlier_choice() || !is_selecting() {
             return;
@@ -135,7 +135,8 @@ impl Displays {
     }
 }
 
-/// A window system's display has failed with `error`. That is worth a line if the server is there.
+/// A window system's display has failed with `error`, and a headless one replaces it. This says so only if a server is
+/// running, since on a headless machine that is expected.
 pub fn headless_instead(device: &Device, platform: Option<Token>, error: &Error) {
     let is_live = match platform {
         Some(PLATFORM_X11_KHR | PLATFORM_XCB_EXT) => native::x_server_answers(),

@@ -144,7 +144,7 @@ impl Displays {
         if display == Display::NONE {
             return Ok(display);
         }
-        // `steer` may have used the list `{EGL_NONE}` for an explicit device. NULL gives another display.
+        // `steer` may have bound the display for `{EGL_NONE}` to an explicit device. A NULL list gives another display.
         let is_steered = matches!(self.record(display).binding, Binding::Steered(_));
         if is_steered && request.attribs.is_empty() {
             display = self

@@ -15,9 +15,9 @@ use super::record::{PbufferSource, Surfaces};
 use crate::driver::gbm;
 use crate::os::sync::HandleMap;
 
-/// The side that configs promise where the driver states none.
+/// `EGL_MAX_PBUFFER_WIDTH` and `EGL_MAX_PBUFFER_HEIGHT`, where the driver's config has 0.
 const PROMISED_SIDE: Int = 4096;
-/// The side beyond which none is tried.
+/// A greater width or height is `EGL_BAD_ALLOC`, with no call to libgbm.
 const LONGEST_SIDE: Attrib = 16384;
 
 pub struct Pbuffer {
@@ -45,12 +45,12 @@ pub struct Pbuffers {
 type Current = (usize, Arc<Pbuffer>);
 
 thread_local! {
-    /// A surface that is destroyed while it is current lives on, so its window must.
+    /// EGL defers `eglDestroySurface` while the surface is current, so this keeps its `gbm_surface` alive as long.
     static CURRENT: Cell<ManuallyDrop<Vec<Current>>> = const { Cell::new(ManuallyDrop::new(Vec::new())) };
 }
 
 impl Pbuffers {
-    /// Whether any display has needed them.
+    /// Whether the shim supplies the pbuffers of any display.
     pub fn is_supplying(&self) -> bool {
         self.is_supplying.load(Relaxed)
     }
@@ -63,7 +63,7 @@ impl Pbuffers {
         if !self.is_supplying() {
             return None;
         }
-        // A frame needs only the thread's own, and so touches nothing that threads share.
+        // Look among this thread's current pbuffers first, so that `eglSwapBuffers` takes no lock that threads share.
         let current = CURRENT.take();
         let own = current.iter().find(|(owner, pbuffer)| {
             *owner == self.address()
@@ -137,7 +137,8 @@ impl Displays {
             || record.surfaces == Surfaces::HeadlessFallback
     }
 
-    /// A program that leaves the surface type at its default, windows, can only have pbuffers here.
+    /// `eglChooseConfig`. `EGL_SURFACE_TYPE` defaults to `EGL_WINDOW_BIT`, but this display has only pbuffers, so a
+    /// request for either gets the configs that have pbuffers.
     pub fn choose_configs(&self, display: Display, wanted: Attribs) -> Result<Vec<Config>> {
         let mask = wanted.get(SURFACE_TYPE).unwrap_or(WINDOW_BIT);
         let is_by_id = wanted.get(CONFIG_ID).is_some_and(|id| id != DONT_CARE);
@@ -158,7 +159,7 @@ impl Displays {
         Ok(configs)
     }
 
-    /// A config's attribute, given the driver's answer.
+    /// `eglGetConfigAttrib`: the driver's answer, amended where the shim supplies the config's pbuffers.
     pub fn config_attrib(
         &self,
         display: Display,
@@ -204,7 +205,7 @@ impl Displays {
             side(HEIGHT, MAX_PBUFFER_HEIGHT)?,
         );
 
-        // A pbuffer may be empty, but a window may not.
+        // A pbuffer may have a width or height of 0, but a `gbm_surface` may not.
         let format = attrib(NATIVE_VISUAL_ID)? as u32;
         let window = gbm.window(width.max(1) as u32, height.max(1) as u32, format)?;
         let surface = window.create_egl_surface(self.driver, display, config, &windows)?;

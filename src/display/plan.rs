@@ -9,11 +9,11 @@ use common::egl::{Attrib, Attribs, Display, Native, Request, Result};
 use crate::device::{Backing, Description, Source};
 use crate::driver::Capabilities;
 
-/// The device, what the request's pointers and descriptors lead to, and what else there is.
+/// The device, and the facts about the request and the machine that `plan` cannot look up itself.
 pub struct Target<'a> {
     pub description: &'a Description,
     pub machine: &'a Machine,
-    /// Whether the request has `EGL_DRM_MASTER_FD_EXT`, and the device its extension.
+    /// Whether the request has `EGL_DRM_MASTER_FD_EXT`, and the device has `EGL_EXT_device_drm`, which defines it.
     pub has_master_attrib: bool,
     pub is_only_device: bool,
     /// The `st_rdev` under the program's `gbm_device` or master descriptor.
@@ -26,8 +26,8 @@ pub enum Plan {
     Direct(Request),
     /// The driver may give the right device for this request, if it is steered.
     Steer(Request),
-    /// A `gbm_device` of the shim's on the device's node. Each master descriptor has its own, as
-    /// the extension requires of displays, though GBM is never given the descriptor.
+    /// A `gbm_device` of the shim's on the device's DRM node. `EGL_EXT_device_drm` requires a separate display for each
+    /// `EGL_DRM_MASTER_FD_EXT`, so each gets its own `gbm_device`, though libgbm is never given that descriptor.
     OwnGbm {
         master: Option<Attrib>,
         attribs: Attribs,
@@ -78,8 +78,8 @@ fn headless(request: &Request, target: &Target<'_>, capabilities: &Capabilities)
         master = take_master(&mut attribs, target)?;
     }
 
-    // The program's own use of the device platform stays as it is. All other requests for the
-    // device share one display, however they spell an empty list.
+    // The program's own use of the device platform stays as it is. All other requests for the device share one
+    // display, whether their empty list is NULL or `{EGL_NONE}`.
     if !matches!(
         (backing, request.platform),
         (Backing::DevicePlatform(_), Some(PLATFORM_DEVICE_EXT))
@@ -106,7 +106,7 @@ fn headless(request: &Request, target: &Target<'_>, capabilities: &Capabilities)
     })
 }
 
-/// The request goes to another platform than the program named, which might ignore a wrong attribute.
+/// The request is translated to another platform, which might accept an attribute that the program's must refuse.
 fn refuse_foreign_attribs(attribs: &Attribs, capabilities: &Capabilities) -> Result<()> {
     for (name, _) in attribs.iter() {
         if name != TRACK_REFERENCES_KHR || !capabilities.has_extension("EGL_KHR_display_reference")
@@ -137,7 +137,7 @@ fn gbm(request: &Request, target: &Target<'_>, capabilities: &Capabilities) -> R
     let hardware = target.description.hardware.as_ref();
     let has_nodes = hardware.is_some_and(|hardware| hardware.nodes().next().is_some());
     match (request.native, target.given_node) {
-        // SwiftShader needs no node for this. Mesa looks for one, and may find none.
+        // SwiftShader needs no DRM node for GBM's default display. Mesa looks for one, and may find none.
         (Native::NONE, _)
             if !has_nodes && target.is_only_device && capabilities.family.falls_back_silently() =>
         {
@@ -158,15 +158,15 @@ fn gbm(request: &Request, target: &Target<'_>, capabilities: &Capabilities) -> R
     }
 }
 
-/// A platform on which the driver picks the device, as a window system is.
+/// For a platform on which the driver picks the device, such as X11 or Wayland.
 fn driver_picks(mut request: Request, target: &Target<'_>, capabilities: &Capabilities) -> Plan {
     if let Source::Driver { handle, .. } = target.description.source
         && capabilities.has_extension("EGL_EXT_explicit_device")
         && request.platform.is_some()
     {
         request.attribs = request.attribs.with(DEVICE_EXT, handle.0 as Attrib);
-        // Mesa 25 names the extension, but ignores the attribute on X11 and Wayland. And under
-        // libglvnd, the name may be another vendor's.
+        // Mesa 25 advertises `EGL_EXT_explicit_device`, but ignores `EGL_DEVICE_EXT` on X11 and Wayland. And in
+        // libglvnd's merged client string, the extension may be another vendor's.
         return if target.description.is_nvidia() {
             Plan::Direct(request)
         } else {

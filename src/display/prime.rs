@@ -15,7 +15,7 @@ use crate::device::Device;
 use crate::driver::quirks::Family;
 
 impl Displays {
-    /// Runs the program's `eglInitialize`, and records the GPU that the variable has moved the display to.
+    /// Runs the program's `eglInitialize`, and records the two render nodes that it opens if `DRI_PRIME` takes effect.
     pub(super) fn watching_prime<T>(&self, display: Display, initialize: impl FnOnce() -> T) -> T {
         if !may_be_moved(&self.record(display))
             || self.driver.capabilities().family != Family::Mesa
@@ -41,7 +41,7 @@ impl Displays {
         result
     }
 
-    /// The device that a display is on, if that is not the one that Mesa has `said`.
+    /// The device that `DRI_PRIME` has moved a display to, if any. `said` is the device that Mesa reports.
     pub(super) fn moved_by_prime(&self, record: &Record, said: &Device) -> Option<&'static Device> {
         let nodes = record.prime_nodes?.into_iter();
         let node = sole(nodes.filter(|&node| !said.description().has_node(node)))?;

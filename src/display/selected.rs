@@ -17,7 +17,7 @@ impl Displays {
         first: &'static Device,
         request: &Request,
     ) -> Result<Opened> {
-        // Only a platform call can carry a device, so `eglGetDisplay` becomes one where it can.
+        // Only `eglGetPlatformDisplay` can carry `EGL_DEVICE_EXT`, so `eglGetDisplay` is turned into it where possible.
         let window_system = request
             .platform
             .or_else(|| native::platform(request.native));
@@ -63,7 +63,7 @@ impl Displays {
         self.fall_back_to_headless(device, request)
     }
 
-    /// `DISPLAY` may name a server that is dead. Steering finds that out anyway.
+    /// `DISPLAY` may name a dead server, so a `Plan::Direct` display is probed here. `Plan::Steer` has probed already.
     fn open_if_it_initializes(&self, device: &'static Device, request: &Request) -> Result<Opened> {
         let opened = self.open_on(device, request)?;
         if matches!(opened.plan, Plan::Direct(_)) {
@@ -73,7 +73,7 @@ impl Displays {
     }
 
     fn fall_back_to_headless(&self, device: &'static Device, request: &Request) -> Result<Opened> {
-        // The other attributes are the window system's. This one changes what `eglTerminate` does.
+        // Keep only `EGL_TRACK_REFERENCES_KHR`, which changes what `eglTerminate` does. The rest are for windows.
         let counting = request
             .attribs
             .iter()
@@ -90,7 +90,7 @@ impl Displays {
         Ok(opened)
     }
 
-    /// A native display suits only some devices. This takes the first that the program may have.
+    /// A native display works with only some devices. This takes the first such device in the program's list.
     fn open_on_any_allowed(&self, first: &'static Device, request: &Request) -> Result<Opened> {
         let refusal = match self.open_on(first, request) {
             Err(error) if error.code == BAD_MATCH => error,

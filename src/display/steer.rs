@@ -1,8 +1,8 @@
 //! Puts a window system's display on a given device, where the driver has no attribute for it.
 //!
-//! Mesa picks the device inside `eglInitialize`, by two variables, and silently takes another if
-//! they match nothing. So the variables are set for that call alone, and the result is always
-//! checked. On a driver that ignores them, the check is all there is.
+//! Mesa picks the device inside `eglInitialize`, by `DRI_PRIME` and `LIBGL_ALWAYS_SOFTWARE`, and silently takes another
+//! if they match nothing. So the variables are set for that call alone, and the result is always checked. On a driver
+//! that ignores them, the check is all there is.
 //!
 //! Each device needs a display of its own, apart from the one for a request that names no device.
 //! Mesa's `_eglFindDisplay` keys its displays on the bytes of the attribute list. So the shim
@@ -82,9 +82,9 @@ fn attempts(
 
 enum Attempt {
     Bound,
-    /// It is another device's.
+    /// The display is bound to another device.
     Taken,
-    /// It is not ours to steer, and is on another device.
+    /// The display is `Binding::Shared`, so not ours to steer, and is on another device.
     Elsewhere(Error),
 }
 

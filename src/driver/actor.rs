@@ -6,10 +6,10 @@ use std::cell::Cell;
 pub enum Actor {
     /// The thread is outside the shim.
     Program,
-    /// It is in the shim, or in a call that the shim makes for its own purposes. The program's debug
-    /// callback must not hear of those.
+    /// The thread is in the shim, or in a driver call that the shim makes for its own purposes. The program's
+    /// `EGL_KHR_debug` callback must not hear of those calls.
     Shim,
-    /// It is in the driver, serving the program's own call.
+    /// The thread is in the driver, serving the program's own call.
     Driver,
 }
 

@@ -30,7 +30,7 @@ fn out<T: Copy + Default, R>(call: impl FnOnce(Out<'_, T>) -> Result<R>) -> Resu
     Ok(answer.get())
 }
 
-/// Has `call` count its items, and then lends it an array with room for them.
+/// EGL's two-call idiom: has `call` count its items, and then fill an array of that size.
 fn array<T: Clone + Default>(
     call: impl Fn(*mut T, Int, Out<'_, Int>) -> Result<Boolean>,
 ) -> Result<Vec<T>> {
@@ -56,14 +56,14 @@ impl Driver {
     }
 
     pub fn take_error(&self) -> Token {
-        // SAFETY: it takes no arguments.
+        // SAFETY: `eglGetError` takes no arguments.
         unsafe { self.eglGetError() }.unwrap_or(SUCCESS)
     }
 
-    /// Leaves the driver with an error, by a call that can only fail, and returns which.
+    /// Sets the driver's `eglGetError` state by a call that can only fail, and returns that error.
     ///
-    /// With a display it is `BAD_CONFIG`, which extensions hardly raise. The call has no invalid
-    /// token, of which PowerVR would print a warning.
+    /// With an initialised display the error is `EGL_BAD_CONFIG`, which extension functions hardly ever raise. The call
+    /// passes no invalid token, because PowerVR would print a warning.
     pub fn plant_error(&self) -> Token {
         let display = self.initialized_displays().pop().unwrap_or(Display::NONE);
         let answer = Cell::new(0);
@@ -145,7 +145,7 @@ impl Driver {
             .unwrap_or_default()
     }
 
-    /// Whether `devices` would give another list now. It takes one call, where that takes two.
+    /// Whether `devices` would give another list than `known`. This calls `eglQueryDevicesEXT` once, and not twice.
     pub fn lists_other_than(&self, known: &[DeviceHandle]) -> bool {
         let mut now = vec![DeviceHandle::NONE; known.len() + 1];
         let (room, array) = (now.len() as Int, now.as_mut_ptr());
@@ -222,7 +222,7 @@ impl Driver {
         }
     }
 
-    /// The driver's own idea of a display's device. It may be one that the driver does not list.
+    /// The driver's `EGL_DEVICE_EXT` for a display. It may be a device that the driver does not list.
     pub fn display_device(&self, display: Display) -> Option<DeviceHandle> {
         let handle = DeviceHandle(self.display_attrib(display, DEVICE_EXT).ok()? as usize);
         (handle != DeviceHandle::NONE).then_some(handle)

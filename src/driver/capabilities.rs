@@ -84,9 +84,9 @@ impl Capabilities {
 
     /// Whether the shim serves this platform through `eglGetDisplay` and `eglCreateWindowSurface`.
     ///
-    /// A program that sees `EGL_EXT_platform_base` stops calling those, and gives up unless its
-    /// platform is named too. Such a driver does not say which it has, so the shim names all, and
-    /// the driver gets the very call that the program would have made.
+    /// A program that sees `EGL_EXT_platform_base` stops calling those two, and gives up unless its platform is
+    /// advertised too. A driver with no `eglGetPlatformDisplay` does not say which window systems it has, so the shim
+    /// advertises all of them, and the driver gets the very call that the program would have made.
     pub fn emulates_platform(&self, platform: Token) -> bool {
         !self.has_platform_calls
             && !self.has_extension(PLATFORM_BASE)
@@ -108,12 +108,12 @@ impl Capabilities {
     pub fn advertised(&self, looks_up_core: impl FnOnce() -> bool) -> Extensions {
         let mut names = self.client.clone().unwrap_or_default();
         PROVIDED.iter().for_each(|name| names.add(name));
-        // Whoever has client extensions and `EGL_KHR_get_all_proc_addresses` must name this too.
+        // `EGL_KHR_get_all_proc_addresses` requires this name too, once there are client extensions.
         if self.family == Family::BeforeClientExtensions && looks_up_core() {
             names.add("EGL_KHR_client_get_all_proc_addresses");
         }
         for (platform, both) in WINDOW_PLATFORMS {
-            // Mali has only one of GBM's names, and some programs know only the other.
+            // Mali advertises only `EGL_KHR_platform_gbm`, and some programs look only for `EGL_MESA_platform_gbm`.
             let is_gbm = platform == PLATFORM_GBM_KHR && self.has_platform(platform);
             if is_gbm || self.emulates_platform(platform) {
                 both.iter().for_each(|name| names.add(name));

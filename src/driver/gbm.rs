@@ -27,10 +27,10 @@ type Destroy = unsafe extern "C" fn(usize);
 pub(super) struct Gbm {
     create_device: CreateDevice,
     destroy_device: Destroy,
-    /// Some drivers' own libgbm has only one of these pairs.
+    /// Create and destroy, for `gbm_bo` and for `gbm_surface`. Some drivers' own libgbm has only one of the pairs.
     buffers: Option<(Allocate, Destroy)>,
     surfaces: Option<(Allocate, Destroy)>,
-    /// Whether it is the libEGL itself, or one of the libraries that it links.
+    /// Whether these functions are in the libEGL itself, or in a library that it links.
     is_part_of_driver: bool,
 }
 
@@ -52,8 +52,8 @@ impl Gbm {
 }
 
 impl Driver {
-    /// A function of the libgbm that the driver uses, if that is loaded. A `gbm_device` from any other
-    /// would crash the driver. Mali has one built in, and Vivante and PowerVR link their own.
+    /// A function of the libgbm that the driver uses, if that is loaded. A `gbm_device` from any other libgbm would
+    /// crash the driver. Mali has libgbm built in, and Vivante and PowerVR link their own.
     fn gbm_symbol(&self, name: &CStr) -> Option<Address> {
         self.symbol(name)
             .or_else(|| loader::loaded_symbol(SONAME, name))
@@ -79,18 +79,19 @@ impl Driver {
     pub fn gbm_node(&self, device: Native) -> Option<u64> {
         os::peek(device.0)?;
         let get_fd = self.gbm_symbol(c"gbm_device_get_fd")?;
-        // SAFETY: the program gave it as a `gbm_device`, and the driver would follow it just the same.
+        // SAFETY: the program gave `device` as a `gbm_device`, and the driver would dereference it just the same.
         os::device_number(unsafe { transmute::<Address, GetFd>(get_fd)(device) })
     }
 
-    /// Keeps a device for as long as the driver is loaded, as a display on it lasts.
+    /// Keeps a `gbm_device` for as long as the driver is loaded, because an `EGLDisplay` on it stays valid that long.
     pub fn keep_gbm(&self, device: Device) -> &'static Device {
         let device: &Device = Box::leak(Box::new(device));
         self.gbm_devices.with(|kept| kept.push(device));
         device
     }
 
-    /// The driver's destructors have run, so a libgbm that is part of it is not called again.
+    /// Closes the kept devices as the driver is unloaded. `gbm_device_destroy` is skipped while a display is in use,
+    /// and where libgbm is part of the driver, whose destructors have run.
     pub(super) fn release_gbm(&self, has_displays_in_use: bool) {
         for device in self.gbm_devices.with(std::mem::take) {
             if has_displays_in_use || device.gbm.is_part_of_driver {
@@ -139,7 +140,7 @@ impl Device {
         }
     }
 
-    /// A surface that no screen shows. `format` is a config's native visual.
+    /// An offscreen `gbm_surface`. `format` is a config's `EGL_NATIVE_VISUAL_ID`.
     pub fn window(&'static self, width: u32, height: u32, format: u32) -> Result<Surface> {
         let allocate =
             |(create, destroy): (Allocate, Destroy)| {
@@ -150,8 +151,8 @@ impl Device {
                     pointer => Ok(Surface { pointer, destroy }),
                 }
             };
-        // Mesa allocates at the first draw, where failure only shows as missing pixels. So try a
-        // buffer now.
+        // Mesa allocates a `gbm_surface`'s buffers at the first draw, where failure shows only as lost pixels. So try
+        // `gbm_bo_create` first.
         if let Some(buffers) = self.gbm.buffers {
             drop(allocate(buffers)?);
         }

@@ -1,9 +1,9 @@
-//! Has libglvnd load NVIDIA's library where no vendor file names it, as in many containers. Or has it not load
-//! that where it is not wanted, since listing NVIDIA's devices wakes a laptop's sleeping GPU.
+//! Has libglvnd load `libEGL_nvidia.so.0` where no vendor file (ICD JSON) names it, as in many containers. Also keeps
+//! libglvnd from loading it where no selector wants it, since listing NVIDIA's devices wakes a laptop's sleeping GPU.
 //!
-//! libglvnd reads its list of vendor files once, at the first call that needs a vendor. For the
-//! length of that call the list is its usual files and then one in memory, so nothing is written,
-//! children inherit nothing, and the other vendors' devices keep their indexes.
+//! libglvnd reads `__EGL_VENDOR_LIBRARY_FILENAMES` once, at the first call that needs a vendor. For the length of that
+//! call the variable has the usual files and then a memfd. So nothing is written to disk, children inherit nothing, and
+//! the other vendors' devices keep their indexes.
 
 use std::io::Write;
 use std::os::fd::AsRawFd;
@@ -36,7 +36,7 @@ impl Driver {
     /// `Some` if it has added NVIDIA.
     fn change_vendors(&self) -> Option<()> {
         let libegl = self.library.as_ref().ok()?;
-        // Another thread may be in the middle of this very function.
+        // Another thread may be in `load_vendors`, whose override must not be taken for the user's own list.
         let has_users_list = environ::with_stable_environment(|| {
             [FILES_VARIABLE, FOLDERS_VARIABLE]
                 .into_iter()
@@ -70,7 +70,7 @@ impl Driver {
 }
 
 /// Whether sysfs shows that every selector means another maker's GPU, on a machine that has NVIDIA's too.
-/// The trace needs every device, and so does a program that is to see the others.
+/// False with a trace or `EGL_SHIM_SELECT=first`, which need every device.
 fn rules_out_nvidia() -> bool {
     let selection = selection_now();
     if settings().trace.is_some() || selection.select == Select::First {
@@ -96,7 +96,7 @@ fn rules_out_nvidia() -> bool {
     machine.hardware.iter().any(is_nvidia) && selectors.is_ok_and(|it| it.iter().all(means_another))
 }
 
-/// A file may name NVIDIA's library by a path that it had only on the host.
+/// A dangling file does not count: in a container, `library_path` may be a path that exists only on the host.
 fn leads_to_nvidia(file: &Path) -> bool {
     glvnd::library(file).is_ok_and(|library| {
         library.to_string_lossy().contains("libEGL_nvidia") && !glvnd::is_dangling(&library)

@@ -12,8 +12,8 @@ use crate::os::environ::{Override, overriding};
 use crate::os::lock::{self, Resource};
 use crate::os::sync::Shared;
 
-/// A display once for each driver through which it is initialised. Two copies of libglvnd load the
-/// same vendors, and so hand out the same displays.
+/// The initialised displays, with an entry for each driver through which one is initialised. Two copies of libglvnd
+/// load the same vendors, and so hand out the same displays.
 static IN_USE: Shared<Vec<Display>> = Shared::new(Vec::new());
 
 /// Runs `work` while no other thread initialises, examines or terminates this display.
@@ -21,7 +21,7 @@ pub fn with_display_lock<T>(display: Display, work: impl FnOnce() -> T) -> T {
     lock::exclusive(Resource::Display(display.0), work)
 }
 
-/// A display once for each `Starting` that there is.
+/// The displays that are being initialised, with an entry for each live `Starting`.
 static STARTING: Shared<Vec<Display>> = Shared::new(Vec::new());
 
 /// While this lives, no probe terminates the display. The display's lock cannot promise that: a
@@ -50,7 +50,7 @@ fn remove_one(displays: &mut Vec<Display>, display: Display) {
 }
 
 impl Driver {
-    /// Returns whether that is a change.
+    /// Records whether the program has the display initialised. Returns whether that is a change.
     fn set_initialized(&self, display: Display, is_initialized: bool) -> bool {
         if self
             .initialized
@@ -82,7 +82,8 @@ impl Driver {
     /// `eglTerminate` has succeeded for the program. Returns whether that ended the display's
     /// life, which it need not under `EGL_KHR_display_reference`.
     pub fn note_terminated(&self, display: Display) -> bool {
-        // libglvnd leaves a vendor's extension out of the client string, and answers rightly itself.
+        // libglvnd omits a vendor's `EGL_KHR_display_reference` from the client string, but can be trusted to fail
+        // `eglQueryString` on a terminated display.
         let may_count = self
             .capabilities()
             .has_extension("EGL_KHR_display_reference")
@@ -131,7 +132,7 @@ impl Driver {
         let display = starting.0;
         lock::exclusive(Resource::Termination(display.0), || {
             drop(starting);
-            // A display is in use before it stops starting, so the two are read in this order.
+            // `eglInitialize` adds a display to `IN_USE` before it leaves `STARTING`, so `STARTING` is read first.
             let has_it = |displays: &Vec<Display>| displays.contains(&display);
             if !STARTING.read(has_it) && !IN_USE.read(has_it) {
                 // A display that cannot be terminated has nothing to release.
@@ -140,7 +141,8 @@ impl Driver {
         });
     }
 
-    /// Leaves it to the driver again to say whether a display is initialised, if it says so rightly.
+    /// After a probe, forgets the display's state so that the driver is asked again. Not if the driver still answers
+    /// `eglQueryString` for the terminated display, as SwiftShader does.
     fn forget_unless_misreported(&self, display: Display) {
         if self.initialized.get(display) == Some(false)
             && self.query_string(display, VENDOR).is_err()
@@ -161,7 +163,7 @@ impl Driver {
             if self.is_initialized(display) {
                 return Ok(look());
             }
-            // From here on the driver would tell other threads that the display is initialised.
+            // Record the display as not initialised. During the probe, the driver would tell other threads that it is.
             self.initialized.update(display, |_| ());
             let starting = Starting::new(display);
             overriding(variables, || call!(self.eglInitialize(display, None, None)))?;

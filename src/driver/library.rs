@@ -46,7 +46,7 @@ impl Reason {
     }
 }
 
-/// An address for some of the table's functions.
+/// An address, or none, for each function of the table.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Addresses([Option<Address>; Function::COUNT]);
 
@@ -77,7 +77,7 @@ pub struct LibEgl {
     pub span: Range<usize>,
     pub functions: Addresses,
     others: [Option<Address>; OTHER_NAMES.len()],
-    /// The functions of the preloads in front of the shim.
+    /// The EGL functions of the libraries that come before the shim in `LD_PRELOAD`.
     in_front: &'static Addresses,
 }
 
@@ -92,7 +92,7 @@ impl LibEgl {
         }
     }
 
-    /// Takes from one object the symbols that no earlier one had.
+    /// Takes from one ELF object the symbols that no earlier object had.
     pub fn fill(&mut self, find: impl Fn(&CStr) -> Option<Address>) {
         for (known, function) in self.functions.0.iter_mut().zip(Function::ALL) {
             *known = known.or_else(|| find(function.symbol()));

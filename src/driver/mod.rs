@@ -29,7 +29,7 @@ use crate::os::loader::{self, Address, Handle, Library};
 use crate::os::sync::{HandleMap, Once, Shared};
 use library::Addresses;
 
-/// In place of an address: `eglGetProcAddress` has not been asked yet.
+/// Marks an entry of `addresses` that `eglGetProcAddress` has not been asked for yet.
 const UNASKED: usize = usize::MAX;
 
 pub struct Driver {
@@ -74,7 +74,7 @@ impl Driver {
     pub fn address(&self, function: Function) -> Option<Address> {
         let known = &self.addresses[function as usize];
         if known.load(Relaxed) == UNASKED {
-            // Some drivers answer from the global scope, and find the shim or a preload before it.
+            // Some drivers' `eglGetProcAddress` searches the global scope, and finds the shim or a preload before it.
             let is_preload = |address: Address| {
                 self.library
                     .as_ref()

@@ -1,4 +1,4 @@
-//! What a native display is, where the program does not say.
+//! Detects the platform of a native display that is passed to `eglGetDisplay`, and its default X screen.
 
 use std::ffi::{CStr, c_char, c_int};
 use std::mem::transmute;
@@ -27,7 +27,7 @@ pub fn platform(native: Native) -> Option<Token> {
     if native == Native::NONE {
         return text("DISPLAY").map(|_| PLATFORM_X11_KHR);
     }
-    // A `gbm_device` and a `wl_display` each start with a pointer to a known symbol.
+    // A `gbm_device` starts with a pointer to `gbm_create_device`, and a `wl_display` with one to its interface.
     let first_word = Address::new(peek(native.0)?);
     let starts_with = |library: &CStr, name: &CStr| {
         first_word.is_some() && first_word == loaded_symbol(library, name)
@@ -58,7 +58,7 @@ pub fn x_server_answers() -> bool {
     Library::open(c"libxcb.so.1", 0).ok().and_then(connect) == Some(0)
 }
 
-/// The screen attribute that says what leaving it out would mean. `None` on platforms without screens.
+/// The X11 or XCB platform's screen attribute, with the value that leaving it out implies. `None` on other platforms.
 pub fn default_screen(platform: Token, native: Native) -> Option<(Token, Attrib)> {
     let name = match platform {
         PLATFORM_X11_KHR => PLATFORM_X11_SCREEN_KHR,

@@ -20,9 +20,9 @@ pub enum Family {
 }
 
 impl Family {
-    /// Returns the client string too, because it takes the one to know the other.
+    /// Returns the client extensions too: they tell most families apart, but Broadcom must not be asked for them.
     pub(super) fn of(driver: &Driver) -> (Self, Option<Extensions>) {
-        // It has no client string, and without its node it exits when asked for one.
+        // Broadcom has no client string, and without `/dev/vchiq` it exits in `eglQueryString(EGL_NO_DISPLAY)`.
         let has_name = driver
             .library
             .as_ref()
@@ -55,7 +55,7 @@ impl Family {
         }
     }
 
-    /// Whether it takes to the CPU, without a word, where a GPU will not do.
+    /// Whether the driver silently falls back to a software renderer where it cannot use a GPU.
     pub fn falls_back_silently(self) -> bool {
         self == Self::Mesa
     }
@@ -71,8 +71,8 @@ impl Family {
         matches!(self, Self::Broadcom | Self::BeforeClientExtensions)
     }
 
-    /// Whether `eglGetPlatformDisplay` is safer than its `EXT` form. In libglvnd 1.3, that one uses
-    /// freed memory if it is a forked child's first call. Elsewhere it is the better tried.
+    /// Whether `eglGetPlatformDisplay` is safer than `eglGetPlatformDisplayEXT`. In libglvnd 1.3, the `EXT` form uses
+    /// freed memory if it is a forked child's first call. On other drivers the `EXT` form is the better tested.
     pub fn prefers_core_platform_call(self) -> bool {
         self == Self::Mesa
     }

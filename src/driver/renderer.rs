@@ -20,7 +20,7 @@ type GetString = unsafe extern "C" fn(c_uint) -> Text<'static>;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Renderer {
     pub maker: String,
-    /// Where the driver keeps that string, which tells one of libglvnd's vendors from another.
+    /// The address of the `EGL_VENDOR` string. The library that it lies in is the display's libglvnd vendor.
     pub maker_address: usize,
     /// `GL_RENDERER`, or `EGL_VERSION` where no context could be made.
     pub name: String,
@@ -64,8 +64,8 @@ impl Driver {
         renderer
     }
 
-    /// Mesa gives a context on every GPU that can draw. Other drivers may have contexts that the shim
-    /// does not ask for.
+    /// Whether the GPU is compute-only. Only Mesa can tell: it gives a GL or GLES context on every GPU that can draw.
+    /// Other drivers may have only kinds of context that the shim does not ask for.
     fn has_no_graphics(&self, display: Display) -> bool {
         let try_context = || {
             let Some((_, context)) = self.new_context(display) else {
@@ -88,7 +88,8 @@ impl Driver {
         unsafe { self.gl_get_string()?(GL_RENDERER) }.to_lossy()
     }
 
-    /// This may open libGLESv2, so it is for where a device starts. A later call then waits for nothing.
+    /// Looks `glGetString` up ahead of its use. That may `dlopen` libGLESv2, so it is done in `eglInitialize`, where
+    /// drivers enter the loader too. A later call then never waits for the loader's lock.
     pub fn find_gl(&self) {
         self.gl_get_string();
     }
@@ -111,9 +112,9 @@ impl Driver {
         Some(unsafe { transmute::<Address, GetString>(address) })
     }
 
-    /// Runs `work` where it may bind an API and a context. To unbind the program's context could
-    /// destroy it, so if there may be one, the work goes to a thread of its own. One that is
-    /// current through another copy of libglvnd cannot be seen from here.
+    /// Runs `work` where it may call `eglBindAPI` and `eglMakeCurrent`. Unbinding the program's context could destroy
+    /// it, so if one may be current, `work` gets a thread of its own. A context that is current through another copy
+    /// of libglvnd cannot be seen from here.
     fn beside_current_context<T: Send>(
         &self,
         work: impl Fn() -> Option<T> + std::marker::Sync,
@@ -125,7 +126,7 @@ impl Driver {
             let _ = call!(self.eglBindAPI(api));
             return result;
         }
-        // This thread may hold the loader's lock, so the other must not need it.
+        // Find `glGetString` first: this thread may hold the loader's lock, so the new thread must not need it.
         self.gl_get_string()?;
         let mut result = None;
         os::on_own_thread(&mut || {

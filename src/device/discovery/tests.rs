@@ -53,7 +53,7 @@ fn denied(mut gpu: Hardware) -> Hardware {
     gpu
 }
 
-/// A GPU outside DRM, which has borrowed its display controller's card.
+/// A GPU outside DRM, which has borrowed its display controller's primary node.
 fn mali(may_open: bool) -> Hardware {
     let own = Node {
         path: "/dev/mali0".into(),
@@ -84,7 +84,7 @@ struct Driver {
     started: RefCell<Vec<Backing>>,
 }
 
-/// It names GBM and surfaceless, and its libgbm is loaded.
+/// A driver that has the GBM and surfaceless platforms, and whose libgbm is loaded.
 fn driver(family: Family, working: &[(Backing, Draws)]) -> Driver {
     Driver {
         family,
@@ -96,7 +96,7 @@ fn driver(family: Family, working: &[(Backing, Draws)]) -> Driver {
     }
 }
 
-/// It names no platform.
+/// A driver whose client string names no platform.
 fn plain_driver(family: Family) -> Driver {
     Driver {
         client: "",

@@ -10,7 +10,7 @@ use crate::device::{Device, DeviceList, Kind};
 use crate::os::settings::settings;
 
 impl DeviceList {
-    /// `renderer` is that of a context on the device. `None` if nothing is expected.
+    /// `renderer` is the `GL_RENDERER` of a context on the device. `None` without `run --expect`.
     pub fn is_expected(&self, device: &Device, renderer: &str) -> Option<bool> {
         let items = parse_list(&settings().expectation.as_ref()?.selectors).ok()?;
         let is_on_cpu = is_software_name(renderer);
@@ -35,7 +35,7 @@ impl DeviceList {
             if item.pick == Pick::Spread {
                 item.pick = Pick::All;
             }
-            // What the renderer tells saves a probe of every other GPU.
+            // Decide by `GL_RENDERER` where it is enough, since `matches` may probe every other GPU.
             match (&item.selector, item.pick, around.allocation) {
                 (Selector::Software, ..) => is_on_cpu,
                 (Selector::Auto, ..) if is_on_cpu => matches(&item, &all, &around).is_err(),

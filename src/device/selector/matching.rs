@@ -10,24 +10,24 @@ use common::selector::{Item, Pick, Selector, fold};
 
 use groups::{in_order, of_allocation, of_cuda, of_hardware};
 
-/// A device. The questions from `hash` on may start its GPU.
+/// A device, as selectors see it. `hash` and the methods after it may start its GPU.
 pub trait Candidate {
     fn hardware(&self) -> Option<&Hardware>;
-    /// Whether it is listed by a driver that is not this GPU's.
+    /// Whether the vendor that lists the GPU cannot drive it, as Mesa cannot on NVIDIA's kernel driver.
     fn is_foreign(&self) -> bool;
     fn is_nvidia(&self) -> bool;
     fn hash(&self) -> Hash;
     fn uuid(&self) -> Uuid;
-    /// The UUID that it has under a driver that gives none.
+    /// The UUID that the shim gives the device where the driver has no `EGL_DEVICE_UUID_EXT`.
     fn shims_uuid(&self) -> Uuid;
-    /// Its maker, its kernel driver, and last the name that its driver is asked for.
+    /// The maker, the kernel driver and `EGL_RENDERER_EXT`. The last is only queried if the iterator gets that far.
     fn names(&self) -> impl Iterator<Item = String>;
-    /// Whether it has, or can be given, a GL renderer with this in its name.
+    /// Whether its `GL_RENDERER` has this in it. Under WSL, this may choose the Direct3D 12 adapter of that name.
     fn renders_with(&self, name: &str) -> bool;
     fn is_cpu(&self) -> bool;
     fn device_type(&self) -> Option<DeviceType>;
     fn ability(&self, proof: Proof) -> Ability;
-    /// This loads CUDA.
+    /// `EGL_CUDA_DEVICE_NV`. This loads CUDA.
     fn cuda_ordinal(&self) -> Option<Attrib>;
 }
 
@@ -43,7 +43,7 @@ pub enum Ability {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Proof {
     Probe,
-    /// There is no other GPU to take instead, so it is probed only if it looks like a compute card.
+    /// Probe only a GPU that looks like a compute card. For a job's GPUs, since no other may be taken instead.
     IfInDoubt,
 }
 
@@ -53,19 +53,19 @@ pub struct Surroundings<'a> {
     pub allocation: Option<&'a Allocation>,
     /// The runtimes' order of the GPUs, for `job` with no allocation.
     pub order: &'a dyn Fn() -> Vec<Share>,
-    /// Takes a place on the least used of these devices that passes the test.
+    /// For `:spread`: takes a place on the least used of these devices that passes the test.
     pub spread: &'a dyn Fn(Vec<usize>, Test<'_>) -> Option<usize>,
     /// The `st_rdev` of a node, by a name that a user typed.
     pub node: &'a dyn Fn(&str) -> Option<u64>,
-    /// How many matches are of use.
+    /// How many matches the caller needs. Stopping there saves probes.
     pub most: usize,
 }
 
-/// A question about the device with an index.
+/// A test of the device at this index.
 pub type Test<'a> = &'a dyn Fn(usize) -> bool;
 
 /// The indexes that the item matches, in order. If there are none, the error may add a reason.
-/// The caller tries `auto`'s CPU, so here that is `job`.
+/// `auto` is matched as `job`. Its fallback to the CPU is the caller's.
 pub fn matches<C: Candidate>(
     item: &Item<'_>,
     all: &[&C],
@@ -88,7 +88,7 @@ pub fn matches<C: Candidate>(
     };
     let those = |test: &dyn Fn(&C) -> bool| each_gpu_once(all, test).take(most).collect();
     let by_name = |name: &str| {
-        // People type `llvmpipe`, which only GL knows. That is worth a probe, as a last resort.
+        // People type `llvmpipe`, which only `GL_RENDERER` has. That is worth a probe, as a last resort.
         or_else(those(&|it| has_name(it, name)), || {
             those(&|it| it.renders_with(name))
         })
@@ -148,7 +148,8 @@ fn by_uuid<C: Candidate>(all: &[&C], digits: &str) -> Result<Vec<usize>, String>
         let has_it = |it: &C| uuid(it).to_string().replace('-', "").starts_with(digits);
         Vec::from_iter(each_gpu_once(all, &has_it))
     };
-    // Users have stored the shim's under an older driver. A short start could fit one by chance.
+    // A user may have stored the shim's UUID, under an older driver that gave none. Ask for eight digits, since a
+    // shorter prefix could match by chance.
     let stored = || {
         if digits.len() >= 8 {
             with(C::shims_uuid)
@@ -186,8 +187,8 @@ fn each_gpu_once<C: Candidate>(
     (0..all.len()).filter(move |&index| is_best_twin(all, index, test))
 }
 
-/// Whether the device passes the test. Where two vendors list one GPU, only one of them does: the one
-/// whose GPU it is.
+/// Whether the device passes the test, and no better twin does. Twins are one GPU as two vendors list it. The better
+/// is the one that is not foreign, or else the first.
 fn is_best_twin<C: Candidate>(all: &[&C], index: usize, test: &dyn Fn(&C) -> bool) -> bool {
     let precedence = |index: usize| (all[index].is_foreign(), index);
     let is_outdone = || {

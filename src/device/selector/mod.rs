@@ -39,7 +39,7 @@ pub fn select(
     };
     let mut chosen = Vec::new();
     for mut item in selectors {
-        // Only the first device is used under `pin`, so only that counts the process.
+        // `pin` uses only the first device, so a later `:spread` must not take a place.
         if most == 1 && !chosen.is_empty() && item.pick == Pick::Spread {
             item.pick = Pick::All;
         }
@@ -152,7 +152,7 @@ impl Candidate for Device {
         {
             return true;
         }
-        // Mesa takes its default adapter if none has the name, so the result is checked.
+        // Mesa's d3d12 driver takes its default adapter if none has the name, so the result is checked.
         let adapter = Backend::Adapter(name.into());
         self.may_be_d3d12()
             && self

@@ -26,12 +26,12 @@ type Place = (Hash, usize);
 
 enum Claim {
     Held(Descriptor),
-    /// The command only asks what a program would get. A place would shift the workers that start meanwhile.
+    /// `egl-shim` is only asking what a program would get. A place would push workers that start meanwhile elsewhere.
     NotWanted,
     Failed(io::Error),
 }
 
-/// The GPUs that this process or its parent was spread to, each with the process that has a place there.
+/// The GPUs that this process or its parent was spread to, each with the pid of the process that has the place.
 static SPREAD_TO: Shared<Vec<(Hash, u32)>> = Shared::new(Vec::new());
 
 /// `gpus` are indexes in `all`. Only the one that is about to be taken is asked whether it `draws`.
@@ -55,7 +55,7 @@ pub fn take_place(all: &[&Device], mut gpus: Vec<usize>, draws: Test<'_>) -> Opt
     None
 }
 
-/// A forked child has its parent's list of devices, and so its GPU. It is counted there, and told.
+/// A forked child inherits its parent's device list, and so its GPU. This takes a place there, and gives a notice.
 pub fn follow_parent(devices: &[&Device]) {
     let spread_to = SPREAD_TO.get();
     let mut inherited = spread_to.iter().filter(|it| it.1 != fork::process());
@@ -84,7 +84,7 @@ fn note(device: &Device, claimed: Claim) {
     }
 }
 
-/// The position of the GPU to take, and its place there.
+/// The position in `gpus` of the GPU to take, and the claim to a place there.
 fn claim(gpus: &[Hash]) -> (usize, Claim) {
     let sockets = std::fs::read("/proc/net/unix").unwrap_or_default();
     let mut taken = places_in(&String::from_utf8_lossy(&sockets));
@@ -95,7 +95,7 @@ fn claim(gpus: &[Hash]) -> (usize, Claim) {
         }
         match bind(place) {
             Err(error) if error.kind() == ErrorKind::AddrInUse => taken.push(place),
-            // Its siblings are likely to fail too, and should not all take one GPU.
+            // Sibling workers are likely to fail too. Choose by pid, so that they do not all take one GPU.
             Err(error) => return (fork::process() as usize % gpus.len(), Claim::Failed(error)),
             Ok(socket) => return (position, Claim::Held(socket)),
         }
@@ -105,7 +105,7 @@ fn claim(gpus: &[Hash]) -> (usize, Claim) {
 fn bind((gpu, number): Place) -> io::Result<Descriptor> {
     let name = SocketAddr::from_abstract_name(format!("{PREFIX}{gpu}/{number}"))?;
     let socket = UnixDatagram::bind_addr(&name)?;
-    // Nobody can queue a message on it then.
+    // So that no other process can queue datagrams on the socket.
     socket.shutdown(Shutdown::Read)?;
     descriptor::keep_from_children(socket.into())
 }
@@ -125,8 +125,8 @@ fn places_in(sockets: &str) -> Vec<Place> {
 
 /// The lowest free number on the GPU with the fewest places taken, the first on a tie.
 ///
-/// Every process goes for that number, so whoever wins it knows that nobody has come to this GPU since
-/// it looked. That is why processes that start at the same instant come out even with no lock.
+/// Every process tries that number, so the one whose `bind` succeeds knows that no other has come to this GPU since
+/// it read `/proc/net/unix`. That is why processes that start at the same instant come out even with no lock.
 fn next_place(gpus: &[Hash], taken: &[Place]) -> (usize, Place) {
     let load = |&position: &usize| taken.iter().filter(|it| it.0 == gpus[position]).count();
     let position = (0..gpus.len()).min_by_key(load).unwrap_or(0);

@@ -227,7 +227,7 @@ fn a_master_descriptor_must_be_on_the_devices_node() {
         (on(OnGbm).given(OTHER_NODE), master(MASTER), Err(BAD_MATCH)),
         (on(OnGbm), master(MASTER), Err(BAD_ATTRIBUTE)),
         (on(OnGbm), master(-1), Ok(own_gbm(None))),
-        // A driver that names EGL_EXT_device_drm judges it, and any other never sees it.
+        // A driver with EGL_EXT_device_drm checks the descriptor itself. Any other driver is never given it.
         (on(Listed).with_device_platform().given(OTHER_NODE), master(MASTER), Ok(Direct(master(MASTER)))),
         (on(Nvidia).with_device_platform().given(OWN_NODE), master(MASTER), Ok(Direct(device()))),
     ]);

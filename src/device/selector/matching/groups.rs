@@ -10,7 +10,7 @@ use super::{
 
 const COMPUTE_ONLY: &str = "the GPU is compute-only, with no graphics engine; `software` works";
 
-/// Of these GPUs, those that draw, or one of those. No more are tested than it takes to know.
+/// The GPUs that draw, or the one that `pick` takes of them. `draws` may probe, so it is called no more than needed.
 fn picked(
     gpus: Vec<usize>,
     draws: Test<'_>,
@@ -69,7 +69,7 @@ pub fn in_order(all: &[&impl Candidate], shares: &[Share]) -> Vec<usize> {
                 indexes.extend((0..all.len()).filter(|&it| bus(all[it]) == Some(its)))
             }
             Share::Cuda { among, .. } => {
-                // One GPU has no order that is worth loading CUDA for.
+                // A single GPU needs no ordering, so CUDA is not loaded for it.
                 if *among > 1 {
                     indexes.extend(seen_by_cuda(all).iter().map(|it| it.1));
                 }
@@ -86,7 +86,7 @@ pub fn in_order(all: &[&impl Candidate], shares: &[Share]) -> Vec<usize> {
     ordered
 }
 
-/// The GPUs that CUDA sees, in its order, each with its ordinal.
+/// The `EGL_CUDA_DEVICE_NV` and the index of each GPU that CUDA sees, in CUDA's order.
 fn seen_by_cuda(all: &[&impl Candidate]) -> Vec<(Attrib, usize)> {
     let ordinal = |index: usize| Some((all[index].cuda_ordinal()?, index));
     let mut seen: Vec<_> = (0..all.len()).filter_map(ordinal).collect();
