@@ -77,7 +77,7 @@ pub fn begin(number: usize, function: Function) -> Begun {
         // A call from a driver or an overlay, within one that the shim has seen already.
         begun.way = set.target(function).map_or(Way::Fail, Way::Jump);
     } else if !as_shim(&mut || begun = prepare(set, function)) {
-        unread::leave(number, BAD_ALLOC, SUCCESS);
+        unread::leave(set.wrapper().number, BAD_ALLOC, SUCCESS);
     } else if matches!(begun.way, Way::CallThenHandle(_)) {
         set_actor(Actor::Driver);
     }
@@ -146,7 +146,7 @@ pub fn finish<R: Return + Show>(number: usize, begun: Begun, invocation: &Invoca
     set_actor(Actor::Program);
     let (errno, mut value) = (Cell::new(os::errno()), R::FAILURE);
     if !as_shim(&mut || value = handle(sets::get(number), begun, invocation, &errno)) {
-        unread::leave(number, BAD_ALLOC, SUCCESS);
+        unread::leave(sets::get(number).wrapper().number, BAD_ALLOC, SUCCESS);
     }
     os::set_errno(errno.get());
     value

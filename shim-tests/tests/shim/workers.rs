@@ -178,3 +178,11 @@ fn workers_spread_over_the_accelerated_gpus_and_not_onto_the_one_without_3d() {
     drawn.sort();
     assert_eq!(drawn, [4, 4, 5, 5].map(|it| format!("virgl (GPU{it})")));
 }
+
+#[test]
+fn the_gpu_that_one_name_was_spread_to_does_not_answer_for_the_next() {
+    let machine = server(4).own_network();
+    let run = Run::case("count").with(&radeons()).on(&machine);
+    let output = run.select("radeon:spread,geforce:spread").ok();
+    assert_has!(the_line(&output), "\"geforce:spread\" matches no device");
+}

@@ -39,7 +39,12 @@ pub fn take_place(all: &[&Device], mut gpus: Vec<usize>, draws: Test<'_>) -> Opt
     // A process stays on its GPU when its list is made again, and in each of its libEGLs.
     let earlier = SPREAD_TO.get();
     let is_its_gpu = |&index: &usize| earlier.iter().any(|it| it.0 == all[index].hash());
-    if let Some(index) = gpus.iter().copied().find(is_its_gpu) {
+    if let Some(index) = gpus
+        .iter()
+        .copied()
+        .filter(is_its_gpu)
+        .find(|&it| draws(it))
+    {
         return Some(index);
     }
     while !gpus.is_empty() {
