@@ -4,6 +4,8 @@ use crate::scheduler;
 
 pub const LIBRARY_PATH: &str = "LD_LIBRARY_PATH";
 pub const PRELOAD: &str = "LD_PRELOAD";
+/// Apptainer and Singularity both set this inside a container.
+pub const CONTAINER: &str = "SINGULARITY_CONTAINER";
 
 /// Name prefixes of the variables that libglvnd or a driver reads.
 const DRIVER_PREFIXES: [&str; 16] = [
@@ -26,7 +28,8 @@ const DRIVER_PREFIXES: [&str; 16] = [
 ];
 
 /// The variables that locate libraries and the display server, or say what a container was given.
-const WHOLE_NAMES: [&str; 6] = [
+const WHOLE_NAMES: [&str; 7] = [
+    CONTAINER,
     "DISPLAY",
     LIBRARY_PATH,
     PRELOAD,
@@ -39,12 +42,12 @@ pub const ALWAYS_SOFTWARE: &str = "LIBGL_ALWAYS_SOFTWARE";
 /// Mesa's variables that name its driver.
 pub const DRIVER_NAMES: [&str; 2] = ["GALLIUM_DRIVER", "MESA_LOADER_DRIVER_OVERRIDE"];
 
-pub fn steers_a_driver(name: &str) -> bool {
+pub fn is_read_by_a_driver(name: &str) -> bool {
     DRIVER_PREFIXES.iter().any(|start| name.starts_with(start))
 }
 
 pub fn bears_on_egl(name: &str) -> bool {
-    steers_a_driver(name)
+    is_read_by_a_driver(name)
         || scheduler::VARIABLES.iter().any(|it| it.0 == name)
         || WHOLE_NAMES.contains(&name)
         || name.starts_with("EGL_SHIM_")

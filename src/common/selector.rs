@@ -21,6 +21,13 @@ pub struct Item<'a> {
     pub pick: Pick,
 }
 
+impl Item<'_> {
+    /// Whether it reads the rank or the GPUs that a launcher gives each worker.
+    pub fn depends_on_launcher(&self) -> bool {
+        self.pick == Pick::Rank || matches!(self.selector, Selector::Job(_) | Selector::Cuda(_))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Selector {
     Index(usize),

@@ -108,7 +108,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         .map(Expectation::new)
         .transpose()?;
     variables.extend(expectation.iter().flat_map(Expectation::variables));
-    let trace_folder = expectation.as_ref().map(Expectation::folder);
+    let trace_folder = expectation.as_ref().map(|it| it.trace.folder());
     let mut command = launch.command(|it| _ = it.envs(variables), trace_folder)?;
     let inherited = Settings::read();
     if flags.device.is_some() || inherited.selection.selectors.is_some() {

@@ -1,15 +1,19 @@
 //! Temporary files, in a place that has room. A trace that is cut short would pass for a driver's or a program's fault.
 
 use std::env;
-use std::io::Write;
+use std::fs::{self, File, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, bail};
+use rustix::process::{Resource, getrlimit};
+use tempfile::TempDir;
 
 /// What a place must have free to be chosen.
-const ROOM: usize = 256 << 10;
+const ROOM: u64 = 256 << 10;
 /// The longest line of a trace.
-const LINE: usize = 4096;
+const LINE: u64 = 4096;
 
 /// The folders that every user may write to, `TMPDIR` first.
 pub fn places() -> Vec<PathBuf> {
@@ -24,14 +28,14 @@ pub fn place() -> Result<PathBuf> {
     let mut failures = Vec::new();
     for place in places() {
         match try_writing(&place, ROOM) {
+            // The library would replace %p and %h in a trace's path.
+            Ok(()) if place.to_string_lossy().contains('%') => {}
             Ok(()) => return Ok(place),
             Err(error) => failures.push(format!("{}: {error}", place.display())),
         }
     }
-    Err(anyhow!(
-        "there is no place for temporary files; set TMPDIR to a folder of yours ({})",
-        failures.join("; ")
-    ))
+    let failures = failures.join("; ");
+    bail!("there is no place for temporary files; set TMPDIR to a folder of yours ({failures})")
 }
 
 /// Fails if the place has filled up since it was chosen, so that what was written there may be incomplete.
@@ -42,7 +46,35 @@ pub fn check_room(place: &Path) -> Result<()> {
     })
 }
 
-/// `statvfs` does not show a quota.
-fn try_writing(place: &Path, size: usize) -> std::io::Result<()> {
-    tempfile::tempfile_in(place)?.write_all(&vec![0; size])
+/// `statvfs` does not show a quota. A write past `RLIMIT_FSIZE` would raise SIGXFSZ.
+fn try_writing(place: &Path, size: u64) -> io::Result<()> {
+    let size = size.min(getrlimit(Resource::Fsize).current.unwrap_or(size));
+    tempfile::tempfile_in(place)?.write_all(&vec![0; size as usize])
+}
+
+/// An empty file for the trace of the user's program. It has a folder to itself, which a container can be given.
+pub struct Trace(TempDir);
+
+impl Trace {
+    pub fn new() -> Result<Self> {
+        let trace = Self(TempDir::new_in(place()?)?);
+        // The umask may deny even the owner.
+        fs::set_permissions(trace.folder(), Permissions::from_mode(0o700))?;
+        File::create(trace.path())?.set_permissions(Permissions::from_mode(0o600))?;
+        Ok(trace)
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.0.path()
+    }
+
+    pub fn path(&self) -> PathBuf {
+        self.folder().join("trace")
+    }
+
+    /// Fails if the trace may be incomplete.
+    pub fn open(&self) -> Result<File> {
+        check_room(self.folder())?;
+        Ok(File::open(self.path())?)
+    }
 }

@@ -105,23 +105,23 @@ impl Supervisor {
         Some(signal)
     }
 
-    /// Whether this process has been asked to end. Other pending signals are dropped.
-    pub fn is_asked_to_end(&mut self) -> bool {
+    /// The signal by which this process has been asked to end. Other pending signals are dropped.
+    pub fn termination(&mut self) -> Option<c_int> {
         // SAFETY: all zeroes is no time.
         let at_once = unsafe { zeroed() };
         while self.take_signal(Some(&at_once)).is_some() {}
-        self.termination.is_some()
+        self.termination
     }
 }
 
 impl Drop for Supervisor {
     /// Unblocks the signals. If one has asked this process to end, it does now, unless that is ignored.
     fn drop(&mut self) {
-        self.is_asked_to_end();
+        let termination = self.termination();
         // SAFETY: the mask is the one that `sigprocmask` gave.
         unsafe {
             sigprocmask(SIG_SETMASK, &self.callers_mask, null_mut());
-            if let Some(number) = self.termination {
+            if let Some(number) = termination {
                 raise(number);
             }
         }

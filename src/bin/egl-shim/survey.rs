@@ -109,6 +109,20 @@ pub struct Listing {
     pub strings: BTreeMap<usize, Strings>,
 }
 
+impl Listing {
+    /// Takes the other's rows for the devices that only it has tried.
+    pub fn complete_from(&mut self, other: Self) {
+        for row in other.devices.into_iter().filter(|it| it.tried) {
+            let mut untried = self.devices.iter_mut().filter(|it| !it.tried);
+            if let Some(device) = untried.find(|it| it.hash == row.hash) {
+                *device = row;
+            }
+        }
+        self.said.extend(other.said);
+        self.strings.extend(other.strings);
+    }
+}
+
 #[derive(Clone)]
 pub struct Survey<'a> {
     driver: &'a Driver,
@@ -255,7 +269,11 @@ impl<'a> Survey<'a> {
 pub fn conda_rpath(environment: &Environment) -> Option<String> {
     let prefix = PathBuf::from(common::system::variable("CONDA_PREFIX")?);
     let has_vendor = environment.variable(settings::VENDOR).is_some();
-    (!has_vendor).then(|| prefix.join("lib").display().to_string())
+    let folder = prefix.join("lib");
+    // A child gets it by `LD_LIBRARY_PATH`, which cannot hold a colon.
+    (!has_vendor && folder.is_dir())
+        .then(|| lossy::text(folder))
+        .filter(|it| !it.contains(':'))
 }
 
 /// The steps for a trace that `trace::read` can read.

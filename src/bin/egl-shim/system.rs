@@ -8,6 +8,7 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use libloading::os::unix::{Library, RTLD_GLOBAL, RTLD_LAZY, Symbol};
 use rustix::process::{self, Signal, WaitOptions};
@@ -40,6 +41,26 @@ impl Orphans {
     pub fn adopt() -> Self {
         let _ = process::set_child_subreaper(Some(process::getpid()));
         Self(())
+    }
+
+    /// Sends each the signal once. The children of one that ends are adopted in turn, so this goes on for a second.
+    pub fn end(&self, signal: i32) {
+        let (own, mut told) = (std::process::id() as i32, Vec::new());
+        let deadline = Instant::now() + Duration::from_secs(1);
+        while self.are_running() && Instant::now() < deadline {
+            let all = procfs::process::all_processes()
+                .into_iter()
+                .flatten()
+                .flatten();
+            for child in all.flat_map(|it| it.stat()).filter(|it| it.ppid == own) {
+                if !told.contains(&child.pid) {
+                    // SAFETY: the child has not been reaped, so the id is its own.
+                    unsafe { libc::kill(child.pid, signal) };
+                    told.push(child.pid);
+                }
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
     }
 
     /// Reaps those that have ended. No other child may be running.

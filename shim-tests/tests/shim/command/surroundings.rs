@@ -36,6 +36,22 @@ fn with_a_full_temporary_folder_it_works_elsewhere_or_says_so() {
 }
 
 #[test]
+fn a_limit_on_files_a_strict_umask_and_an_odd_temporary_folder_cost_nothing() {
+    for start in [
+        "ulimit -f 100;",
+        "umask 777; setpriv --bounding-set -all --inh-caps -all",
+        "mkdir a%pb; TMPDIR=$PWD/a%pb",
+    ] {
+        for (command, success) in COMMANDS {
+            assert_has!(
+                script(&format!("{start} $0 {command}")).exited(0).stdout,
+                success
+            );
+        }
+    }
+}
+
+#[test]
 fn a_trace_that_the_program_left_no_room_for_is_not_judged() {
     for command in ["doctor", "run --expect software"] {
         let program = "cat /dev/zero >small/x; $0 open surfaceless >/dev/null";
@@ -63,10 +79,18 @@ fn it_works_for_a_caller_that_ignores_sigchld_and_the_program_inherits_that() {
 
 #[test]
 fn a_signal_to_doctor_ends_the_program_and_leaves_no_file() {
-    for (signal, status) in [("TERM", 143), ("HUP", 129)] {
+    let (itself, its_child) = (
+        "echo $$ >ready; exec sleep 300",
+        "(sleep 300 & echo $! >ready; wait); true",
+    );
+    for (signal, status, rest) in [
+        ("TERM", 143, itself),
+        ("HUP", 129, itself),
+        ("TERM", 143, its_child),
+    ] {
         let output = script(&format!(
             r#"mkdir tmp; mkfifo ready
-            TMPDIR=$PWD/tmp $0 doctor -- sh -c '$0 open surfaceless >/dev/null; echo $$ >ready; exec sleep 300' $1 &
+            TMPDIR=$PWD/tmp $0 doctor -- sh -c '$0 open surfaceless >/dev/null; {rest}' $1 &
             read program <ready; kill -{signal} $!; wait $!; echo $?
             test -e /proc/$program && echo running && kill $program; ls -A tmp"#
         ));
@@ -100,8 +124,10 @@ fn a_signal_during_a_probe_leaves_no_file() {
 #[test]
 fn a_child_that_is_killed_from_outside_is_no_crash_of_the_drivers() {
     let output = while_a_probe_hangs("kill -KILL $child");
-    assert_eq!(output.stdout, "1\n");
-    assert_has!(output.stderr, "own child process ended with signal 9");
+    assert_has!(
+        output.stdout,
+        "no: egl-shim's own child process ended with signal 9"
+    );
 }
 
 #[test]

@@ -91,3 +91,16 @@ fn no_command_harms_any_kind_of_request() {
         .map(|flags| try_each_request(inside(&home, DRIVER, flags), &native("dlopen"), None));
     assert!(tried[1] > 0, "{tried:?}");
 }
+
+#[test]
+fn a_program_on_the_host_is_not_taken_for_one_in_a_container() {
+    let setup = super::radeon().env("LIBGL_ALWAYS_SOFTWARE", "1");
+    for script in [
+        ": projects/singularity; $0 open default",
+        ": apptainer exec; $0 open default",
+    ] {
+        setup
+            .diagnose(&["--", "sh", "-c", script, &native("dlopen")])
+            .only("software-forced");
+    }
+}

@@ -189,4 +189,6 @@ fn a_name_that_only_a_development_package_has_is_named() {
         .ok();
     // A program that falls back on the versioned name has no need of it.
     python(&setup, "names = 'libEGL.so', 'libEGL.so.1'").only("program-not-egl");
+    python(&setup, "# No libGL.so is needed").only("program-not-egl");
+    python(&setup, "CDLL('libEGL.so' + '.1').eglGetError()").has(&[]);
 }

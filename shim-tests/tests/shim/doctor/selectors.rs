@@ -1,6 +1,6 @@
 //! Doctor with a selector.
 
-use shim_tests::{Driver, egl_shim, native, systems};
+use shim_tests::{Device, Driver, Fault, egl_shim, native, systems};
 
 use super::Setup;
 use crate::differential::comparison::opened_nodes;
@@ -87,4 +87,38 @@ fn a_variable_that_the_selector_beats_is_no_problem() {
         setup.diagnose(&["--device=0"]).only("software-forced"),
         "GALLIUM_DRIVER=softpipe"
     );
+}
+
+#[test]
+fn in_a_job_what_fails_is_still_found_and_no_other_gpu_is_started() {
+    let gpus = [
+        Device::gpu(1, 128),
+        Device::gpu(2, 129).fault(Fault::Fail),
+        Device::gpu(3, 130),
+    ];
+    let setup =
+        Setup::new(systems::server(3), Driver::like_mesa_22(gpus)).env("ROCR_VISIBLE_DEVICES", "1");
+    let problem = setup.diagnose(&["--device=job"]).only("gpu-not-driven");
+    assert_has!(problem["cause"], "/dev/dri/renderD129");
+
+    let with_none = Setup::new(systems::server(4), radeons()).env("ROCR_VISIBLE_DEVICES", "");
+    let output = with_none.doctor(&["--device=job"]).output().exited(1);
+    assert_has!(output.stdout, "the scheduler's variables");
+    assert!(!output.stdout.contains("yes: AMD"), "{output:?}");
+
+    let broken = Setup::without_gpu()
+        .env("CUDA_VISIBLE_DEVICES", "0")
+        .env("LIBGL_DRIVERS_PATH", "/none");
+    broken
+        .diagnose(&["--device=auto"])
+        .exited(1)
+        .only("driver-variable");
+}
+
+#[test]
+fn a_misspelt_selector_is_told_also_of_a_program_that_never_used_egl() {
+    let diagnosis = super::radeon().diagnose(&["--device=hardwrae", "--", "true"]);
+    diagnosis
+        .exited(1)
+        .has(&["program-not-egl", "selector-unmet"]);
 }

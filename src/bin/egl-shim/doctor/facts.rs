@@ -205,9 +205,7 @@ impl Facts {
 
     pub fn can_render(&self) -> bool {
         let is_listed = |device: &Device| !device.unregistered || self.has_selector();
-        self.devices
-            .iter()
-            .any(|it| (it.renders || !it.tried) && is_listed(it))
+        self.devices.iter().any(|it| it.renders && is_listed(it))
             || self.program_that(Program::has_rendered).is_some()
     }
 
@@ -270,8 +268,12 @@ impl Facts {
                 (Some(device), Some(gpu)) => device == gpu,
                 _ => gpu.driver != "nvidia" || is_nvidia(device),
             };
-            let is_sound = |it: &&Device| it.is_working_gpu() || (!it.tried && !gpu.is_denied());
-            !self.devices.iter().filter(is_sound).any(may_be_on_it)
+            let is_spared = |it: &Device| !it.tried && it.bus.is_some() && !gpu.is_denied();
+            let mut sound = self
+                .devices
+                .iter()
+                .filter(|it| it.is_working_gpu() || is_spared(it));
+            !sound.any(may_be_on_it)
         })
     }
 }
@@ -313,7 +315,7 @@ impl Attempt {
 
     pub fn sentence(&self) -> String {
         let subject = match (self.request.device, self.request.platform()) {
-            (Some(index), _) => format!("Device {index}"),
+            (Some(index), _) => format!("A program's device {index}"),
             (None, Some(platform)) => format!("A display on {platform}"),
             (None, None) => "The default display".into(),
         };

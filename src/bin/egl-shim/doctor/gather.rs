@@ -14,6 +14,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use common::drm::{Machine, names};
+use common::environment::CONTAINER;
+use common::selector::{Item, parse_list};
 use common::settings::{self, Settings};
 use itertools::Itertools;
 
@@ -70,15 +72,17 @@ pub fn facts<'a>(
     );
     let (listing, mut unmet) = list(&survey)?;
     if let Some(program) = &program {
-        // A launcher's own process may lack the rank that it gives its workers.
-        let has_worked = program.has_succeeded() && program.has_rendered();
-        unmet = program.unmet.clone().filter(|_| !has_worked);
+        // A launcher sets the rank and the GPUs only for its workers, so what it and doctor match says nothing.
+        let selectors = parse_list(environment.get(settings::DEVICE).unwrap_or_default());
+        let is_launchers = selectors.is_ok_and(|items| items.iter().any(Item::depends_on_launcher));
+        unmet = program.unmet.clone().or(unmet.filter(|_| !is_launchers));
+        unmet.take_if(|_| program.has_succeeded() && program.has_rendered());
     }
     if !is_reproduced {
         given = environment.clone();
     }
     let replays = trials.replay(Environment::clone)?;
-    let has_started = listing.outcome.has_started;
+    let is_drivers_doing = listing.outcome.is_drivers_doing;
     let said = [&listing.said[..], &trials.said].concat();
 
     let (settings, machine) = (Settings::read(), Machine::read());
@@ -114,7 +118,7 @@ pub fn facts<'a>(
     if facts.is_reproduced && facts.is_machine_at_issue() && facts.falls_short() {
         facts.culprit = culprit::find(&facts, &mut trials)?;
     }
-    if !has_started && facts.culprit.is_none() {
+    if !is_drivers_doing && facts.culprit.is_none() {
         bail!(facts.listing_error.unwrap_or_default());
     }
     Ok((facts, trials))
@@ -129,8 +133,13 @@ fn list(survey: &Survey<'_>) -> Result<(Listing, Option<String>)> {
     let mut listing = survey.list(selectors)?;
     let unmet = listing.outcome.unmet().map(String::from);
     if !listing.devices.iter().any(Device::is_working_gpu) {
-        let is_in_job = survey.environment.has_allocation();
-        listing = survey.list(if is_in_job { "job" } else { EVERY_DEVICE })?;
+        let more: &[&str] = match survey.environment.has_allocation() {
+            true => &["job", "software"],
+            false => &[EVERY_DEVICE],
+        };
+        for selectors in more {
+            listing.complete_from(survey.list(selectors)?);
+        }
     }
     Ok((listing, unmet))
 }
@@ -202,7 +211,7 @@ fn container(environment: &Environment) -> Option<Container> {
         || env::var_os("container").is_some_and(|engine| engine == "podman");
     if has_file("/.flatpak-info") || is_set("FLATPAK_ID") {
         Some(Container::Flatpak)
-    } else if is_set("APPTAINER_CONTAINER") || is_set("SINGULARITY_CONTAINER") {
+    } else if is_set("APPTAINER_CONTAINER") || is_set(CONTAINER) {
         Some(Container::Apptainer(nvidia::apptainer_flag()))
     } else if has_cdi {
         Some(Container::Cdi)

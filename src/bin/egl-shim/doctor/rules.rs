@@ -226,7 +226,7 @@ const ADD_NV: &str = "Add --nv to the apptainer command, which brings in the hos
 /// As `install`, for what Apptainer's `--nv` would have brought.
 fn install_for_nvidia(facts: &Facts, text: impl Into<String>) -> Fix {
     let lacks_nv = facts.container == Some(Container::Apptainer(Apptainer::WithoutNv));
-    match lacks_nv && !facts.nvidia.nodes.is_empty() {
+    match lacks_nv && (!facts.nvidia.nodes.is_empty() || facts.nvidia.module_version.is_some()) {
         true => advice(ADD_NV),
         false => install(facts, text),
     }

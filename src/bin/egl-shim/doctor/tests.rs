@@ -366,12 +366,12 @@ const CASES: &[(&str, &str, Change)] = &[
     ("program-call-failed", "no cause", |it| { ran(it, child::Request::first_device(), Nothing); }),
     ("program-call-failed", "has OpenGL 2.1", |it| { ran(it, child::Request::first_device(), Nothing); it.replays[0].lack = some("has OpenGL 2.1") }),
     ("program-call-failed", "in /mount went", |it| { ran(it, child::Request::first_device(), Nothing).gone.push("/mount".into()); it.is_reproduced = false }),
-    ("program-not-egl", "is in /opt", |it| it.program = Some(Program { missing_library: Some(MissingLibrary { name: "libx.so".into(), folders: vec!["/opt".into()] }), ..Program::default() })),
+    ("program-not-egl", "is in /opt", |it| it.program = Some(Program { missing_library: Some(MissingLibrary { name: "libx.so".into(), is_certain: true, folders: vec!["/opt".into()] }), ..Program::default() })),
     ("program-took-no-device", "--select pin", |it| {
         let not_found = vec![NotFound { id: "none-taken", wanted: String::new(), found: String::new(), is_by_index: true }];
         it.program = Some(Program { libegls: vec![String::new()], not_found, ..Program::default() });
     }),
-    ("program-lacks-library", "--drop-in", |it| it.program = Some(Program { missing_library: Some(MissingLibrary { name: "libEGL.so".into(), folders: Vec::new() }), ..Program::default() })),
+    ("program-lacks-library", "--drop-in", |it| it.program = Some(Program { missing_library: Some(MissingLibrary { name: "libEGL.so".into(), ..MissingLibrary::default() }), ..Program::default() })),
     ("program-call-failed", "inside the container", |it| ran(it, child::Request::default(), Nothing).apptainer = Some(Apptainer::WithNv)),
     ("program-two-gpus", "/dev/dri/renderD129 open", |it| {
         on_another_gpu(it);

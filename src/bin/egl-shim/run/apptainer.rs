@@ -11,6 +11,7 @@ use std::process::Command;
 use anyhow::Result;
 use common::environment::PRELOAD;
 use common::{scheduler, settings};
+use itertools::Itertools;
 use serde::Serialize;
 
 /// The start of the variables of the engine that this word runs, if it runs one.
@@ -24,7 +25,14 @@ fn prefix(word: &str) -> Option<&'static str> {
 
 /// The engine that a command line runs. It may come after a launcher, or in the script of `sh -c`.
 fn engine(line: &[OsString]) -> Option<&'static str> {
-    words(line).iter().find_map(|word| prefix(word))
+    let words = words(line);
+    let is_subcommand = |word: &str| matches!(word, "exec" | "run" | "shell" | "test" | "instance");
+    // Only options come between the engine and its subcommand.
+    let mut pairs = words
+        .iter()
+        .filter(|it| !it.is_empty() && !it.starts_with('-'))
+        .tuple_windows();
+    pairs.find_map(|(word, next)| prefix(word).filter(|_| is_subcommand(next)))
 }
 
 fn words(line: &[OsString]) -> Vec<String> {
@@ -44,7 +52,9 @@ pub enum Apptainer {
 
 pub fn started_by(line: &[OsString]) -> Option<Apptainer> {
     let has_nv = env::var_os(format!("{}_NV", engine(line)?)).is_some()
-        || words(line).iter().any(|word| word.starts_with("--nv"));
+        || words(line)
+            .iter()
+            .any(|word| word == "--nv" || word == "--nvccli");
     Some(if has_nv {
         Apptainer::WithNv
     } else {

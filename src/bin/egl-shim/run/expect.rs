@@ -1,15 +1,12 @@
 //! `run --expect`. The library writes a trace of its own for this, in which each context says whether its
 //! device matches. Only the library can tell, since a selector depends on each process's variables.
 
-use std::fs::File;
 use std::os::unix::process::ExitStatusExt;
-use std::path::{Path, PathBuf};
 use std::process::{ExitCode, ExitStatus};
 
 use anyhow::Result;
 use common::selector::{parse_list, suggestion};
 use common::settings::{EXPECT, EXPECT_FILE};
-use tempfile::TempDir;
 
 use super::Variable;
 use crate::output::complain;
@@ -23,7 +20,7 @@ const MOST_LINES: usize = 10;
 
 pub struct Expectation<'a> {
     selectors: &'a str,
-    folder: TempDir,
+    pub trace: scratch::Trace,
 }
 
 /// For the flag's value.
@@ -36,22 +33,14 @@ pub fn parse(selectors: &str) -> Result<String, String> {
 
 impl<'a> Expectation<'a> {
     pub fn new(selectors: &'a str) -> Result<Self> {
-        let folder = TempDir::new_in(scratch::place()?)?;
-        Ok(Self { selectors, folder })
-    }
-
-    pub fn folder(&self) -> &Path {
-        self.folder.path()
-    }
-
-    fn file(&self) -> PathBuf {
-        self.folder().join("trace")
+        let trace = scratch::Trace::new()?;
+        Ok(Self { selectors, trace })
     }
 
     pub fn variables(&self) -> [Variable; 2] {
         [
             (EXPECT, self.selectors.into()),
-            (EXPECT_FILE, self.file().into()),
+            (EXPECT_FILE, self.trace.path().into()),
         ]
     }
 
@@ -86,11 +75,8 @@ impl<'a> Expectation<'a> {
     }
 
     fn processes(&self) -> Result<Vec<Process>> {
-        scratch::check_room(self.folder())?;
-        let (mut summary, path) = (Summary::default(), self.file());
-        if let Ok(file) = File::open(&path) {
-            trace::read(file, |event| _ = summary.note(event, &path))?;
-        }
+        let (mut summary, path) = (Summary::default(), self.trace.path());
+        trace::read(self.trace.open()?, |event| _ = summary.note(event, &path))?;
         Ok(summary.finish())
     }
 }

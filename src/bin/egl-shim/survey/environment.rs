@@ -60,8 +60,9 @@ impl Environment {
         (!value.trim().is_empty() || name.starts_with("__EGL_")).then_some(value)
     }
 
+    /// An empty list of GPUs is an allocation too.
     pub fn has_allocation(&self) -> bool {
-        scheduler::names(&[Role::Gpus]).any(|name| self.variable(name).is_some())
+        scheduler::names(&[Role::Gpus]).any(|name| self.get(name).is_some())
     }
 
     /// The entries of one of the loader's lists.

@@ -7,7 +7,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use common::settings;
 use rustix::io::{FdFlags, fcntl_setfd};
 
@@ -21,8 +21,8 @@ const TAIL: u64 = 256 << 10;
 
 pub struct Outcome {
     pub answer: Answer,
-    /// False if the loader or a preload stopped the child, so that no driver is to blame.
-    pub has_started: bool,
+    /// False if the loader, a preload or a signal from outside stopped the child.
+    pub is_drivers_doing: bool,
     /// False if the child crashed, exited or hung. The answer's error then says which.
     pub has_answered: bool,
     pub events: Vec<Event>,
@@ -55,7 +55,8 @@ impl Outcome {
                 _ => {}
             }
         }
-        open.pop().filter(|_| !self.has_answered)
+        open.pop()
+            .filter(|_| self.is_drivers_doing && !self.has_answered)
     }
 }
 
@@ -82,12 +83,17 @@ pub fn run(mut command: Command, timeout: u32) -> Result<Outcome> {
     let (said, mut events) = (last_lines(said)?, Vec::new());
     trace::read(trace, |event| events.push(event))?;
     let written = io::read_to_string(answer)?;
-    let (has_started, answer) = (!written.is_empty(), serde_json::from_str(&written).ok());
+    // As by the OOM killer, or for a resource limit.
+    let is_killed = status.is_some_and(|it| it.code().is_none() && system::fault(it).is_none());
+    let (is_drivers_doing, answer) = (
+        !written.is_empty() && !is_killed,
+        serde_json::from_str(&written).ok(),
+    );
     let has_answered = answer.is_some();
     let answer = match answer {
         Some(answer) => answer,
         None => {
-            let mut error = why_no_answer(status, has_started, timeout)?;
+            let mut error = why_no_answer(status, is_drivers_doing, timeout);
             if let Some(line) = said.iter().rfind(|line| !is_debug_line(line)) {
                 error += &format!(", after saying {:?}", format!("{line:.200}"));
             }
@@ -99,7 +105,7 @@ pub fn run(mut command: Command, timeout: u32) -> Result<Outcome> {
     };
     Ok(Outcome {
         answer,
-        has_started,
+        is_drivers_doing,
         has_answered,
         events,
         said,
@@ -132,18 +138,22 @@ fn wait(mut child: Child, trace: &File, timeout: u32) -> io::Result<Option<ExitS
     Ok(None)
 }
 
-fn why_no_answer(status: Option<ExitStatus>, has_started: bool, timeout: u32) -> Result<String> {
-    let Some(status) = status else {
-        let who = if has_started { "the driver" } else { CHILD };
-        return Ok(format!("{who} hung for {timeout} s"));
+fn why_no_answer(status: Option<ExitStatus>, is_drivers_doing: bool, timeout: u32) -> String {
+    let who = if is_drivers_doing {
+        "the driver"
+    } else {
+        CHILD
     };
-    Ok(match (system::fault(status), status.code()) {
-        // As by the OOM killer, or for a resource limit.
-        (None, None) => bail!("{CHILD} {}", system::ending(status)),
-        _ if !has_started => format!("{CHILD} {} before it used EGL", system::ending(status)),
-        (Some(signal), _) => format!("the driver crashed with {}", system::signal_name(signal)),
-        (None, Some(code)) => format!("the driver exited the process with status {code}"),
-    })
+    let Some(status) = status else {
+        return format!("{who} hung for {timeout} s");
+    };
+    match (system::fault(status), status.code()) {
+        (Some(signal), _) => format!("{who} crashed with {}", system::signal_name(signal)),
+        (None, Some(code)) if is_drivers_doing => {
+            format!("{who} exited the process with status {code}")
+        }
+        _ => format!("{who} {}", system::ending(status)),
+    }
 }
 
 fn last_lines(mut file: File) -> io::Result<Vec<String>> {

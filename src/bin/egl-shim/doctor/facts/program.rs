@@ -21,6 +21,8 @@ pub const DEVELOPMENT_LINKS: [(&str, &str); 4] = [
 #[derive(Default, Serialize)]
 pub struct MissingLibrary {
     pub name: String,
+    /// The loader said so. Otherwise the program only names it.
+    pub is_certain: bool,
     /// Those that have it.
     pub folders: Vec<String>,
 }

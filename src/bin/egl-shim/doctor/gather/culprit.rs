@@ -3,7 +3,7 @@
 //! This is how launchers, bundles, snaps, conda and Nix are explained, with no rule for each.
 
 use anyhow::Result;
-use common::environment::{LIBRARY_PATH, PRELOAD, steers_a_driver};
+use common::environment::{LIBRARY_PATH, PRELOAD, is_read_by_a_driver};
 use itertools::Itertools;
 
 use super::libraries::vendor_paths;
@@ -86,7 +86,7 @@ fn variables(facts: &Facts) -> Vec<Difference> {
             }
             // A driver that crashes has a rule of its own.
             PRELOAD => had.preloads().next().is_some() && facts.casualties.is_empty(),
-            name => steers_a_driver(name),
+            name => is_read_by_a_driver(name),
         };
         let instead = given.get(name).filter(|_| is_changed).map(String::from);
         let difference = Difference::Variable {

@@ -5,21 +5,23 @@ use std::io::Read;
 use std::path::Path;
 
 use super::{libraries, text};
-use crate::doctor::facts::{DEVELOPMENT_LINKS, MissingLibrary};
+use crate::doctor::facts::{DEVELOPMENT_LINKS, MissingLibrary, Program};
 use crate::library::{linked::Linked, search};
 use crate::run::launch::Launch;
 use crate::survey::environment::Environment;
 
-/// `heard` has lines of its standard error.
+/// `heard` has lines of its standard error, and `given` is what doctor started it with.
 pub fn library(
     launch: &Launch<'_>,
-    environment: &Environment,
+    program: &Program,
+    given: &Environment,
     heard: &[String],
 ) -> Option<MissingLibrary> {
-    let name = heard.last().and_then(|line| in_loaders_error(line));
-    let name = name.or_else(|| link(launch, environment, heard))?;
+    let certain = heard.last().and_then(|line| in_loaders_error(line));
+    let name = certain.or_else(|| link(launch, program, given, heard))?;
     Some(MissingLibrary {
         name: name.into(),
+        is_certain: certain.is_some(),
         folders: libraries::folders_with(name),
     })
 }
@@ -33,22 +35,39 @@ fn in_loaders_error(line: &str) -> Option<&str> {
 
 /// A link that the loader would not find, and that the program names without the versioned name to fall back on.
 /// It may give up in silence, so its command line and the files on that are searched too.
-fn link(launch: &Launch<'_>, environment: &Environment, heard: &[String]) -> Option<&'static str> {
-    let executable = launch.executable.as_deref();
+fn link(
+    launch: &Launch<'_>,
+    program: &Program,
+    given: &Environment,
+    heard: &[String],
+) -> Option<&'static str> {
+    let process = program.worst_off();
+    let executable = process
+        .map(|it| Path::new(&it.executable))
+        .or(launch.executable.as_deref());
     let linked = executable.and_then(|it| Linked::read(&it.canonicalize().ok()?).ok());
     let is_found = |name: &str| {
-        let mut folders = environment.folders().map(Path::new);
-        folders.any(|it| it.join(name).exists())
+        let mut folders = process.map_or(given, |it| &it.environment).folders();
+        (name == "libEGL.so" && program.has_used_egl())
+            || folders.any(|it| Path::new(it).join(name).exists())
             || search::find(name.as_ref(), linked.as_ref()).is_some()
     };
-    let mut texts = [heard, &[text(launch.line.join(" ".as_ref()))]].concat();
+    let mut code = vec![text(launch.line.join(" ".as_ref()))];
     let files = launch.line.iter().map(Path::new).chain(executable);
     for file in files.filter(|it| it.is_file()).flat_map(File::open) {
         let mut start = Vec::new();
         let _ = file.take(16 << 20).read_to_end(&mut start);
-        texts.push(String::from_utf8_lossy(&start).into());
+        code.push(String::from_utf8_lossy(&start).into());
     }
-    let has = |text: &str, name: &str| text.contains(name) && !text.contains(&format!("{name}."));
+    let is_named = |name: &str| {
+        // In code it must end a string literal, so that a comment does not count.
+        let literals = ['"', '\'', '\0'].map(|end| format!("{name}{end}"));
+        let in_code = code
+            .iter()
+            .filter(|it| literals.iter().any(|literal| it.contains(literal)));
+        let mut texts = heard.iter().filter(|it| it.contains(name)).chain(in_code);
+        texts.any(|it| !it.contains(&format!("{name}.")))
+    };
     let mut names = DEVELOPMENT_LINKS.into_iter().map(|(name, _)| name);
-    names.find(|name| !is_found(name) && texts.iter().any(|it| has(it, name)))
+    names.find(|name| !is_found(name) && is_named(name))
 }

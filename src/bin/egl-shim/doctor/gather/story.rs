@@ -1,6 +1,5 @@
 //! Reads from a program's trace what each of its processes had, asked for and got.
 
-use std::fs::File;
 use std::path::Path;
 
 use anyhow::Result;
@@ -10,6 +9,7 @@ use common::egl::tokens::{DEVICE_EXT, PLATFORM_DEVICE_EXT};
 
 use super::text;
 use crate::doctor::facts::{Attempt, Process, Program, RenderedOn, Rendering, Request};
+use crate::scratch::Trace;
 use crate::summary::{self, Summary};
 use crate::trace::{self, Event, Kind};
 
@@ -42,11 +42,9 @@ struct Part {
     configured: Vec<String>,
 }
 
-pub fn read(path: &Path) -> Result<Program> {
-    let mut story = Story::default();
-    if let Ok(file) = File::open(path) {
-        trace::read(file, |event| story.note(event, path))?;
-    }
+pub fn read(trace: &Trace) -> Result<Program> {
+    let (mut story, path) = (Story::default(), trace.path());
+    trace::read(trace.open()?, |event| story.note(event, &path))?;
     Ok(story.finish())
 }
 

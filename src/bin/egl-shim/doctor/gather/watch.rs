@@ -10,55 +10,58 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use common::environment::CONTAINER;
 use common::{ld_cache, settings};
 use itertools::Itertools;
-use tempfile::TempDir;
 
-use super::{missing, story, text};
+use super::{missing, story};
 use crate::doctor::Options;
 use crate::doctor::facts::Program;
 use crate::run::{Flags, apptainer, launch::Launch};
+use crate::scratch::Trace;
 use crate::supervise::Supervisor;
 use crate::survey::change::{Step, quoted};
 use crate::survey::environment::Environment;
-use crate::{library, program, scratch, survey, system};
+use crate::{library, program, survey, system};
 
 /// What is kept of its standard error: the first lines that name a library, and then the last line.
 type Heard = Vec<String>;
 
 pub fn run(launch: &Launch<'_>, options: &Options, given: &Environment) -> Result<Program> {
-    // Declared first, so that a signal which ends doctor takes effect only when the folder has gone.
+    // Declared first, so that a signal which ends doctor takes effect only when the trace has gone.
     let mut supervisor = Supervisor::new();
-    let folder = TempDir::new_in(scratch::place()?)?;
-    let (trace, mut steps) = (folder.path().join("trace"), survey::traced());
+    let (trace, mut steps) = (Trace::new()?, survey::traced());
     let level = options.flags.trace.as_ref();
     steps.extend(level.map(|level| Step::set(settings::TRACE, level)));
-    steps.push(Step::set(settings::TRACE_FILE, text(&trace)));
-    let traced = given.changed(&steps);
-    let mut command = launch.command(|it| traced.pass_variables(it), Some(folder.path()))?;
+    let set_variables = |command: &mut Command| {
+        given.changed(&steps).pass_variables(command);
+        command.env(settings::TRACE_FILE, trace.path());
+    };
+    let mut command = launch.command(set_variables, Some(trace.folder()))?;
     if options.json {
         command.stdout(io::stderr());
     }
 
     let (status, heard) = wait(&mut supervisor, command, &trace, options.timeout)
         .with_context(|| format!("cannot run {}", launch.line[0].display()))?;
-    scratch::check_room(folder.path())?;
-    hand_over_trace(&options.flags, &trace).context("cannot write the trace")?;
+    hand_over_trace(&options.flags, trace.open()?).context("cannot write the trace")?;
     let is_refusal = |it: &&String| it.contains(library::NAME) && it.contains("wrong ELF class");
     let refusal = heard.iter().find(is_refusal).map(|_| other_word_size());
     let obstacle = launch.executable.as_deref().and_then(program::obstacle);
     let story = story::read(&trace)?;
-    let environment = story.worst_off().map_or(given, |it| &it.environment);
+    let is_on_host = story
+        .worst_off()
+        .is_some_and(|it| it.environment.get(CONTAINER).is_none());
     Ok(Program {
         command: launch.line.iter().map(|it| quoted(it.as_bytes())).join(" "),
         status: status.code(),
         ending: system::ending(status),
         has_crashed: system::fault(status).is_some(),
         obstacle: refusal.or(obstacle.map(String::from)),
-        apptainer: apptainer::started_by(launch.line),
+        apptainer: apptainer::started_by(launch.line).filter(|_| !is_on_host),
         missing_library: match status.success() && story.has_rendered() {
             true => None,
-            false => missing::library(launch, environment, &heard),
+            false => missing::library(launch, &story, given, &heard),
         },
         last_words: heard.last().cloned(),
         ..story
@@ -79,7 +82,7 @@ fn other_word_size() -> String {
 }
 
 /// Doctor needs the trace itself. Whoever asked for one gets a copy.
-fn hand_over_trace(flags: &Flags, trace: &Path) -> io::Result<()> {
+fn hand_over_trace(flags: &Flags, mut trace: File) -> io::Result<()> {
     let mut destination: Box<dyn Write> = match &flags.trace_file {
         Some(path) if path != Path::new("-") => {
             Box::new(File::options().create(true).append(true).open(path)?)
@@ -87,16 +90,13 @@ fn hand_over_trace(flags: &Flags, trace: &Path) -> io::Result<()> {
         None if flags.trace.is_none() && flags.trace_format.is_none() => return Ok(()),
         _ => Box::new(io::stderr()),
     };
-    match File::open(trace) {
-        Ok(mut trace) => io::copy(&mut trace, &mut destination).map(drop),
-        Err(_) => Ok(()),
-    }
+    io::copy(&mut trace, &mut destination).map(drop)
 }
 
 fn wait(
     supervisor: &mut Supervisor,
     mut command: Command,
-    trace: &Path,
+    trace: &Trace,
     timeout: u32,
 ) -> Result<(ExitStatus, Heard)> {
     let (reader, writer) = io::pipe()?;
@@ -111,11 +111,14 @@ fn wait(
     // A launcher may have left its program in the background. That gets time to make a context.
     let deadline = Instant::now() + Duration::from_secs(timeout.into());
     while orphans.are_running()
-        && !supervisor.is_asked_to_end()
+        && supervisor.termination().is_none()
         && Instant::now() < deadline
         && !story::read(trace)?.has_rendered()
     {
         thread::sleep(Duration::from_millis(50));
+    }
+    if let Some(signal) = supervisor.termination() {
+        orphans.end(signal);
     }
     let deadline = Instant::now() + Duration::from_millis(500);
     while !relay.is_finished() && Instant::now() < deadline {

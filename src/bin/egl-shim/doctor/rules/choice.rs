@@ -37,6 +37,9 @@ pub fn unmet(facts: &Facts) -> Option<Finding> {
     let cause = facts.unmet.as_ref()?.replace(ASK_DOCTOR, "");
     let fix = match facts.container {
         _ if facts.has_working_gpu() => "Name a device that is listed, or unset the variable",
+        _ if facts.devices.iter().any(|it| !it.tried) && facts.idle_gpus().next().is_none() => {
+            "Correct the selector or the scheduler's variables. The GPUs outside the job were not tried"
+        }
         _ if facts.has_gpu() => {
             "Mend what keeps the GPU from rendering. Meanwhile `auto` takes the CPU"
         }

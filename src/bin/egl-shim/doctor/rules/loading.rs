@@ -110,12 +110,13 @@ pub fn does_not_load(facts: &Facts) -> Option<Finding> {
         .source_of(error)
         .map(|it| format!(", which {} names,", it.file))
         .unwrap_or_default();
+    let fix = match error.text.contains("failed to map segment") {
+        true => advice("Raise `ulimit -v`, or mount its file system without noexec"),
+        false => install(facts, "Install or mend the file that the loader names"),
+    };
     found(
         format!("Mesa's driver{source} does not load: {}.", error.text),
-        [install(
-            facts,
-            "Install or mend the file that the loader names",
-        )],
+        [fix],
     )
 }
 

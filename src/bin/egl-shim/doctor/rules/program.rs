@@ -35,10 +35,11 @@ pub fn in_apptainer(facts: &Facts) -> Option<Fix> {
 
 /// What to do about the library that its last words say is missing.
 fn supply_library(facts: &Facts, program: &Program) -> Option<Fix> {
-    if let Some(fix) = in_apptainer(facts) {
-        return Some(fix);
+    let missing = program.missing_library.as_ref().filter(|it| it.is_certain);
+    if program.apptainer.is_some() && (missing.is_some() || program.has_used_egl()) {
+        return in_apptainer(facts);
     }
-    let MissingLibrary { name, folders } = program.missing_library.as_ref()?;
+    let MissingLibrary { name, folders, .. } = missing?;
     if folders.is_empty() {
         return Some(install(facts, format!("Install {name}")));
     }
