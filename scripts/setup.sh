@@ -35,11 +35,12 @@ need_packages() {
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+rust_version=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+
 rust_is_recent() {
-    local needed have
-    needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+    local have
     have=$(cargo --version 2>/dev/null) || return 1
-    printf '%s\n' "cargo $needed" "$have" | sort -CV
+    printf '%s\n' "cargo $rust_version" "$have" | sort -CV
 }
 
 need_rust() {

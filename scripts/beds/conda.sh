@@ -1,5 +1,5 @@
 # shellcheck shell=bash disable=SC2154 # setup.sh sets $bed
-# What comes from conda-forge: an environment with its own Python, libEGL and Mesa, and Apptainer.
+# What comes from conda-forge: an environment with its own Python, libEGL and Mesa, Apptainer, and an older Rust.
 
 # from_conda_forge NAME PACKAGE...: an environment has its path written into its files, so it cannot be
 # moved with this folder. It is made beside that, and `env` links to it.
@@ -28,4 +28,11 @@ unpack_conda() { from_conda_forge conda python=3.12 libegl-devel mesalib=26 mode
 
 unpack_apptainer() { from_conda_forge apptainer apptainer=1.4; }
 
-unless_quick start_fetching conda apptainer
+# The oldest Rust that Cargo.toml allows.
+unpack_oldest_rust() { from_conda_forge oldest_rust "rust=$rust_version.0"; }
+
+check_with_oldest_rust() {
+    PATH=$bed/oldest_rust/env/bin:$PATH cargo check --quiet --locked --workspace --all-targets --target-dir "$bed/oldest_rust/target"
+}
+
+unless_quick start_fetching conda apptainer oldest_rust

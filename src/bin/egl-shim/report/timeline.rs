@@ -215,12 +215,13 @@ impl Group {
             Some(rank) => format!("{host}{what}: {program}, rank {rank}"),
             None => format!("{host}{what}: {program} {pid}"),
         };
+        let details = [detail, ("pid", &pid)];
         let item = Item {
             name: &name,
             category: "use",
             track: self.overview,
             time: start,
-            details: Details(&[detail, ("pid", &pid)]),
+            details: Details(&details),
         };
         writer.async_span(item, end);
     }

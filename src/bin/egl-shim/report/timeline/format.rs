@@ -158,12 +158,13 @@ impl<W: Write> Writer<W> {
 
     /// `what` is `process_name` or `thread_name`.
     pub fn name(&mut self, what: &str, track: Track, name: &str) {
+        let details = [("name", name)];
         let item = Item {
             name: what,
             category: "__metadata",
             track,
             time: 0,
-            details: Details(&[("name", name)]),
+            details: Details(&details),
         };
         self.write(Phase::Metadata, item);
     }
