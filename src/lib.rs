@@ -69,6 +69,7 @@
 //! - An *overlay* is a library that came with the program and wraps some of a libEGL's functions.
 //! - The *drop-in* is a folder for `LD_LIBRARY_PATH`. Its `libEGL.so.1` is a *stand-in*: an empty
 //!   library whose `DT_NEEDED` has first the shim, and then the real libEGL.
+//! - A *board* is a machine whose GPU is not on PCI. A *foreign* GPU is one that a vendor lists and cannot drive.
 //! - A *selector* is an item of `EGL_SHIM_DEVICE`.
 //! - A *place* is what `:spread` holds on a GPU, so that other processes can count this one.
 //! - A device is *synthesized* if the shim made it, and its *backing* is the driver's display

@@ -5,7 +5,7 @@ pub const LOADER_VERSION: Option<&CStr> = Some(c"GLIBC_2.17");
 
 /// The body of a function that runs `$prepare`, calls `route`, and jumps where that says.
 macro_rules! trampoline {
-    ($prepare:literal, $($operands:tt)*) => {
+    ($($prepare:expr),+; $($operands:tt)*) => {
         std::arch::naked_asm!(
             ".subsection 1",
             ".cfi_startproc",
@@ -18,7 +18,7 @@ macro_rules! trampoline {
             "stp x2, x3, [sp, #32]",
             "stp x4, x5, [sp, #48]",
             "stp x6, x7, [sp, #64]",
-            $prepare,
+            $($prepare,)+
             "bl {route}",
             "mov x16, x0",
             "ldp x6, x7, [sp, #64]",
@@ -37,30 +37,15 @@ macro_rules! trampoline {
     };
 }
 
-macro_rules! export {
-    (fn $name:ident $arguments:tt -> $returns:ty, index: $index:expr, route: $route:path, settled: $settled:path) => {
-        // SAFETY: it calls with an aligned stack, and jumps with the program's arguments.
-        #[unsafe(no_mangle)]
-        #[unsafe(naked)]
-        unsafe extern "C" fn $name $arguments -> $returns {
-            $crate::os::arch::trampoline!("mov x0, x30\n mov x1, #{index}", index = const $index, route = sym $route)
-        }
+/// The register of this argument.
+macro_rules! argument {
+    ($number:literal) => {
+        concat!("x", $number)
     };
 }
 
-macro_rules! dlsym_hook {
-    (route: $route:path, next: $next:path) => {
-        // SAFETY: it calls with an aligned stack, and jumps with the program's arguments.
-        #[unsafe(no_mangle)]
-        #[unsafe(naked)]
-        unsafe extern "C" fn dlsym(handle: usize, name: usize) -> usize {
-            $crate::os::arch::trampoline!("mov x2, x30", route = sym $route)
-        }
-    };
-}
-
-// The unwinder that packages are linked with checks its stack against this. It is the loader's, and
-// to import it would be to need glibc's loader by name.
+// The unwinder that packages are linked with is built with the stack protector. `__stack_chk_guard` is in glibc's
+// ld.so, so importing it would add a `DT_NEEDED` that a musl program cannot load.
 std::arch::global_asm!(
     ".pushsection .rodata",
     ".balign 8",
@@ -70,19 +55,5 @@ std::arch::global_asm!(
     ".popsection",
 );
 
-/// Makes the return address the first argument.
-macro_rules! pass_caller {
-    () => {
-        "mov x0, x30"
-    };
-}
-
-macro_rules! jump {
-    () => {
-        "b"
-    };
-}
-
-pub(crate) use super::start::start_hook;
-pub(crate) use super::weak::weak_imports;
-pub(crate) use {dlsym_hook, export, jump, pass_caller, trampoline};
+pub(crate) use super::any_arm::*;
+pub(crate) use {argument, trampoline};

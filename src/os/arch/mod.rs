@@ -1,7 +1,7 @@
 //! What differs by processor.
 //!
 //! The loader resolves `RTLD_NEXT` by the caller's return address, and the shim finds the library to
-//! bind by it. Only assembly can read that address and leave it in place, so each file has three macros:
+//! bind by it. Only assembly can read that address and leave it in place, so each processor has three macros:
 //!
 //! - `export!` defines an EGL function. It asks `$route` where to go, with its caller and `$index`, and
 //!   jumps there with the arguments and the stack as they were.
@@ -13,6 +13,8 @@
 //!
 //! Each stub has unwind tables, so that a profiler's backtrace passes through it.
 
+#[cfg(any(target_arch = "aarch64", target_arch = "arm"))]
+mod any_arm;
 #[cfg_attr(target_arch = "x86_64", path = "x86_64.rs")]
 #[cfg_attr(target_arch = "aarch64", path = "aarch64.rs")]
 #[cfg_attr(target_arch = "arm", path = "arm.rs")]

@@ -20,8 +20,8 @@ macro_rules! weak_imports {
 }
 pub(crate) use weak_imports;
 
-/// The compiler and its unwinder import these. `build.rs` has the linker send their calls here.
-/// `__tls_get_addr` would otherwise make the library need glibc's loader by name.
+/// Makes weak the imports of the compiler and its unwinder, which `build.rs` sends here with `ld --wrap`.
+/// `__tls_get_addr` would otherwise add a `DT_NEEDED` on glibc's ld.so, which a musl program cannot load.
 macro_rules! weaken {
     ($($name:literal),*) => {$(
         std::arch::global_asm!(

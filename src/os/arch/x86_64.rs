@@ -30,7 +30,7 @@ macro_rules! restore_arguments {
     };
 }
 
-/// It first looks in `$settled` itself, as `$route` would. The drop-in's calls all come this way.
+/// The stub reads `$settled` inline before it calls `$route`, since all of the drop-in's calls come this way.
 macro_rules! export {
     (fn $name:ident $arguments:tt -> $returns:ty, index: $index:expr, route: $route:path, settled: $settled:path) => {
         // SAFETY: it calls with an aligned stack, and jumps with the program's arguments.
@@ -60,7 +60,8 @@ macro_rules! export {
     };
 }
 
-/// Once `$next` is known, a name that starts with none of `e`, `v` and `_` goes straight there.
+/// Once `$next`, the real `dlsym`, is known, most names jump straight there. `e`, `v` and `_` must cover the
+/// prefixes that `bind::dlsym::route` looks for: `egl`, `vk_icd` and `__glx_`.
 macro_rules! dlsym_hook {
     (route: $route:path, next: $next:path) => {
         // SAFETY: it calls with an aligned stack, and jumps with the program's arguments.
