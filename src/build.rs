@@ -1,12 +1,15 @@
 //! Sets how the library is linked, and builds the copy of it that the command carries.
 
 use std::env;
+use std::ffi::OsStr;
 use std::fs;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::parent_id;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 fn main() {
-    // The address of an export must be ours, even when an earlier preload has the same name.
+    // The shim's references to its own exports must not be interposed by an earlier preload.
     println!("cargo::rustc-link-arg-cdylib=-Wl,-Bsymbolic");
     // Programs keep our handles, strings and function pointers for good.
     println!("cargo::rustc-link-arg-cdylib=-Wl,-z,nodelete");
@@ -43,19 +46,17 @@ fn build_library() -> PathBuf {
         PathBuf::from(variable("OUT_DIR")).join("library"),
     );
     let profile = variable("PROFILE");
-    let status = Command::new(variable("CARGO"))
-        .args([
-            "build",
-            "--lib",
-            "--no-default-features",
-            "--offline",
-            "--target",
-            &target,
-        ])
+    let mut cargo = Command::new(variable("CARGO"));
+    inherit_configuration(&mut cargo);
+    let status = cargo
+        .args(["build", "--lib", "--no-default-features", "--offline"])
+        .args(["--target", &target])
+        .args(["--manifest-path", &variable("CARGO_MANIFEST_PATH")])
         .args((profile == "release").then_some("--release"))
         // The outer build holds the lock on its own folders, wherever they are set to be.
-        .env("CARGO_TARGET_DIR", &folder)
-        .env("CARGO_BUILD_BUILD_DIR", &folder)
+        .arg("--target-dir")
+        .arg(&folder)
+        .args(["--config", &format!("build.build-dir={folder:?}")])
         .env_remove("CARGO_FEATURE_COMMAND")
         .env_remove("RUSTC_WORKSPACE_WRAPPER")
         .status()
@@ -65,4 +66,26 @@ fn build_library() -> PathBuf {
         .join(target)
         .join(profile)
         .join("libegl_device_shim.so")
+}
+
+/// Gives the inner cargo the outer one's `--config` flags and working folder, which is where vendored crates and a
+/// cross linker are named. Cargo tells a build script neither, so they are read from `/proc`.
+fn inherit_configuration(cargo: &mut Command) {
+    let outer = PathBuf::from(format!("/proc/{}", parent_id()));
+    let line = fs::read(outer.join("cmdline")).unwrap_or_default();
+    let words = Vec::from_iter(line.split(|&byte| byte == 0));
+    for pair in words.windows(2) {
+        if pair[0] == b"--config" {
+            cargo.args(pair.iter().map(|word| OsStr::from_bytes(word)));
+        } else if pair[1].starts_with(b"--config=") {
+            cargo.arg(OsStr::from_bytes(pair[1]));
+        }
+    }
+    // `cargo install` does not read the working folder's `.cargo/config.toml`, which may be another project's.
+    let is_install = words.contains(&b"install".as_slice());
+    if let Ok(folder) = fs::read_link(outer.join("cwd"))
+        && (!is_install || cargo.get_args().len() > 0)
+    {
+        cargo.current_dir(folder);
+    }
 }
