@@ -9,6 +9,7 @@ pub mod search;
 
 use std::env;
 use std::ffi::{OsStr, OsString};
+use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -20,26 +21,30 @@ use linked::Linked;
 /// The library's file name, and its soname.
 pub const NAME: &str = "libegl_device_shim.so";
 const EMBEDDED: &[u8] = include_bytes!(env!("EMBEDDED_LIBRARY"));
-/// Where the library lies from the command's folder: after a build, in the tarball, and in the `.deb`.
-const PLACES: [&str; 5] = [
-    ".",
-    "../lib",
-    "../lib/x86_64-linux-gnu",
-    "../lib/aarch64-linux-gnu",
-    "../lib/arm-linux-gnueabihf",
-];
-
 /// `LD_PRELOAD` has no quoting.
 fn is_separator(byte: &u8) -> bool {
     b" :".contains(byte)
 }
 
+/// Where the library may be for a command in `bin`: beside it after a build, or in the prefix's `lib`, `lib64` or
+/// multiarch folder.
+fn library_folders(bin: &Path) -> impl Iterator<Item = PathBuf> {
+    let in_lib = fs::read_dir(bin.join("../lib"))
+        .into_iter()
+        .flatten()
+        .flatten();
+    let multiarch = in_lib
+        .map(|entry| entry.path())
+        .filter(|it| file_name(it).contains("-linux-"));
+    let usual = [".", "../lib", "../lib64"].map(|folder| bin.join(folder));
+    usual.into_iter().chain(multiarch)
+}
+
 /// A path to the library that `LD_PRELOAD` can hold.
 pub fn path() -> Result<PathBuf> {
     let command = env::current_exe().unwrap_or_default();
-    let mut installed = PLACES
-        .iter()
-        .filter_map(|place| command.parent()?.join(place).join(NAME).canonicalize().ok());
+    let folders = command.parent().into_iter().flat_map(library_folders);
+    let mut installed = folders.flat_map(|folder| folder.join(NAME).canonicalize());
     let is_shim = |path: &Path| Linked::read(path).is_ok_and(|it| it.soname == Some(NAME.into()));
     match installed.find(|path| cache::fits_loader(path) && is_shim(path)) {
         Some(path) => Ok(path),
