@@ -28,7 +28,7 @@ pub struct Diagnosis<'a> {
 
 impl Diagnosis<'_> {
     pub fn problems(&mut self) -> Result<Vec<Problem>> {
-        let (mut causes, mut asides) = (Vec::new(), Vec::new());
+        let mut problems = Vec::new();
         let mut explained: Vec<Topic> = Vec::new();
         for rule in RULES {
             if !rule.topic.is_open(self.facts, &explained) {
@@ -38,17 +38,12 @@ impl Diagnosis<'_> {
                 continue;
             };
             match rule.topic {
-                Topic::Aside => {
-                    asides.push(problem);
-                    continue;
-                }
-                Topic::Program => causes.insert(0, problem),
-                _ => causes.push(problem),
+                Topic::Program => problems.insert(0, problem),
+                _ => problems.push(problem),
             }
             explained.push(rule.topic);
         }
-        causes.extend(asides);
-        Ok(causes)
+        Ok(problems)
     }
 
     fn first_that_holds(&mut self, rule: &Rule) -> Result<Option<Problem>> {

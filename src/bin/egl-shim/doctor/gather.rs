@@ -65,6 +65,9 @@ pub fn facts<'a>(
         }
     }
     let environment = survey.environment.clone();
+    if !is_reproduced {
+        given = environment.clone();
+    }
     let mut trials = Trials::new(
         own,
         given.clone(),
@@ -77,9 +80,6 @@ pub fn facts<'a>(
         let is_launchers = selectors.is_ok_and(|items| items.iter().any(Item::depends_on_launcher));
         unmet = program.unmet.clone().or(unmet.filter(|_| !is_launchers));
         unmet.take_if(|_| program.has_succeeded() && program.has_rendered());
-    }
-    if !is_reproduced {
-        given = environment.clone();
     }
     let replays = trials.replay(Environment::clone)?;
     let is_drivers_doing = listing.outcome.is_drivers_doing;

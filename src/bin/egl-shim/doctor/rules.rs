@@ -87,7 +87,7 @@ impl Topic {
 
 macro_rules! rules {
     ($($topic:ident $id:literal $find:path,)*) => {
-        /// In the order in which they are tried.
+        /// In the order in which they are tried and told, so `Aside` must stay last.
         pub const RULES: &[Rule] = &[$(Rule { id: $id, topic: Topic::$topic, find: |facts| Vec::from_iter($find(facts)) },)*];
     };
 }

@@ -41,7 +41,7 @@ fn problem_object(problem: &Problem) -> Value {
 pub fn report(facts: &Facts, problems: &[Problem]) -> String {
     let mut paragraphs: Vec<String> = problems.iter().map(problem_text).collect();
     if let Some((verdict, style)) = verdict(facts, problems) {
-        paragraphs.push(paint(style, &printable(&verdict)) + "\n");
+        paragraphs.push(paint(style, &verdict) + "\n");
     }
     if let Some(program) = &facts.program {
         paragraphs.push(labelled(program_lines(program)));
@@ -115,10 +115,9 @@ fn no_gpu(facts: &Facts) -> String {
 fn program_lines(program: &Program) -> Vec<(&'static str, String)> {
     let mut lines = vec![("Program", format!("{} {}", program.command, program.ending))];
     if let Some(process) = program.worst_off() {
-        let bundle = &process.environment.bundle;
-        let own = [&bundle.loader, &bundle.libc].into_iter().flatten();
+        let own = process.environment.bundle.loader_and_libc();
         lines.push(("Process", process.executable.clone()));
-        lines.extend(own.map(|path| ("Loaded", path.clone())));
+        lines.extend(own.map(|path| ("Loaded", path.into())));
     }
     lines.extend(program.libegls.iter().map(|path| ("Loaded", path.clone())));
     for request in &program.requests {
@@ -170,12 +169,8 @@ fn machine_lines(facts: &Facts) -> Vec<(&'static str, String)> {
             lines.push(("Vendor", format!("{library}, from {}", vendor.file)));
         }
     }
-    if let Some(folder) = facts
-        .environment
-        .bundle
-        .rpath
-        .first()
-        .filter(|_| facts.process().is_none())
+    if let Some(folder) = facts.environment.bundle.rpath.first()
+        && facts.process().is_none()
     {
         lines.push((
             "Conda",

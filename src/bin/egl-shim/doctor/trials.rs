@@ -11,7 +11,7 @@ use crate::library::linked::Linked;
 use crate::lossy;
 use crate::survey::change::Step;
 use crate::survey::environment::Environment;
-use crate::survey::{self, Survey};
+use crate::survey::{self, Survey, process::Outcome};
 
 /// A program that asks for more is replayed in part. The requests that came to a result go first.
 const MOST_REQUESTS: usize = 8;
@@ -28,7 +28,7 @@ pub struct Trials<'a> {
 }
 
 impl<'a> Trials<'a> {
-    pub fn new(survey: Survey<'a>, mut given: Environment, program: Option<&Program>) -> Self {
+    pub fn new(survey: Survey<'a>, given: Environment, program: Option<&Program>) -> Self {
         let mut requests = Vec::new();
         if let Some(program) = program {
             for it in &program.requests {
@@ -39,14 +39,11 @@ impl<'a> Trials<'a> {
         requests.sort_by_key(|(.., got)| got.is_none());
         requests.truncate(MOST_REQUESTS);
         if requests.is_empty() {
-            let mut process = Process::default();
-            match program.and_then(Program::worst_off) {
-                Some(worst_off) => process = worst_off.clone(),
-                None => {
-                    (given, process.environment) =
-                        (survey.environment.clone(), survey.environment.clone())
-                }
-            }
+            let worst_off = program.and_then(Program::worst_off).cloned();
+            let process = worst_off.unwrap_or(Process {
+                environment: given.clone(),
+                ..Process::default()
+            });
             requests.push((process.clone(), Request::first_device(), None));
             if !program.is_some_and(|it| it.has_listed_devices) {
                 requests.push((process, Request::default(), None));
@@ -61,6 +58,11 @@ impl<'a> Trials<'a> {
         }
     }
 
+    fn ask(&self, environment: &Environment, request: Request, steps: &[Step]) -> Result<Outcome> {
+        let survey = self.survey.within(environment);
+        survey.ask(Task::Replay { request }, steps)
+    }
+
     fn attempt(&mut self, environment: &Environment, request: &Request) -> Result<Attempt> {
         let key = (environment.clone(), request.clone());
         if let Some((_, attempt)) = self.tried.iter().find(|it| it.0 == key) {
@@ -72,12 +74,7 @@ impl<'a> Trials<'a> {
         } else {
             Vec::new()
         };
-        let outcome = self.survey.within(environment).ask(
-            Task::Replay {
-                request: request.clone(),
-            },
-            &steps,
-        )?;
+        let outcome = self.ask(environment, request.clone(), &steps)?;
         let headless = outcome
             .events
             .into_iter()
@@ -131,24 +128,14 @@ impl<'a> Trials<'a> {
 
     /// The files that the loader tries for the requests.
     pub fn files_tried(&self) -> Result<Vec<String>> {
-        let mut files = Vec::new();
+        let (mut files, debug) = (Vec::new(), [Step::set("LD_DEBUG", "libs")]);
         for (process, request, _) in &self.requests {
-            let task = Task::Replay {
-                request: request.clone(),
-            };
-            let outcome = self
-                .survey
-                .within(&process.environment)
-                .ask(task, &[Step::set("LD_DEBUG", "libs")])?;
-            let tried = outcome
+            for line in self
+                .ask(&process.environment, request.clone(), &debug)?
                 .said
-                .iter()
-                .filter_map(|line| line.split_once("trying file="));
-            files.extend(
-                tried
-                    .map(|it| it.1.to_string())
-                    .filter(|file| lossy::path(file).exists()),
-            );
+            {
+                files.extend(line.split_once("trying file=").map(|it| it.1.to_string()));
+            }
         }
         Ok(files)
     }

@@ -34,6 +34,12 @@ pub struct Bundle {
     pub libegl: Option<String>,
 }
 
+impl Bundle {
+    pub fn loader_and_libc(&self) -> impl Iterator<Item = &str> {
+        self.loader.iter().chain(&self.libc).map(String::as_str)
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Environment {
     pub variables: BTreeMap<String, String>,

@@ -41,39 +41,35 @@ pub fn shadow(path: &str) -> Option<Shadow> {
     let hidden = text(search::in_system(&name)?.path);
     let is_shadow = !is_same(path, &hidden)
         && library.stands_in_for().is_none()
-        && name != crate::library::NAME;
+        && name != crate::library::NAME
+        && !is_part_of_libc(path);
     is_shadow.then(|| Shadow {
         path: text(PathBuf::from_iter(Path::new(path).components())),
         hidden,
     })
 }
 
-/// Whether the loader comes to this file when it searches these folders for the name of the one that it hides.
-fn is_in(mut folders: impl Iterator<Item = impl AsRef<Path>>, shadow: &Shadow) -> bool {
-    folders.any(|folder| {
-        is_same(
-            folder.as_ref().join(file_name(&shadow.hidden)),
-            &shadow.path,
-        )
-    })
+/// Whether `LD_PRELOAD` has `path`, or a search of `DT_RPATH` and `LD_LIBRARY_PATH` for `name` finds it.
+fn is_reached(environment: &Environment, name: &str, path: &str) -> bool {
+    let mut files = environment.folders().map(|it| Path::new(it).join(name));
+    files.any(|it| is_same(it, path)) || environment.preloads().any(|it| is_same(it, path))
+}
+
+fn unless_the_systems(path: Option<&str>) -> Option<String> {
+    let path = path?;
+    match search::in_system(file_name(path).as_ref()) {
+        Some(system) if is_same(&system.path, path) => None,
+        _ => Some(path.into()),
+    }
 }
 
 pub fn of(process: &Process) -> Bundle {
     let executable = Linked::read(process.executable.as_ref()).ok();
-    let is_foreign = |path: &&String| {
-        let system = search::in_system(file_name(path).as_ref());
-        system.is_none_or(|system| !is_same(system.path, path))
-    };
-    let loader = process.loader.as_ref().filter(is_foreign).cloned();
+    let loader = unless_the_systems(process.loader.as_deref());
     let with_rpath = executable.iter().filter(|it| it.runpath.is_none());
     let mut environment = Environment {
         bundle: Bundle {
-            libc: process
-                .libc
-                .as_ref()
-                .filter(is_foreign)
-                .filter(|_| loader.is_some())
-                .cloned(),
+            libc: unless_the_systems(process.libc.as_deref()).filter(|_| loader.is_some()),
             loader,
             rpath: with_rpath.flat_map(Linked::run_path).map(text).collect(),
             ..Bundle::default()
@@ -81,16 +77,12 @@ pub fn of(process: &Process) -> Bundle {
         ..process.environment.clone()
     };
 
-    let is_found = |it: &Shadow| {
-        is_in(environment.folders(), it)
-            || environment.preloads().any(|entry| is_same(entry, &it.path))
-    };
     let mut loaded: Vec<Shadow> = process
         .loaded
         .iter()
         .filter_map(|path| shadow(path))
         .collect();
-    loaded.retain(|it| !is_found(it) && !is_part_of_libc(&it.path));
+    loaded.retain(|it| !is_reached(&environment, &file_name(&it.hidden), &it.path));
 
     // A libEGL that no search leads to was opened by its path, and no preload would take its place.
     if let (Some(libegl), None) = (&process.libegl, environment.get(settings::VENDOR)) {
@@ -98,18 +90,10 @@ pub fn of(process: &Process) -> Bundle {
             .loaded
             .iter()
             .filter_map(|it| Linked::read(it.as_ref()).ok());
-        let mut folders: Vec<PathBuf> = libraries
-            .chain(executable)
-            .flat_map(|it| it.run_path())
-            .collect();
-        folders.extend(environment.folders().map(PathBuf::from));
-        let mut places = folders
-            .iter()
-            .map(|folder| folder.join(LIBEGL))
-            .chain(search::in_system(LIBEGL.as_ref()).map(|it| it.path));
-        if !places.any(|place| is_same(place, libegl))
-            && !environment.preloads().any(|it| is_same(it, libegl))
-        {
+        let run_paths = libraries.chain(executable).flat_map(|it| it.run_path());
+        let system = search::in_system(LIBEGL.as_ref()).map(|it| it.path);
+        let mut others = run_paths.map(|folder| folder.join(LIBEGL)).chain(system);
+        if !is_reached(&environment, LIBEGL, libegl) && !others.any(|it| is_same(it, libegl)) {
             loaded.retain(|it| !is_same(&it.path, libegl));
             environment.bundle.libegl = Some(libegl.clone());
         }

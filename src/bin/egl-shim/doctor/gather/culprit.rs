@@ -64,12 +64,9 @@ pub fn find(facts: &Facts, trials: &mut Trials<'_>) -> Result<Option<Culprit>> {
 }
 
 fn without(environment: &Environment, differences: &[Difference]) -> Environment {
-    let mut environment = environment.clone();
-    for difference in differences {
-        environment = environment.changed(&difference.undoing());
-        if *difference == Difference::Bundle {
-            environment.bundle = Bundle::default();
-        }
+    let mut environment = environment.changed(&Difference::undoing(differences));
+    if differences.contains(&Difference::Bundle) {
+        environment.bundle = Bundle::default();
     }
     environment
 }
@@ -107,7 +104,6 @@ fn libraries(environment: &Environment, trials: &Trials<'_>) -> Result<Vec<Diffe
         let beside = |folder: &str| LIBGLVND.map(|name| format!("{folder}/{name}"));
         let mut files = trials.files_tried()?;
         files.extend(environment.folders().flat_map(beside));
-        files.retain(|file| !bundle::is_part_of_libc(file));
         shadows.extend(files.iter().filter_map(|file| bundle::shadow(file)));
     }
     let place = |it: &Shadow| {
@@ -126,17 +122,16 @@ fn libraries(environment: &Environment, trials: &Trials<'_>) -> Result<Vec<Diffe
 impl Difference {
     /// The steps that take it away, if they reach the process. No folder is taken off the path for a library's
     /// sake: the program may need it, and it may hold the GPU's driver.
-    pub fn undoing(&self) -> Vec<Step> {
-        match self {
+    pub fn undoing(differences: &[Self]) -> Vec<Step> {
+        let preload = |it: &Shadow| Step::Preload(it.hidden.clone());
+        let steps = |difference: &Self| match difference {
             Self::Variable { name, instead } => match instead {
                 Some(value) => vec![Step::set(name, value)],
                 None => vec![Step::unset(name)],
             },
-            Self::Libraries(shadows) => shadows
-                .iter()
-                .map(|it| Step::Preload(it.hidden.clone()))
-                .collect(),
+            Self::Libraries(shadows) => shadows.iter().map(preload).collect(),
             Self::Bundle => Vec::new(),
-        }
+        };
+        differences.iter().flat_map(steps).collect()
     }
 }

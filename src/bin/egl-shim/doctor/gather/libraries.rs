@@ -134,24 +134,19 @@ pub fn folders_with(name: &str) -> Vec<String> {
 /// The vendor files that this libglvnd reads.
 pub fn vendor_paths(environment: &Environment, libegl: &str) -> Vec<String> {
     let built_in = glvnd::default_folders(&lossy::path(libegl));
-    let folders = environment
-        .get(glvnd::FOLDERS_VARIABLE)
-        .unwrap_or(&built_in);
-    listed_or_in(environment.get(glvnd::FILES_VARIABLE), folders)
+    let variables = [glvnd::FILES_VARIABLE, glvnd::FOLDERS_VARIABLE];
+    json_files(environment, variables, &built_in)
 }
 
-pub fn listed_or_in(files: Option<&str>, folders: &str) -> Vec<String> {
-    match files {
-        Some(list) => list
-            .split(':')
-            .filter(|it| !it.is_empty())
-            .map(text)
-            .collect(),
-        None => glvnd::files_in(lossy::value(folders))
-            .iter()
-            .map(text)
-            .collect(),
+/// The files that the first variable lists, or else those in the folders of the second, or else in `default`.
+pub fn json_files(environment: &Environment, variables: [&str; 2], default: &str) -> Vec<String> {
+    let [files, folders] = variables.map(|name| environment.get(name));
+    if let Some(list) = files {
+        let files = list.split(':').filter(|it| !it.is_empty());
+        return files.map(text).collect();
     }
+    let files = glvnd::files_in(lossy::value(folders.unwrap_or(default)));
+    files.iter().map(text).collect()
 }
 
 /// libglvnd does not say why a vendor failed, so a child loads each again.

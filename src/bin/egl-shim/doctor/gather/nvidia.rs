@@ -7,7 +7,7 @@ use anyhow::Result;
 use common::glvnd::NVIDIA;
 use common::system::variable;
 
-use super::libraries::{folders_with, listed_or_in, load, vendor_files};
+use super::libraries::{folders_with, json_files, load, vendor_files};
 use super::{file_name, matching, text};
 use crate::doctor::facts::Nvidia;
 use crate::library::linked::Linked;
@@ -87,30 +87,23 @@ fn module_version() -> Option<String> {
 
 /// It ends the file's real name. Where a container has only the file, it ends the name of one that it links.
 fn version(library: &Path) -> Option<String> {
-    let mut names: Vec<String> = Linked::read(library)
-        .ok()?
-        .needed
-        .iter()
-        .map(text)
-        .collect();
-    names.retain(|name| name.starts_with("libnvidia-"));
-    names.insert(0, file_name(library.canonicalize().ok()?));
-    let mut endings = names
-        .iter()
-        .filter_map(|name| Some(name.split_once(".so.")?.1));
-    endings.find(|ending| is_version(ending)).map(String::from)
+    let needed = Linked::read(library).ok()?.needed.into_iter().map(text);
+    let real_name = file_name(library.canonicalize().ok()?);
+    let nvidias = needed.filter(|name| name.starts_with("libnvidia-"));
+    [real_name].into_iter().chain(nvidias).find_map(|name| {
+        let (_, ending) = name.split_once(".so.")?;
+        is_version(ending).then(|| ending.into())
+    })
 }
 
 /// The files that name the libraries through which NVIDIA's driver serves GBM, Wayland and X11.
 fn platform_files(environment: &Environment) -> Vec<String> {
     const FOLDERS: &str = "/etc/egl/egl_external_platform.d:/usr/share/egl/egl_external_platform.d";
-    let folders = environment
-        .get("__EGL_EXTERNAL_PLATFORM_CONFIG_DIRS")
-        .unwrap_or(FOLDERS);
-    listed_or_in(
-        environment.get("__EGL_EXTERNAL_PLATFORM_CONFIG_FILENAMES"),
-        folders,
-    )
+    let variables = [
+        "__EGL_EXTERNAL_PLATFORM_CONFIG_FILENAMES",
+        "__EGL_EXTERNAL_PLATFORM_CONFIG_DIRS",
+    ];
+    json_files(environment, variables, FOLDERS)
 }
 
 fn mig(environment: &Environment) -> Option<String> {

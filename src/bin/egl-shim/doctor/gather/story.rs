@@ -121,14 +121,9 @@ impl Story {
             {
                 program.not_found = summary.not_found();
             }
-            for (_, request) in part.requests {
-                keep(
-                    &mut program.requests,
-                    Request {
-                        process: place,
-                        ..request
-                    },
-                );
+            for (_, mut request) in part.requests {
+                request.process = place;
+                keep(&mut program.requests, request);
             }
         }
         program

@@ -2,6 +2,7 @@
 
 use super::{Finding, Fix, advice, choose_gpu, found, listed};
 use crate::doctor::facts::{Container, Denial, Facts, Gpu, Node};
+use crate::lossy::file_name;
 use crate::survey::change::quoted;
 
 /// To join one of these would give away far more than a GPU.
@@ -96,13 +97,10 @@ pub fn join_group(facts: &Facts) -> Option<Finding> {
 pub fn udev_rule(facts: &Facts) -> Option<Finding> {
     let nodes = denied(facts, Denial::Permissions);
     let first = nodes.first()?;
-    let mut names: Vec<&str> = nodes
-        .iter()
-        .filter_map(|node| node.path.rsplit('/').next())
-        .collect();
+    let mut names = Vec::from_iter(nodes.iter().map(|node| file_name(&node.path)));
     // Render nodes change their numbers from boot to boot.
     for name in names.iter_mut().filter(|name| name.starts_with("renderD")) {
-        *name = "renderD*";
+        *name = "renderD*".into();
     }
     names.dedup();
     let rule = format!(

@@ -7,6 +7,7 @@ use super::libegl::use_other;
 use super::{Finding, Fix, advice, choose_gpu, found, if_it_helps, listed};
 use crate::doctor::facts::{Culprit, Difference, Facts, Unusable};
 use crate::survey::change::Step;
+use crate::survey::environment::Shadow;
 
 const NIX_DRIVERS: &str = "/run/opengl-driver";
 
@@ -17,19 +18,16 @@ fn differences(facts: &Facts) -> &[Difference] {
 /// The process's libEGL, if that is among the differences.
 fn libegl(facts: &Facts) -> Option<&str> {
     let bundle = &facts.environment.bundle;
-    let own = bundle
-        .loaded
-        .iter()
-        .find(|it| it.hidden.ends_with("/libEGL.so.1"));
-    differences(facts)
-        .iter()
-        .find_map(|difference| match difference {
-            Difference::Libraries(shadows) if shadows[0].hidden.ends_with("/libEGL.so.1") => {
-                Some(shadows[0].path.as_str())
-            }
-            Difference::Bundle => bundle.libegl.as_deref().or(own.map(|it| it.path.as_str())),
-            _ => None,
-        })
+    differences(facts).iter().find_map(|it| match it {
+        Difference::Libraries(shadows) => libegl_among(shadows),
+        Difference::Bundle => bundle.libegl.as_deref().or(libegl_among(&bundle.loaded)),
+        Difference::Variable { .. } => None,
+    })
+}
+
+fn libegl_among(shadows: &[Shadow]) -> Option<&str> {
+    let is_libegl = |it: &&Shadow| it.hidden.ends_with("/libEGL.so.1");
+    Some(&shadows.iter().find(is_libegl)?.path)
 }
 
 fn has_variable(facts: &Facts, names: &[&str]) -> bool {
@@ -115,11 +113,7 @@ fn cause(facts: &Facts, culprit: &Culprit) -> Option<String> {
 
 fn fixes(facts: &Facts, culprit: &Culprit) -> Vec<Fix> {
     let libraries = &facts.libraries;
-    let undoing: Vec<Step> = culprit
-        .differences
-        .iter()
-        .flat_map(Difference::undoing)
-        .collect();
+    let undoing = Difference::undoing(&culprit.differences);
     let has_library = undoing.iter().any(|step| matches!(step, Step::Preload(_)));
     let text = if has_library {
         "Load the system's copy first"
@@ -165,11 +159,7 @@ fn describe(facts: &Facts, difference: &Difference) -> String {
         }
         Difference::Bundle => {
             let bundle = &facts.environment.bundle;
-            let own = [&bundle.loader, &bundle.libc]
-                .into_iter()
-                .flatten()
-                .map(String::as_str);
-            let mut own: Vec<&str> = own.chain(libegl(facts)).collect();
+            let mut own: Vec<&str> = bundle.loader_and_libc().chain(libegl(facts)).collect();
             if own.is_empty() {
                 own.extend(bundle.rpath.iter().map(String::as_str));
             }
