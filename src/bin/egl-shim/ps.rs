@@ -10,7 +10,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use common::scheduler::{job_in, rank_in};
-use procfs::ProcError;
+use procfs::{Current, ProcError, Uptime};
 use serde::Serialize;
 
 use crate::output::{self, Style};
@@ -58,6 +58,7 @@ struct Listing<'a> {
 pub fn ps(options: &Options) -> Result<ExitCode> {
     let gpus = Gpus::read();
     let (mut listing, mut allocations) = (Listing::default(), Allocations::new(&gpus));
+    let uptime = Uptime::current().map_or(0, |it| it.uptime as u64);
     for entry in procfs::process::all_processes().context("cannot read /proc")? {
         let process = match entry.and_then(|entry| Process::read(entry, &gpus)) {
             Ok(Some(process)) => process,
@@ -73,12 +74,12 @@ pub fn ps(options: &Options) -> Result<ExitCode> {
             let given = allocations.given(&process, gpu);
             listing
                 .processes
-                .push(row(&process, Some(gpu), given, memory));
+                .push(row(&process, Some(gpu), given, memory, uptime));
         }
         if process.is_on_cpu {
             listing
                 .processes
-                .push(row(&process, None, Given::AnyGpu, None));
+                .push(row(&process, None, Given::AnyGpu, None, uptime));
         }
     }
     // By GPU, and then those on the CPU.
@@ -102,9 +103,10 @@ fn row<'a>(
     device: Option<&'a Gpu>,
     given: Given,
     memory_bytes: Option<u64>,
+    uptime: u64,
 ) -> Row<'a> {
-    let (variables, software) = (process.variables().unwrap_or_default(), device.is_none());
-    let environment = |name: &str| variables.get(std::ffi::OsStr::new(name)).cloned();
+    let (variables, software) = (process.variables(), device.is_none());
+    let environment = |name: &str| variables?.get(std::ffi::OsStr::new(name)).cloned();
     Row {
         pid: process.pid(),
         user: process.user(),
@@ -122,7 +124,7 @@ fn row<'a>(
         }]),
         job: job_in(&environment),
         rank: rank_in(&environment).ok(),
-        age_seconds: process.age_seconds(),
+        age_seconds: process.age_seconds(uptime),
         memory_bytes,
     }
 }

@@ -1,13 +1,15 @@
 //! What `/proc` shows of one process.
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::ffi::OsString;
+use std::fs::File;
 use std::io::Read;
 use std::path::PathBuf;
 
 use common::drm::device_number;
 use procfs::process::{FDTarget, ProcState, Stat, StatFlags};
-use procfs::{Current, ProcError, ProcResult, Uptime};
+use procfs::{ProcError, ProcResult};
 
 use super::fdinfo::{self, Usage};
 use super::gpus::{Gpu, Gpus};
@@ -24,6 +26,8 @@ const SOFTWARE: [&str; 4] = [
 pub struct Process<'a> {
     entry: procfs::process::Process,
     stat: Stat,
+    /// Read on demand, since most processes get no row.
+    variables: OnceCell<Option<HashMap<OsString, OsString>>>,
     /// Another user's descriptors, maps and variables need ptrace access. Its threads' names do not.
     pub is_readable: bool,
     /// Each with the memory that it has there, in bytes.
@@ -40,13 +44,12 @@ impl<'a> Process<'a> {
         {
             return Ok(None);
         }
-        let is_readable = !matches!(
-            entry.open_relative("maps"),
-            Err(ProcError::PermissionDenied(_))
-        );
+        let maps = entry.open_relative("maps");
+        let is_readable = !matches!(maps, Err(ProcError::PermissionDenied(_)));
         let mut process = Self {
             entry,
             stat,
+            variables: OnceCell::new(),
             is_readable,
             on_gpus: Vec::new(),
             is_on_cpu: false,
@@ -57,17 +60,13 @@ impl<'a> Process<'a> {
             Usage::Idle => None,
         };
         process.on_gpus = gpus.all.iter().filter_map(usage).collect();
-        process.is_on_cpu = process.has_llvmpipe_threads() || process.has_software_renderer();
+        process.is_on_cpu =
+            process.has_llvmpipe_threads() || has_software_renderer(&read_lossy(maps));
         Ok(Some(process))
     }
 
-    /// Paths and command lines need not be UTF-8.
     fn file(&self, name: &str) -> String {
-        let mut bytes = Vec::new();
-        if let Ok(mut file) = self.entry.open_relative(name) {
-            let _ = file.read_to_end(&mut bytes);
-        }
-        String::from_utf8_lossy(&bytes).into_owned()
+        read_lossy(self.entry.open_relative(name))
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -113,11 +112,6 @@ impl<'a> Process<'a> {
                 .any(is_llvmpipe)
     }
 
-    fn has_software_renderer(&self) -> bool {
-        let maps = self.file("maps");
-        SOFTWARE.iter().any(|name| maps.contains(name))
-    }
-
     pub fn pid(&self) -> i32 {
         self.stat.pid
     }
@@ -135,13 +129,26 @@ impl<'a> Process<'a> {
         }
     }
 
-    pub fn age_seconds(&self) -> u64 {
-        let uptime = Uptime::current().map_or(0, |it| it.uptime as u64);
+    pub fn age_seconds(&self, uptime: u64) -> u64 {
         uptime.saturating_sub(self.stat.starttime / procfs::ticks_per_second())
     }
 
     /// As they were at `exec`.
-    pub fn variables(&self) -> Option<HashMap<OsString, OsString>> {
-        self.entry.environ().ok()
+    pub fn variables(&self) -> Option<&HashMap<OsString, OsString>> {
+        let variables = self.variables.get_or_init(|| self.entry.environ().ok());
+        variables.as_ref()
     }
+}
+
+/// Paths and command lines need not be UTF-8.
+fn read_lossy(file: ProcResult<File>) -> String {
+    let mut bytes = Vec::new();
+    if let Ok(mut file) = file {
+        let _ = file.read_to_end(&mut bytes);
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+fn has_software_renderer(maps: &str) -> bool {
+    SOFTWARE.iter().any(|name| maps.contains(name))
 }
