@@ -57,7 +57,7 @@ pub enum Command {
     },
 }
 
-/// Parses a flag that stands for a variable, and like that allows spaces and commas around its word.
+/// Parses a flag that stands for a variable. Like the variable, it allows spaces and commas around its word.
 #[derive(Clone)]
 pub struct Word(PossibleValuesParser);
 

@@ -41,7 +41,7 @@ pub enum Task {
 }
 
 impl Task {
-    /// The arguments that are parsed back into it.
+    /// The arguments of `egl-shim child` that clap parses back into this task.
     pub fn arguments(self) -> Vec<OsString> {
         match self {
             Self::List => vec!["list".into()],
@@ -56,7 +56,7 @@ impl Task {
     }
 }
 
-/// It goes in a file, since the driver may print anything on the usual streams.
+/// A child's result. It goes in a file, since the driver may print anything on standard output and error.
 #[derive(Default, Deserialize, Serialize)]
 pub struct Answer {
     pub error: Option<String>,
@@ -65,12 +65,12 @@ pub struct Answer {
     pub device_type: Option<String>,
     pub cuda: Option<usize>,
     pub cuda_order: Vec<String>,
-    /// The device's.
+    /// The device's `EGL_EXTENSIONS`.
     pub extensions: Option<String>,
     pub renderer: Option<String>,
     /// The hash of the device that drew.
     pub device: Option<String>,
-    /// What the display has, if it refused a config or a context. It goes after the subject of a sentence.
+    /// What the display lacks, if it refused a config, an API or a context. It follows "The program's display".
     pub lack: Option<String>,
     /// Mesa initialised the device, and gave no context on it.
     pub is_compute_only: bool,
@@ -81,14 +81,14 @@ pub struct Answer {
     pub open_nodes: Vec<String>,
 }
 
-/// What the driver says of itself, by the names of EGL and GL.
+/// `eglQueryString` and `glGetString` results, by token name, such as `EGL_VENDOR`.
 pub type Strings = BTreeMap<String, String>;
 
 pub fn perform(task: &Task) -> Result<ExitCode> {
     let file =
         std::env::var_os(common::settings::CHILD_ANSWER).context("this is not for direct use")?;
     ensure!(system::has_shim(), "the shim could not be preloaded");
-    // This shows the parent that whatever happens from here on is the driver's doing.
+    // A file that is not empty tells the parent that the child started, so a later crash is the driver's.
     std::fs::write(&file, "\n")?;
     system::die_of_faults();
     system::die_with_parent();
@@ -131,7 +131,7 @@ fn cuda_order(answer: &mut Answer) -> Result<()> {
     Ok(())
 }
 
-/// The trace has the rest. Asking for more might initialise a driver that crashes.
+/// The parent reads the devices from the trace. To query them here might initialise a driver that crashes.
 fn list(answer: &mut Answer) -> Result<()> {
     answer.strings = egl_strings(Display::NONE, &[EXTENSIONS, VERSION]);
     let version = answer.strings.get("EGL_VERSION");

@@ -21,7 +21,7 @@ use linked::Linked;
 /// The library's file name, and its soname.
 pub const NAME: &str = "libegl_device_shim.so";
 const EMBEDDED: &[u8] = include_bytes!(env!("EMBEDDED_LIBRARY"));
-/// `LD_PRELOAD` has no quoting.
+/// ld.so splits `LD_PRELOAD` at spaces and colons, and has no quoting.
 fn is_separator(byte: &u8) -> bool {
     b" :".contains(byte)
 }
@@ -77,7 +77,7 @@ pub fn preload() -> Result<OsString> {
     Ok(entries.join(OsStr::new(":")))
 }
 
-/// A path that still works after the program has changed folder. A bare name is left to the loader.
+/// Makes the path of `--vendor` absolute, so that it survives a `chdir`. A bare soname is left for ld.so to find.
 pub fn vendor(given: &Path) -> PathBuf {
     let is_bare = given.components().count() == 1 && !given.exists();
     if is_bare {

@@ -53,7 +53,10 @@ pub fn list(options: &Options) -> Result<ExitCode> {
     }
     for Casualty { target, error } in listing.casualties {
         if !devices.iter().any(|device| device.is_at(&target)) {
-            output::complain(&format!("{} is left out: {error}", place(&target)));
+            output::complain(&format!(
+                "{} is left out: {error}",
+                describe_target(&target)
+            ));
         }
     }
     for notice in listing.outcome.named("notice") {
@@ -69,7 +72,7 @@ pub fn list(options: &Options) -> Result<ExitCode> {
 }
 
 /// The `target` of a `probe` event, in words.
-pub fn place(target: &str) -> String {
+pub fn describe_target(target: &str) -> String {
     match target.strip_prefix('#') {
         Some(index) => format!("device {index}"),
         None if target.starts_with('/') => target.into(),

@@ -1,13 +1,13 @@
 //! Paths as text, in which invalid UTF-8 has become U+FFFD.
 //!
-//! A trace has paths only in that form, so the command keeps all of its own that way, as text. They come through
-//! here on their way back to the system.
+//! A trace has paths only in that form, so the command keeps its own paths as text too. `path` and `value` recover
+//! the real bytes before a path goes back to the system.
 
 use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// Each name with U+FFFD in it becomes that of the entry in its folder that reads the same, if there is one.
+/// Recovers the real path: each component with U+FFFD becomes the folder entry whose lossy name matches, if any.
 pub fn path(path: impl AsRef<Path>) -> PathBuf {
     let is_lossy = |text: &&str| text.contains(char::REPLACEMENT_CHARACTER);
     let Some(text) = path.as_ref().to_str().filter(is_lossy) else {

@@ -17,8 +17,8 @@ pub enum Style {
     Bad,
 }
 
-/// A control character, a line separator, or one that changes the direction of the text.
-fn is_active(character: char) -> bool {
+/// Whether a terminal would obey it: a control character, a Unicode line separator, or a bidi control.
+fn is_terminal_control(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
@@ -26,7 +26,7 @@ fn is_active(character: char) -> bool {
 pub fn printable(text: &str) -> String {
     let mut shown = String::new();
     for character in text.chars() {
-        match is_active(character) {
+        match is_terminal_control(character) {
             true => shown.extend(character.escape_default()),
             false => shown.push(character),
         }
@@ -38,7 +38,7 @@ pub fn printable(text: &str) -> String {
 pub fn printable_json(json: &str) -> String {
     let mut shown = String::new();
     for character in json.chars() {
-        match is_active(character) && character != '\n' {
+        match is_terminal_control(character) && character != '\n' {
             true => shown += &format!("\\u{:04x}", u32::from(character)),
             false => shown.push(character),
         }
@@ -113,7 +113,7 @@ pub fn age(seconds: f64) -> String {
     Vec::from_iter(whole.to_string().split(' ').take(2)).join(" ")
 }
 
-/// A reader that has seen enough, as `head` does, is no failure.
+/// `EPIPE` is no failure: a reader such as `head` has seen enough.
 pub fn print(text: impl AsRef<[u8]>) -> anyhow::Result<ExitCode> {
     match stdout().write_all(text.as_ref()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {

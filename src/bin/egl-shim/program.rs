@@ -37,7 +37,7 @@ pub fn allow_for_sanitizer(path: &Path, command: &mut Command) {
 /// Why the shim will not work on this program.
 pub fn obstacle(path: &Path) -> Option<&'static str> {
     let mode = fs::metadata(path).ok()?.mode();
-    // With no room for the value, this only asks whether the attribute is there.
+    // With an empty buffer, `getxattr` only asks whether the file has capabilities.
     let has_capabilities = rustix::fs::getxattr(path, "security.capability", &mut [0; 0]).is_ok();
     if mode & (libc::S_ISUID | libc::S_ISGID) != 0 || has_capabilities {
         Some("is setuid, setgid or has capabilities, so the loader may not preload the shim")

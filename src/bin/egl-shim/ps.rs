@@ -83,8 +83,8 @@ pub fn ps(options: &Options) -> Result<ExitCode> {
         }
     }
     // By GPU, and then those on the CPU.
-    let place = |row: &Row<'_>| (row.software, row.device.map(|it| it.bus.clone()), row.pid);
-    listing.processes.sort_by_key(place);
+    let order = |row: &Row<'_>| (row.software, row.device.map(|it| it.bus.clone()), row.pid);
+    listing.processes.sort_by_key(order);
 
     if let Some(warning) = &gpus.warning {
         output::complain(warning);
@@ -139,7 +139,7 @@ fn text(listing: &Listing<'_>, gpus: &[Gpu]) -> String {
         text += &(output::table(headings, rows.iter().map(cells)) + "\n");
     }
     for gpu in gpus {
-        // NVML also knows those that `/proc` hides.
+        // NVML also counts the processes that `/proc` hides.
         let count = rows
             .iter()
             .filter(|row| row.device == Some(gpu))

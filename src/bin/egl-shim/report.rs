@@ -133,12 +133,12 @@ impl Report {
             if event.v > trace::VERSION {
                 return;
             }
-            let place = summary.place(&event, path);
+            let index = summary.index_of(&event, path);
             if let Some(timeline) = &mut timeline {
-                timeline.note(earlier + place, &summary.processes[place], &event);
+                timeline.note(earlier + index, &summary.processes[index], &event);
             }
             self.functions.note(&event);
-            summary.processes[place].note(event);
+            summary.processes[index].note(event);
         });
         self.processes.extend(summary.finish());
         let skipped = skipped?;

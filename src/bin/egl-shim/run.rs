@@ -230,7 +230,8 @@ pub fn variables(flags: &Flags) -> Result<Vec<Variable>> {
         .collect())
 }
 
-/// The library would only warn, and later, when pytest may have captured standard error.
+/// Checks up front that the trace can be written. The shim would warn only later, when pytest may have captured
+/// standard error.
 fn check_trace_file(file: &Path) -> Result<()> {
     let path = std::path::absolute(file)?;
     let mut folders = path.ancestors().skip(1);

@@ -15,31 +15,31 @@ use process::Process;
 #[derive(Default)]
 pub struct Summary {
     pub processes: Vec<Process>,
-    /// The latest place in `processes` for each id. Ids come back.
-    places: BTreeMap<u32, usize>,
+    /// The latest index in `processes` for each pid. Pids are reused.
+    index_by_pid: BTreeMap<u32, usize>,
 }
 
 impl Summary {
-    /// The place of the event's process, which is added if it is new.
-    pub fn place(&mut self, event: &Event, trace: &Path) -> usize {
-        match self.places.get(&event.pid) {
-            Some(&place) if !self.processes[place].is_succeeded_by(event) => place,
+    /// The index of the event's process, which is added if it is new.
+    pub fn index_of(&mut self, event: &Event, trace: &Path) -> usize {
+        match self.index_by_pid.get(&event.pid) {
+            Some(&index) if !self.processes[index].is_succeeded_by(event) => index,
             _ => {
-                self.places.insert(event.pid, self.processes.len());
+                self.index_by_pid.insert(event.pid, self.processes.len());
                 self.processes.push(Process::new(event.pid, trace));
                 self.processes.len() - 1
             }
         }
     }
 
-    /// Returns the place of the event's process.
+    /// Returns the index of the event's process.
     pub fn note(&mut self, event: Event, trace: &Path) -> usize {
-        let place = self.place(&event, trace);
-        self.processes[place].note(event);
-        place
+        let index = self.index_of(&event, trace);
+        self.processes[index].note(event);
+        index
     }
 
-    /// A device has a plain name until something has rendered on it. Each process gets the later one.
+    /// A device's name can improve once something has rendered on it. Every process gets the later name.
     pub fn finish(mut self) -> Vec<Process> {
         let renamings = self.processes.iter().flat_map(|it| it.search.renamings());
         let renamings = BTreeMap::from_iter(renamings);

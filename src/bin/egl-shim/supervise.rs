@@ -15,7 +15,8 @@ use libc::*;
 
 use crate::system;
 
-/// Holds this process's signals back, so that they can be passed on. No other thread may be running yet.
+/// Blocks signals, so that `sigtimedwait` can take them and pass them on. No other thread may be running yet:
+/// it would not have this signal mask.
 pub struct Supervisor {
     blocked: sigset_t,
     callers_mask: sigset_t,
@@ -53,7 +54,7 @@ impl Supervisor {
         }
     }
 
-    /// The child dies with this process, since SIGKILL cannot be passed on.
+    /// The child dies with this process, by `PR_SET_PDEATHSIG`, since SIGKILL cannot be passed on.
     pub fn spawn(&self, mut command: Command) -> io::Result<Child> {
         self.unblock_in(&mut command);
         // SAFETY: it makes one system call, and does not allocate.
@@ -80,7 +81,8 @@ impl Supervisor {
             unsafe {
                 match signal.si_signo {
                     SIGCHLD => {}
-                    // The terminal sends these to this whole group. `timeout`, for one, leaves that.
+                    // The terminal sends these to our whole process group. Pass them on only to a child that has
+                    // left the group, as `timeout` does.
                     number @ (SIGINT | SIGQUIT | SIGWINCH) if signal.si_code == SI_KERNEL => {
                         if getpgid(id) != getpgrp() {
                             killpg(getpgid(id), number);
@@ -115,7 +117,7 @@ impl Supervisor {
 }
 
 impl Drop for Supervisor {
-    /// Unblocks the signals. If one has asked this process to end, it does now, unless that is ignored.
+    /// Restores the signal mask, and raises any SIGTERM, SIGHUP or SIGQUIT that was taken meanwhile.
     fn drop(&mut self) {
         let termination = self.termination();
         // SAFETY: the mask is the one that `sigprocmask` gave.
@@ -130,10 +132,10 @@ impl Drop for Supervisor {
 
 /// Runs the program to its end, and keeps no descriptor meanwhile but standard error.
 pub fn as_if_by_exec(command: Command) -> io::Result<ExitStatus> {
-    // What a signal means is for the program to decide, so this never raises one again.
+    // Never dropped, since `drop` would raise a SIGTERM here that the program may have chosen to survive.
     let mut supervisor = ManuallyDrop::new(Supervisor::new());
     let child = supervisor.spawn(command)?;
-    // Whoever is at the other end must see it when the program closes these.
+    // Give up standard input and output, so that a pipe's other end sees EOF or EPIPE when the program closes them.
     if let Ok(null) = File::options().read(true).write(true).open("/dev/null") {
         for stream in [STDIN_FILENO, STDOUT_FILENO] {
             // SAFETY: nothing in this process uses them from here on.

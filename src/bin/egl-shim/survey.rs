@@ -1,4 +1,4 @@
-//! Asks the driver things from child processes, so that a crash, a hang or an exit costs one answer.
+//! Queries the driver from child processes, so that a crash, a hang or an `exit` in it loses only one answer.
 
 pub mod change;
 pub mod drop_in;
@@ -52,7 +52,7 @@ pub struct Device {
     /// Its number in CUDA, under this process's variables.
     pub cuda: Option<usize>,
     pub hash: String,
-    /// `None` if it was not tried, and the driver would have had to start it for this.
+    /// `None` if the device was not tried, and the driver would have had to initialise it to give its UUID.
     pub uuid: Option<String>,
     pub origin: String,
     /// No vendor file names its library, so only a program with a selector gets it.
@@ -64,8 +64,8 @@ pub struct Device {
     pub renders: bool,
     pub renderer: Option<String>,
     pub error: Option<String>,
-    /// Whether NVIDIA's driver lists it. Mesa lists NVIDIA's GPUs too, and fails on them. `None` if the
-    /// driver did not live to say.
+    /// Whether it has `EGL_NV_device_cuda`, and so is from NVIDIA's driver. Mesa lists NVIDIA's GPUs too, and fails
+    /// on them. `None` if the child died before it could tell.
     #[serde(skip)]
     pub has_cuda: Option<bool>,
     #[serde(skip)]
@@ -84,9 +84,9 @@ impl Device {
 
     /// Whether this is the `target` of a `probe` event.
     pub fn is_at(&self, target: &str) -> bool {
-        let places = [&self.card, &self.render_node, &self.bus];
+        let names = [&self.card, &self.render_node, &self.bus];
         target == format!("#{}", self.index)
-            || places.iter().any(|place| place.as_deref() == Some(target))
+            || names.iter().any(|name| name.as_deref() == Some(target))
     }
 }
 
@@ -98,14 +98,14 @@ pub struct Casualty {
 }
 
 pub struct Listing {
-    /// Of the child that made the list.
+    /// The outcome of the child that listed the devices.
     pub outcome: Outcome,
-    /// Those of the selectors, in their order, and then the others.
+    /// The selected devices, in the selectors' order, and then the others.
     pub devices: Vec<Device>,
     pub casualties: Vec<Casualty>,
     /// What the driver said on standard error while it was tried on each device.
     pub said: Vec<String>,
-    /// Of each device that was tried, by its index.
+    /// The EGL and GL strings of each device that was tried, by its index.
     pub strings: BTreeMap<usize, Strings>,
 }
 
@@ -207,10 +207,10 @@ impl<'a> Survey<'a> {
         let mut others = Vec::from_iter(outcome.named("device").cloned().map(untried));
         let (mut devices, mut said, mut strings) = (Vec::new(), Vec::new(), BTreeMap::new());
         for selected in outcome.selected() {
-            let Some(place) = others.iter().position(|it| it.index == selected.index) else {
+            let Some(position) = others.iter().position(|it| it.index == selected.index) else {
                 continue;
             };
-            let mut device = others.remove(place);
+            let mut device = others.remove(position);
             device.tried = true;
             match casualties.iter().find(|it| device.is_at(&it.target)) {
                 Some(casualty) => device.error = Some(casualty.error.clone()),
@@ -232,7 +232,7 @@ impl<'a> Survey<'a> {
         })
     }
 
-    /// Fills in the row, and returns what the driver said on standard error, and of itself.
+    /// Renders on the device and fills in its row. Returns the driver's standard error, and its EGL and GL strings.
     fn try_out(
         &self,
         device: &mut Device,
@@ -264,8 +264,8 @@ impl<'a> Survey<'a> {
     }
 }
 
-/// The RPATH of the programs in the active conda environment. Activation sets no `LD_LIBRARY_PATH`, so only by
-/// this does a child get their libraries. `--vendor` overrides it.
+/// `$CONDA_PREFIX/lib`, the `DT_RPATH` of the active conda environment's programs. Activation sets no
+/// `LD_LIBRARY_PATH`, so a child must be given this folder to get the same libraries. `None` under `--vendor`.
 pub fn conda_rpath(environment: &Environment) -> Option<String> {
     let prefix = PathBuf::from(common::system::variable("CONDA_PREFIX")?);
     let has_vendor = environment.variable(settings::VENDOR).is_some();
@@ -291,7 +291,7 @@ pub fn skipping(named: Option<&str>, casualties: &[Casualty]) -> Step {
     Step::set(settings::SKIP, targets.join(","))
 }
 
-/// The steps for a traced child with these selectors, which is not killed again.
+/// The steps for a traced child with these selectors, which skips the probes that killed earlier children.
 fn selecting(selectors: &str, casualties: &[Casualty]) -> Vec<Step> {
     let mut steps = traced();
     steps.extend([

@@ -21,7 +21,7 @@ pub fn ending(status: ExitStatus) -> String {
     }
 }
 
-/// The signal that ended a process, if that is one that its own code raises.
+/// The signal that ended a process, if it is a crash such as SIGSEGV or SIGABRT, and not a kill from outside.
 pub fn fault(status: ExitStatus) -> Option<i32> {
     use libc::{SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
     let faults = [SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS];
@@ -43,7 +43,7 @@ impl Orphans {
         Self(())
     }
 
-    /// Sends each the signal once. The children of one that ends are adopted in turn, so this goes on for a second.
+    /// Signals each orphan once. When one ends, its children are adopted in turn, so this repeats for up to a second.
     pub fn end(&self, signal: i32) {
         let (own, mut told) = (std::process::id() as i32, Vec::new());
         let deadline = Instant::now() + Duration::from_secs(1);
@@ -63,7 +63,7 @@ impl Orphans {
         }
     }
 
-    /// Reaps those that have ended. No other child may be running.
+    /// Whether any orphan is left, after reaping those that have ended. No other child may be running.
     pub fn are_running(&self) -> bool {
         loop {
             match process::wait(WaitOptions::NOHANG) {
@@ -80,7 +80,7 @@ impl Drop for Orphans {
     }
 }
 
-/// Ends this process when its parent ends, so that a hung driver is not left behind.
+/// `PR_SET_PDEATHSIG`: kills this process when its parent ends, so that a hung driver is not left behind.
 pub fn die_with_parent() {
     let _ = process::set_parent_process_death_signal(Some(Signal::KILL));
 }
@@ -118,7 +118,7 @@ pub fn pass_on_dispositions(command: &mut Command) {
     }
 }
 
-/// Rust's handlers for these would let a driver that raises one carry on.
+/// Restores `SIG_DFL`. Rust's stack overflow handler returns, which would let a driver carry on after `raise(SIGSEGV)`.
 pub fn die_of_faults() {
     for signal in [libc::SIGSEGV, libc::SIGBUS] {
         // SAFETY: the default action is always valid.
@@ -148,7 +148,7 @@ pub fn load(library: impl AsRef<OsStr>) -> Result<PathBuf, String> {
     Ok(OsStr::from_bytes(name.to_bytes()).into())
 }
 
-/// Looks in the global scope. NULL if it is not there.
+/// `dlsym` in the global scope. NULL if the symbol is not there.
 pub fn symbol(name: &CStr) -> *mut c_void {
     // SAFETY: only the address is taken.
     let symbol = unsafe { Library::this().get::<*mut c_void>(name) };

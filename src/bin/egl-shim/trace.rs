@@ -9,7 +9,7 @@ pub use common::event::{Device, Event, Kind, VERSION};
 /// Room for the longest event that the library writes, after a tool has indented and escaped it.
 const LONGEST: usize = 16 << 10;
 
-/// What is easily taken for a JSON trace.
+/// A kind of file that users mistake for a JSON trace.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Lookalike {
     TextTrace,
@@ -69,18 +69,19 @@ impl Skipped {
 
 /// Tries every `{` as the start of an event. So neither the layout matters, nor what is around.
 pub fn read(input: impl Read, mut each: impl FnMut(Event)) -> io::Result<Skipped> {
-    // This follows a byte-order mark, as on a file that has been through PowerShell.
+    // Decodes UTF-16 if there is a byte-order mark, as in a file that has been through PowerShell.
     let mut input = encoding_rs_io::DecodeReaderBytes::new(input);
     let (mut bytes, mut text, mut skipped) = (Vec::new(), String::new(), Skipped::default());
     let mut has_failed = false;
     loop {
         let is_over = (&mut input).take(1 << 18).read_to_end(&mut bytes)? == 0;
         decode(&mut bytes, &mut text);
-        // What starts in the last stretch may not have arrived whole.
+        // An event that starts in the last `LONGEST` bytes may be incomplete, so those wait for the next read.
         let reserve = if is_over { 0 } else { LONGEST };
         let mut rest = text.as_str();
         while rest.len() > reserve {
-            // Each `{` of a deep nest would be read up to the limit. Only what follows a failure is searched for one.
+            // In deeply nested JSON, every `{` would be parsed for up to `LONGEST` bytes, so such an object is skipped.
+            // The check for depth costs time too, and runs only after a parse has failed.
             let is_nest = has_failed && rest.starts_with('{') && is_deeply_nested(rest);
             let parsed = if is_nest { None } else { parse(rest) };
             if rest.starts_with('{') {

@@ -13,7 +13,7 @@ pub enum Verdict {
     OnCpu,
 }
 
-/// What a process was given, and whether a device is part of that. `None` is not known.
+/// Which devices a process was meant to use, and whether the device in question is one of them. `None` is not known.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Given {

@@ -26,11 +26,11 @@ pub type Pairs = Vec<(i32, i64)>;
 #[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
 pub struct Request {
     pub platform: Option<u32>,
-    /// A place in the list that the program was given.
+    /// An index into the list that `eglQueryDevicesEXT` gave the program.
     pub device: Option<usize>,
-    /// It passed a connection or a `gbm_device` of its own.
+    /// The program passed its own native display: an X11, XCB or Wayland connection, or a `gbm_device`.
     pub has_own_native: bool,
-    /// The node of that `gbm_device`.
+    /// The DRM node of that `gbm_device`.
     pub node: Option<String>,
     pub config: Option<Pairs>,
     /// The client API, and the attributes.
@@ -78,12 +78,12 @@ impl Request {
         if self.has_own_native {
             native = self.connect(platform)?;
         }
-        if let Some(place) = self.device {
+        if let Some(index) = self.device {
             let devices = devices()?;
             ensure!(!devices.is_empty(), "there are no devices");
             let device = *devices
-                .get(place)
-                .with_context(|| format!("there is no device {place}"))?;
+                .get(index)
+                .with_context(|| format!("there is no device {index}"))?;
             if platform == PLATFORM_DEVICE_EXT {
                 native = Native(device.0);
             } else {
@@ -112,7 +112,7 @@ impl Request {
                         .node
                         .as_ref()
                         .context("its gbm_device is on no known node")?;
-                    // A board's libEGL may have a libgbm in it, so that is loaded first.
+                    // A board's libEGL may export `gbm_*` itself, so this call has it loaded before libgbm.
                     let _ = eglQueryString(Display::NONE, EXTENSIONS);
                     gbm_create_device(
                         File::options()
@@ -154,7 +154,7 @@ impl Request {
         // SAFETY: the config is this display's, and so are the surface and the context, which is then current.
         unsafe {
             eglGetConfigAttrib(display, config, SURFACE_TYPE, Some(&types))?;
-            // Wayland has only windows. There a context is made, and nothing is drawn.
+            // Wayland has no pbuffer configs. There the context is made current with no surface, and nothing is drawn.
             if types.get() as Attrib & PBUFFER_BIT != 0 {
                 let size = Attribs::of(&[(WIDTH, 4), (HEIGHT, 4)]);
                 surface = with_list(&size, |list| eglCreatePbufferSurface(display, config, list))?;
@@ -166,7 +166,7 @@ impl Request {
                 .strings
                 .extend(version.map(|it| ("GL_VERSION".into(), it)));
         }
-        // A program's own config may be one whose pixels cannot be read in this way.
+        // With a program's own config, `glReadPixels` as `GL_RGBA` and `GL_UNSIGNED_BYTE` may not work.
         if surface != Surface::NONE && self.context.is_none() {
             ensure!(magenta()?[..3] == [255, 0, 255], "it drew the wrong pixels");
         }
@@ -221,7 +221,7 @@ fn default_api(display: Display) -> Token {
     }
 }
 
-/// Mesa has a context of one API or the other for each GPU that can draw.
+/// On any GPU that can draw, Mesa gives an OpenGL or an OpenGL ES context. With neither, the GPU is compute-only.
 pub fn is_compute_only(display: Display) -> bool {
     // SAFETY: it takes no pointer, and fails unless the display is initialised.
     let vendor = super::text(unsafe { eglQueryString(display, VENDOR) });

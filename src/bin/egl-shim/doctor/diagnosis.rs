@@ -21,7 +21,7 @@ pub struct Remedy {
 
 pub struct Diagnosis<'a> {
     pub facts: &'a Facts,
-    /// What the requests get with these steps.
+    /// Replays the program's requests with these steps applied.
     pub try_out: &'a mut dyn FnMut(&[Step]) -> Result<Vec<Attempt>>,
     pub command_line: CommandLine,
 }
@@ -72,8 +72,10 @@ impl Diagnosis<'_> {
                     remedies.push(remedy(text, Some(self.command_line.with(&[]))))
                 }
                 _ if tried.is_some() => {}
-                Fix::IfItHelps(text, steps) => tried = self.helpful(steps)?.map(|it| (text, it)),
-                Fix::Change(text, steps) => match self.better(steps)? {
+                Fix::IfItHelps(text, steps) => {
+                    tried = self.try_suspected(steps)?.map(|it| (text, it))
+                }
+                Fix::Change(text, steps) => match self.try_known(steps)? {
                     Ok(steps) => tried = Some((text, steps)),
                     Err(why) => {
                         let text = format!("{text}. There is no command for that, since {why}");
@@ -91,7 +93,7 @@ impl Diagnosis<'_> {
         Ok(tried.or(in_words).into_iter().chain(remedies).collect())
     }
 
-    /// Whether steps that do not ask for the CPU bring a request there, on a machine with a GPU.
+    /// Whether these steps move a request to the CPU without selecting `software`, on a machine with a GPU.
     fn settles_for_cpu(&mut self, steps: &[Step]) -> Result<bool> {
         if !self.facts.has_gpu() || steps.contains(&Step::select("software")) {
             return Ok(false);
@@ -103,7 +105,7 @@ impl Diagnosis<'_> {
 
     /// The steps and what they give, with a selector added if that gives more. A driver that loads at last
     /// may still have no vendor file, or no default display.
-    fn at_best(&mut self, mut steps: Vec<Step>) -> Result<(Vec<Step>, Vec<Attempt>)> {
+    fn try_with_selector(&mut self, mut steps: Vec<Step>) -> Result<(Vec<Step>, Vec<Attempt>)> {
         // In a job, `hardware` could be another job's GPU.
         let gpu = Step::select(if self.facts.environment.has_allocation() {
             "job"
@@ -132,7 +134,7 @@ impl Diagnosis<'_> {
     }
 
     /// The steps for a cause that is known, or why they make no command.
-    fn better(&mut self, steps: Vec<Step>) -> Result<Result<Vec<Step>, &'static str>> {
+    fn try_known(&mut self, steps: Vec<Step>) -> Result<Result<Vec<Step>, &'static str>> {
         let facts = self.facts;
         if !facts.is_reproduced {
             return Ok(Err(
@@ -142,8 +144,8 @@ impl Diagnosis<'_> {
         let is_overruled = steps
             .iter()
             .any(|step| facts.setter(step.variable()).is_some());
-        let (steps, attempts) = self.at_best(steps)?;
-        // Where another GPU works already, to get the one in question is what counts.
+        let (steps, attempts) = self.try_with_selector(steps)?;
+        // If one GPU works already, a change to another GPU counts as success too.
         let is_other_gpu = are_on_gpu(&attempts) && attempts != facts.replays;
         Ok(if is_better(&attempts, &facts.replays) || is_other_gpu {
             Ok(steps)
@@ -156,14 +158,14 @@ impl Diagnosis<'_> {
         })
     }
 
-    /// The steps for a cause that is suspected, if they bear it out.
-    fn helpful(&mut self, steps: Vec<Step>) -> Result<Option<Vec<Step>>> {
+    /// The steps for a cause that is only suspected, if a trial with them does better.
+    fn try_suspected(&mut self, steps: Vec<Step>) -> Result<Option<Vec<Step>>> {
         let facts = self.facts;
         if !facts.is_reproduced || are_on_gpu(&facts.replays) {
             return Ok(None);
         }
         let is_for_cpu = steps.contains(&Step::select("software"));
-        let (steps, attempts) = self.at_best(steps)?;
+        let (steps, attempts) = self.try_with_selector(steps)?;
         let has_helped =
             facts.is_progress(&attempts) || (is_for_cpu && is_better(&attempts, &facts.replays));
         Ok(has_helped.then_some(steps))

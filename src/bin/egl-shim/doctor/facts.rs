@@ -25,10 +25,10 @@ pub use program::{DEVELOPMENT_LINKS, MissingLibrary, Process, Program, RenderedO
 pub struct Facts {
     pub shim: String,
     pub system: System,
-    /// That of the program's process that was worst off, or else doctor's own. The other facts hold there.
+    /// The environment of `Program::worst_off`, or else doctor's own. The other facts were gathered in it.
     #[serde(rename = "setting")]
     pub environment: Environment,
-    /// What doctor gave the program. A launcher has made the difference.
+    /// What doctor started the program with. Where `environment` differs, a launcher or the program changed it.
     pub given: Environment,
     pub misspelt: Vec<Misspelt>,
     pub is_disabled: bool,
@@ -39,23 +39,23 @@ pub struct Facts {
     pub gpus: Vec<Gpu>,
     /// GPUs on the PCI bus for which `/dev/dri` has no node.
     pub gpus_without_nodes: Vec<PciGpu>,
-    /// The name of a GPU that the bus says is only for computing.
+    /// The name of a GPU whose PCI class is that of a compute accelerator.
     pub accelerator: Option<String>,
     pub disabled_gpu: Option<TreeGpu>,
     pub nvidia: Nvidia,
     #[serde(skip)]
     pub devices: Vec<Device>,
-    /// The strings of each device that initialised, by its index.
+    /// The `eglQueryString` and `GL_VERSION` strings of each device that initialised, by its index.
     pub drivers: BTreeMap<usize, Strings>,
     pub listing_error: Option<String>,
     pub casualties: Vec<Casualty>,
-    /// The shim's message, if `EGL_SHIM_DEVICE` matches nothing where it has to.
+    /// The shim's message, if `EGL_SHIM_DEVICE` matches no device in a process that needs one.
     pub unmet: Option<String>,
     /// The drivers' warnings.
     pub said: Vec<String>,
-    /// What a probe gets for each of the program's requests, or with none, for the commonest.
+    /// The result of replaying each of the program's requests, or with no program, device 0 and the default display.
     pub replays: Vec<Attempt>,
-    /// Whether that is what the program got. If not, a trial says nothing about the program.
+    /// Whether `replays` match what the program got. If not, a trial says nothing about the program.
     pub is_reproduced: bool,
     pub culprit: Option<Culprit>,
     pub program: Option<Program>,
@@ -64,7 +64,7 @@ pub struct Facts {
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Container {
-    /// Or Kubernetes, also on CRI-O. NVIDIA's hook reads `NVIDIA_DRIVER_CAPABILITIES` for these.
+    /// Also Kubernetes, even on CRI-O. NVIDIA's container hook reads `NVIDIA_DRIVER_CAPABILITIES` for these.
     Docker,
     /// One that gets its GPUs through the Container Device Interface, as Podman's do.
     Cdi,
@@ -72,13 +72,13 @@ pub enum Container {
     Flatpak,
 }
 
-/// The least that has to be taken out of the environment for the requests to get more.
+/// The smallest part of the environment whose removal makes the replays do better.
 #[derive(Serialize)]
 pub struct Culprit {
     pub differences: Vec<Difference>,
-    /// What they get then.
+    /// The replays without those differences.
     pub attempts: Vec<Attempt>,
-    /// What the system's libglvnd reads then.
+    /// The vendor files (ICD JSON) that the system's libglvnd reads without those differences.
     pub vendor_files: Vec<String>,
 }
 
@@ -90,7 +90,7 @@ pub enum Difference {
         name: String,
         instead: Option<String>,
     },
-    /// One library, or a set that goes together.
+    /// One shadowing library, or libglvnd's libraries, which work only as a set.
     Libraries(Vec<Shadow>),
     /// All that the program brings along.
     Bundle,
@@ -102,7 +102,7 @@ pub struct Attempt {
     pub result: Rendering,
     /// `GL_RENDERER`, or the error.
     pub detail: String,
-    /// What the display has, if it refused a config or a context.
+    /// What the display lacks, if `eglChooseConfig`, `eglBindAPI` or `eglCreateContext` failed.
     pub lack: Option<String>,
     /// The hash of the device that rendered. Cards of one model have one `GL_RENDERER`.
     pub device: Option<String>,
@@ -124,7 +124,7 @@ impl Facts {
         self.environment.variable(name)
     }
 
-    /// The program, if one ran and this is true of it.
+    /// The program, if one ran and `is_meant` holds for it.
     pub fn program_that(&self, is_meant: impl Fn(&Program) -> bool) -> Option<&Program> {
         self.program.as_ref().filter(|it| is_meant(it))
     }
@@ -185,7 +185,7 @@ impl Facts {
         }
     }
 
-    /// Whether this is a container that is started with options for its devices and groups.
+    /// Whether doctor is in a container that takes options for devices and groups, which a Flatpak does not.
     pub fn in_container(&self) -> bool {
         self.container.is_some_and(|it| it != Container::Flatpak)
     }
@@ -247,8 +247,8 @@ impl Facts {
         }
     }
 
-    /// Whether these are better than the replays. Where there is a GPU and a libEGL, the CPU is no progress: it
-    /// comes of giving up on the GPU's driver.
+    /// Whether `attempts` beat the replays. Where there is a GPU and a libEGL, reaching only the CPU is no progress:
+    /// that comes of giving up on the GPU's driver.
     pub fn is_progress(&self, attempts: &[Attempt]) -> bool {
         let on_gpu = |all: &[Attempt]| all.iter().filter(|it| it.result == Rendering::Gpu).count();
         let needs_gpu = self.has_gpu() && self.libraries.libegl.is_some();
@@ -263,7 +263,7 @@ impl Facts {
     /// The GPUs on which no device renders, as far as is known.
     pub fn idle_gpus(&self) -> impl Iterator<Item = &Gpu> {
         self.gpus.iter().filter(|gpu| {
-            // A device or a GPU with no address may be any of the other kind.
+            // Without both bus addresses, any device may be on this GPU, except that NVIDIA's GPU needs NVIDIA's.
             let may_be_on_it = |device: &Device| match (&device.bus, &gpu.bus) {
                 (Some(device), Some(gpu)) => device == gpu,
                 _ => gpu.driver != "nvidia" || is_nvidia(device),

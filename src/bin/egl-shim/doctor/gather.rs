@@ -75,7 +75,7 @@ pub fn facts<'a>(
     );
     let (listing, mut unmet) = list(&survey)?;
     if let Some(program) = &program {
-        // A launcher sets the rank and the GPUs only for its workers, so what it and doctor match says nothing.
+        // A launcher sets the rank and the GPU lists only for its workers, so such a selector may fail in doctor alone.
         let selectors = parse_list(environment.get(settings::DEVICE).unwrap_or_default());
         let is_launchers = selectors.is_ok_and(|items| items.iter().any(Item::depends_on_launcher));
         unmet = program.unmet.clone().or(unmet.filter(|_| !is_launchers));
@@ -124,8 +124,8 @@ pub fn facts<'a>(
     Ok((facts, trials))
 }
 
-/// Tries the selected devices, and more only if none is a GPU that works. Those of other jobs are never tried.
-/// It comes with the shim's message, if the selector matches nothing.
+/// Tries the selected devices, and more only if none is a GPU that works. Other jobs' GPUs are never tried.
+/// Also returns the shim's message, if the selector matches nothing.
 fn list(survey: &Survey<'_>) -> Result<(Listing, Option<String>)> {
     let Some(selectors) = survey.environment.variable(settings::DEVICE) else {
         return Ok((survey.list(EVERY_DEVICE)?, None));
@@ -144,7 +144,7 @@ fn list(survey: &Survey<'_>) -> Result<(Listing, Option<String>)> {
     Ok((listing, unmet))
 }
 
-/// Adds what the trace does not have.
+/// Adds what the trace lacks: each process's bundle, CUDA's view of its allocation, and folders that are gone.
 fn complete(mut program: Program, given: &Environment, own: &Survey<'_>) -> Result<Program> {
     for process in &mut program.processes {
         // A container's paths mean nothing here.
@@ -170,7 +170,7 @@ fn ask_cuda(survey: &Survey<'_>, process: &mut Process) -> Result<()> {
         .within(&process.environment)
         .list_selected("job", &[])?;
     let given = Vec::from_iter(outcome.selected().map(|it| &it.hash));
-    // With none, CUDA may not be installed.
+    // If `job` matched nothing, CUDA may not be installed, so the answer stays unknown.
     for it in unknown.into_iter().filter(|_| !given.is_empty()) {
         it.used.given = Given::Allocation(Some(given.contains(&&it.hash)));
     }
@@ -191,7 +191,7 @@ fn gone(process: &Process, given: &Environment) -> Vec<String> {
     gone.map(text).sorted().dedup().take(3).collect()
 }
 
-/// The first few things that the drivers said unasked.
+/// The first few lines of the drivers' standard error, without those of `EGL_LOG_LEVEL=debug` and the shim's own.
 fn warnings(said: &[String]) -> Vec<String> {
     let is_unasked = |line: &&String| !is_debug_line(line) && !line.starts_with("egl-shim: ");
     let lines = said
@@ -201,7 +201,7 @@ fn warnings(said: &[String]) -> Vec<String> {
     lines.unique().take(8).collect()
 }
 
-/// By what each kind leaves there.
+/// Recognises a container engine by its marker files and variables.
 fn container(environment: &Environment) -> Option<Container> {
     let has_file = |file| Path::new(file).is_file();
     let is_set = |name| env::var_os(name).is_some();

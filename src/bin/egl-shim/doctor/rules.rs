@@ -22,7 +22,7 @@ pub struct Rule {
     /// Scripts match this. It never changes.
     pub id: &'static str,
     pub topic: Topic,
-    /// Most find one thing or nothing. Of several, the first whose fix holds is told.
+    /// Most rules find one thing or nothing. Of several findings, the first that keeps a fix is reported.
     pub find: fn(&Facts) -> Vec<Finding>,
 }
 
@@ -33,11 +33,11 @@ pub struct Finding {
     pub fixes: Vec<Fix>,
 }
 
-/// Each starts with a sentence that has no full stop.
+/// Each variant's first field is a sentence without its full stop.
 pub enum Fix {
-    /// A change of environment that is dropped unless a probe gets more with it.
+    /// A change of environment that is dropped unless a replay does better with it.
     IfItHelps(String, Vec<Step>),
-    /// A change of environment for a cause that is known. Unless a probe gets more with it, it is given in words.
+    /// A change of environment for a known cause. It is printed as a command only if a replay does better with it.
     Change(String, Vec<Step>),
     /// The command that runs the program as doctor did, which has worked.
     AsUnderDoctor(String),
@@ -57,9 +57,9 @@ pub enum Topic {
     Driver,
     /// What is left to say of the machine if no cause was found.
     General,
-    /// Told after the reason that a GPU is missing.
+    /// `EGL_SHIM_DEVICE` matches nothing. This is told after any reason that a GPU is missing.
     Selector,
-    /// The same, of the user's program. That it never got to EGL is told in any case, and first.
+    /// What is left to say of the program if no cause was found. That it never used EGL is always told, and first.
     Program,
     /// Worth mending, but the cause of no failure. All of these are told, last.
     Aside,
@@ -76,7 +76,7 @@ impl Topic {
             // What seems to be missing may only be hidden from the process.
             Self::Nvidia if facts.culprit.is_some() => false,
             Self::Selector => !explained.contains(&Self::LibEgl),
-            // What the requests get says nothing then.
+            // With an unmet selector every replay fails, however sound the machine is.
             Self::General if facts.unmet.is_some() && facts.has_working_gpu() => false,
             Self::Program => explained.is_empty() || is_before_egl,
             Self::General => is_machine_at_issue && explained.is_empty() && !is_before_egl,

@@ -222,7 +222,7 @@ fn on_another_gpu(facts: &mut Facts) {
     let program = ran(facts, child::Request::first_device(), OnGpu);
     program.processes[0].uses.push(RenderedOn {
         who: "process 7".into(),
-        place: "on #3".into(),
+        whereabouts: "on #3".into(),
         hash: String::new(),
         used: Use {
             given: Given::Allocation(Some(false)),
@@ -262,7 +262,7 @@ fn words(problem: &Problem) -> String {
     problem.cause.clone() + &remedies.collect::<String>()
 }
 
-/// The id, something that it says, and what is wrong with the machine.
+/// A problem's id, some words of its text, and the change to the facts that causes it.
 #[rustfmt::skip]
 const CASES: &[(&str, &str, Change)] = &[
     ("stale-drop-in", "/gone", |it| it.libraries.lost_by_drop_in = some("/gone")),
@@ -425,7 +425,7 @@ fn each_fault_is_one_problem() {
 
 #[test]
 fn whatever_the_fault_a_change_that_does_not_help_is_no_command() {
-    // That one's command changes nothing: it is how the program ran.
+    // The command for `program-needs-shim` changes nothing: it is how the program ran.
     for &(id, _, change) in CASES.iter().filter(|it| it.0 != "program-needs-shim") {
         for remedy in diagnose(change, |_| [Nothing; 2])
             .iter()

@@ -138,12 +138,12 @@ fn program_lines(program: &Program) -> Vec<(&'static str, String)> {
         lines.push(("Asked", line));
     }
     for renderer in &program.renderers {
-        let place = if renderer.result == Rendering::Cpu {
+        let processor = if renderer.result == Rendering::Cpu {
             "the CPU"
         } else {
             "a GPU"
         };
-        lines.push(("Got", format!("{}, on {place}", renderer.detail)));
+        lines.push(("Got", format!("{}, on {processor}", renderer.detail)));
     }
     if program.renderers.is_empty() && program.has_used_egl() {
         let reason = program

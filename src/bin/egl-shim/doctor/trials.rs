@@ -1,5 +1,5 @@
 //! Replays what the program asked for, in the environment that it had or in a changed one. The program itself is
-//! never run again. With no program, the two commonest requests stand for one.
+//! never run again. With no program, requests for device 0 and for the default display stand in.
 
 use std::process::{Command, Stdio};
 
@@ -20,7 +20,7 @@ pub struct Trials<'a> {
     survey: Survey<'a>,
     /// What doctor gave the program.
     given: Environment,
-    /// Each with what the program got.
+    /// Each request, with the process that made it and what it got there.
     requests: Vec<(Process, Request, Option<Rendering>)>,
     tried: Vec<((Environment, Request), Attempt)>,
     /// What the drivers have said on standard error.
@@ -68,7 +68,7 @@ impl<'a> Trials<'a> {
         if let Some((_, attempt)) = self.tried.iter().find(|it| it.0 == key) {
             return Ok(attempt.clone());
         }
-        // A trace asks more of a driver, but only a trace says that a selector has left a display with no windows.
+        // Tracing makes extra driver calls, but only a trace shows that a selector made a window's display headless.
         let steps = if request.has_window {
             survey::traced()
         } else {
@@ -96,7 +96,7 @@ impl<'a> Trials<'a> {
         Ok(attempt)
     }
 
-    /// What each request gets, with each process's environment changed from within.
+    /// What each request gets, with `change` applied to its process's environment, whatever a launcher would do.
     pub fn replay(&mut self, change: impl Fn(&Environment) -> Environment) -> Result<Vec<Attempt>> {
         let mut attempts = Vec::new();
         for (process, request, _) in self.requests.clone() {
@@ -105,7 +105,7 @@ impl<'a> Trials<'a> {
         Ok(attempts)
     }
 
-    /// Whether these are what the program got.
+    /// Whether `attempts` have the results that the program got.
     pub fn match_the_program(&self, attempts: &[Attempt]) -> bool {
         let mut pairs = self.requests.iter().zip(attempts);
         pairs.all(|((.., got), attempt)| got.is_none_or(|got| got == attempt.result))
@@ -126,7 +126,7 @@ impl<'a> Trials<'a> {
         Ok(attempts)
     }
 
-    /// The files that the loader tries for the requests.
+    /// The paths that ld.so tries during the replays, from `LD_DEBUG=libs`. Not all of them exist.
     pub fn files_tried(&self) -> Result<Vec<String>> {
         let (mut files, debug) = (Vec::new(), [Step::set("LD_DEBUG", "libs")]);
         for (process, request, _) in &self.requests {
@@ -148,7 +148,7 @@ fn link_errors(process: &Process, environment: &Environment) -> usize {
         return 0;
     };
     let mut command = Command::new(lossy::path(loader));
-    // What it had loaded is linked too, unless a preloaded library would now take its place.
+    // The libraries that it had loaded are linked too, except those whose soname is now preloaded.
     let soname = |path: &str| Linked::read(path.as_ref()).ok()?.soname;
     let preloaded: Vec<_> = environment.preloads().filter_map(soname).collect();
     let is_kept = |path: &&String| soname(path).is_none_or(|name| !preloaded.contains(&name));

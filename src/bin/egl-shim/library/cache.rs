@@ -13,14 +13,14 @@ use rustix::process::geteuid;
 
 use crate::scratch;
 
-/// The loader's variables have no quoting, and it would expand `$ORIGIN` and the like.
+/// Whether `LD_PRELOAD` and `LD_LIBRARY_PATH` can hold the path. They have no quoting, and ld.so expands `$ORIGIN`.
 pub fn fits_loader(path: &Path) -> bool {
     let bytes = path.as_os_str().as_bytes();
     !bytes.iter().any(|byte| b" :;$".contains(byte))
 }
 
-/// A folder with these files, each written atomically. It is named after them, so a program that is running,
-/// or another machine that shares the home folder, keeps what it was given.
+/// A folder with these files, each written atomically. Its name has a hash of their contents, so another release
+/// never replaces them under a running program, or under another machine that shares the home folder.
 pub fn folder(prefix: &str, files: &[(&str, &[u8])]) -> Result<PathBuf> {
     let mut digest = sha1_smol::Sha1::new();
     for (_, bytes) in files {
@@ -53,7 +53,7 @@ fn bases() -> impl Iterator<Item = PathBuf> {
         .flatten()
         .map(|base| base.join("egl-shim"));
     // A volume over `/tmp` often lacks the sticky bit, and then nothing in it is safe.
-    let shared = scratch::places();
+    let shared = scratch::folders();
     let name = format!("egl-shim-{}", geteuid().as_raw());
     own.chain(shared.into_iter().map(move |base| base.join(&name)))
 }

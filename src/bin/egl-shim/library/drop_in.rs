@@ -1,7 +1,7 @@
 //! The drop-in: a folder that stands in for the system's libEGL.
 //!
-//! A *stand-in* is an empty library with one of libEGL's sonames, which needs first the shim and last the real
-//! libEGL. Whoever links or opens it finds the shim's functions, and behind them the rest of the driver's.
+//! A *stand-in* is an empty library with one of libEGL's sonames, whose `DT_NEEDED` has first the shim and last the
+//! real libEGL. Whoever links or opens it finds the shim's functions, and behind them the rest of the driver's.
 
 use std::env;
 use std::ffi::{OsStr, OsString};
@@ -17,7 +17,7 @@ use super::linked::Linked;
 use super::{NAME, empty, search};
 use crate::lossy::is_same;
 
-/// The names that programs ask for. A few drivers have only the second.
+/// The sonames that programs link or `dlopen`. A few drivers have only `libEGL.so`.
 pub const SONAMES: [&str; 2] = ["libEGL.so.1", "libEGL.so"];
 
 pub struct DropIn {
@@ -43,7 +43,7 @@ impl DropIn {
 
         let [versioned, plain] = SONAMES;
         let files: [(&str, &[u8]); 3] = [
-            // Not a link, which a sandbox that sees only the library path could not follow.
+            // A copy of the shim: a sandbox that sees only `LD_LIBRARY_PATH` could not follow a symlink.
             (NAME, &std::fs::read(super::path()?)?),
             (versioned, &stand_in(versioned, plain, &driver)?),
             (plain, &stand_in(plain, versioned, &driver)?),
@@ -88,7 +88,7 @@ fn named_driver(name: &Path, program: Option<&Linked>) -> Result<Linked> {
         may_be_egl(&driver),
         "it is not a libEGL; for a vendor of libglvnd's, name libglvnd's libEGL.so.1"
     );
-    // An upgrade renames libEGL.so.1.1.0, and keeps the link that has its soname.
+    // Prefer the soname's symlink: it survives an upgrade, which renames libEGL.so.1.1.0.
     if let Some(link) = driver.soname.as_ref().map(|it| driver.folder().join(it))
         && is_same(&link, &driver.path)
     {
@@ -97,7 +97,7 @@ fn named_driver(name: &Path, program: Option<&Linked>) -> Result<Linked> {
     Ok(driver)
 }
 
-/// A stub such as Rockchip's leaves the functions to a library that it needs.
+/// A stub libEGL such as Rockchip's defines no EGL function itself, and leaves them to a `DT_NEEDED` library.
 fn may_be_egl(driver: &Linked) -> bool {
     let lacks_egl = |library: &Linked| library.defines("eglGetError") == Some(false);
     let dependency =
@@ -111,18 +111,19 @@ fn sibling(driver: &Linked, name: &OsStr) -> Option<Linked> {
 }
 
 fn stand_in(soname: &str, other_soname: &str, driver: &Linked) -> Result<Vec<u8>> {
-    // The shim goes by its soname, so that a copy that is preloaded from elsewhere is the only one.
+    // `DT_NEEDED` names the shim by soname, not by path, so that ld.so reuses a copy that is preloaded from elsewhere.
     let mut names = vec![(DT_SONAME, soname.as_ref()), (DT_NEEDED, NAME.as_ref())];
-    // The first library that is loaded with a soname answers to it for good. That must not be the driver.
+    // ld.so resolves a soname to the first loaded library that has it. If the driver has the other stand-in's soname,
+    // that stand-in must be loaded first, or a later `dlopen` of the name would get the bare driver.
     if driver.soname.as_deref() == Some(other_soname.as_ref()) {
         names.push((DT_NEEDED, other_soname.as_ref()));
     }
-    // Not a link of ours, nor the file behind the driver's own link: drivers look for their parts beside the
-    // path that they were loaded by.
+    // The driver's path as it was found, with no symlink added or resolved: drivers look for their other libraries
+    // beside the path that they were loaded by.
     names.push((DT_NEEDED, driver.path.as_os_str()));
 
-    // The driver inherits this. It outranks LD_LIBRARY_PATH, so it has the driver's folder only where the driver
-    // might not load without it.
+    // `DT_RPATH`, unlike `DT_RUNPATH`, also serves the driver's own dependencies. It outranks `LD_LIBRARY_PATH`, so it
+    // has the driver's folder only if one of those dependencies is there and not among the system's libraries.
     let is_only_beside =
         |name: &OsString| sibling(driver, name).is_some() && search::in_system(name).is_none();
     let mut rpath = OsString::from("$ORIGIN");

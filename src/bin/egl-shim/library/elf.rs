@@ -13,7 +13,7 @@ type Header = object::elf::FileHeader32<NativeEndian>;
 #[cfg(target_pointer_width = "64")]
 type Header = object::elf::FileHeader64<NativeEndian>;
 
-/// Says which architecture the shim is for.
+/// The ELF header of the embedded shim, for its `e_machine` and `e_flags`.
 pub fn own_header() -> &'static Header {
     Header::parse(super::EMBEDDED).expect("the linker wrote it")
 }
@@ -58,7 +58,7 @@ impl Elf {
         segments.is_ok_and(|all| all.iter().all(|it| it.p_type(NativeEndian) != PT_INTERP))
     }
 
-    /// The names of its libraries and dynamic symbols, each ended by a NUL.
+    /// `.dynstr`: the names of its libraries and dynamic symbols, each ended by a NUL.
     pub fn dynamic_strings(&self) -> Result<&[u8]> {
         let sections = self.sections()?;
         let mut all = sections.iter();
@@ -85,7 +85,7 @@ impl Elf {
             .collect()
     }
 
-    /// `None` if its symbols cannot be read, as when its section headers have been stripped.
+    /// Whether `.dynsym` defines `name`. `None` if that cannot be read, as when the section headers are stripped.
     pub fn defines(&self, name: &str) -> Option<bool> {
         let sections = self.sections().ok()?;
         let symbols = sections

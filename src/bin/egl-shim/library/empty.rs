@@ -1,4 +1,4 @@
-//! Writes a shared library that has no code and no symbols, only names for the loader.
+//! Writes a shared library that has no code and no symbols, only `DT_SONAME`, `DT_NEEDED` and `DT_RPATH` entries.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -9,7 +9,7 @@ use object::{Endianness, NativeEndian, write::Result};
 
 use super::elf::own_header;
 
-/// The largest page of any kernel that runs the shim.
+/// The `PT_LOAD` alignment: the largest page size of any kernel that runs the shim.
 const PAGE: u64 = 0x10000;
 
 /// A library for the shim's own architecture, with these entries in its dynamic section. It is one segment,
@@ -59,7 +59,7 @@ pub fn library(names: &[(DynamicTag, &OsStr)]) -> Result<Vec<u8>> {
     let segments = [
         segment(PT_LOAD, 0, end, PAGE),
         segment(PT_DYNAMIC, dynamic, end, 8),
-        // Without this the loader would make the program's stacks executable.
+        // Without `PT_GNU_STACK` the loader would make the program's stacks executable.
         segment(PT_GNU_STACK, 0, 0, 16),
     ];
     let mut headers = Vec::new();

@@ -1,4 +1,4 @@
-//! What a library or a program tells the loader, read from its file. Nothing of it is run.
+//! The dynamic section of a library or a program, read from its file. None of its code is run.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -43,7 +43,7 @@ impl Linked {
         self.path.parent().unwrap_or(&self.path)
     }
 
-    /// The folders of its RUNPATH, or with none, of its RPATH.
+    /// The folders of its `DT_RUNPATH`, or with none, of its `DT_RPATH`, with `$ORIGIN` expanded.
     pub fn run_path(&self) -> Vec<PathBuf> {
         let expand = |folder: PathBuf| {
             let rest = folder.strip_prefix("$ORIGIN");
@@ -64,7 +64,7 @@ impl Linked {
         }
     }
 
-    /// `None` if its symbols cannot be read, as when its section headers have been stripped.
+    /// Whether `.dynsym` defines `name`. `None` if that cannot be read, as when the section headers are stripped.
     pub fn defines(&self, name: &str) -> Option<bool> {
         Elf::open(&self.path).ok()?.defines(name)
     }

@@ -1,6 +1,6 @@
 //! Finds a library by name in the order of ld.so(8), as if there were no drop-in folder.
 //!
-//! To ask the loader would be to run the driver's constructors, and to be answered with a stand-in.
+//! `dlopen` cannot serve: it would run the driver's constructors, and might return a stand-in.
 
 use std::env;
 use std::ffi::OsStr;
@@ -22,7 +22,7 @@ pub fn find(name: &OsStr, program: Option<&Linked>) -> Option<Linked> {
     first_real(folders.iter().map(|folder| folder.join(name))).or_else(|| in_system(name))
 }
 
-/// The library that the loader finds with no help from the environment.
+/// The library in ld.so.cache or the default folders, without `DT_RPATH`, `DT_RUNPATH` or `LD_LIBRARY_PATH`.
 pub fn in_system(name: &OsStr) -> Option<Linked> {
     let multiarch = match env::consts::ARCH {
         "arm" => "arm-linux-gnueabihf".into(),

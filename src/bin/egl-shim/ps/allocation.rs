@@ -43,15 +43,16 @@ impl Allocations {
             return Given::Allocation(None);
         };
         let mut variables = Variables::of(&|name| environment.get(OsStr::new(name)).cloned());
-        // Under a device cgroup the runtimes' lists count from 0 within the job. Slurm's own are the machine's.
-        // Where those count from 0 too, the runtimes' lists are right either way, and a wrapper may have narrowed them.
+        // Under a device cgroup, lists such as `CUDA_VISIBLE_DEVICES` count from 0 within the job, while
+        // `SLURM_STEP_GPUS` and `SLURM_JOB_GPUS` have the machine's numbers. So use only Slurm's, unless they are 0, 1,
+        // 2... too. Then the other lists are right either way, and a wrapper script may have narrowed them.
         let slurms = [SLURM_STEP, SLURM_JOB];
         let list = slurms.iter().find_map(|name| variables.value(name));
         let is_slurm_job = list.is_some();
         if list.is_some_and(|list| {
             list.split(',')
                 .zip(0..)
-                .any(|(item, place)| item.parse() != Ok(place))
+                .any(|(item, index)| item.parse() != Ok(index))
         }) {
             variables.0.retain(|(name, _)| slurms.contains(name));
         }
@@ -59,7 +60,7 @@ impl Allocations {
         let Some(allocation) = Allocation::of(&variables, &self.gpus) else {
             return Given::AnyGpu;
         };
-        if !is_slurm_job && !has_this_dev(process) {
+        if !is_slurm_job && !shares_our_dev(process) {
             return Given::Allocation(None);
         }
         let has =
@@ -72,7 +73,7 @@ impl Allocations {
     fn cuda_number(&mut self, gpu: &Gpu, order: Option<&str>) -> Option<usize> {
         let known = self.cuda_orders.entry(order.map(String::from));
         let addresses = known.or_insert_with(|| ask_cuda(order).unwrap_or_default());
-        // If a cgroup keeps this process from some, CUDA has numbered only the others.
+        // If a device cgroup hides some GPUs from `ps` itself, CUDA's ordinals are not the machine's.
         let count = self
             .gpus
             .iter()
@@ -85,13 +86,13 @@ impl Allocations {
     }
 }
 
-/// A container's numbers count only the GPUs that it was given.
-fn has_this_dev(process: &Process<'_>) -> bool {
+/// Whether the process shares our `/dev`. If not, it is in a container, whose GPU numbers count only its own GPUs.
+fn shares_our_dev(process: &Process<'_>) -> bool {
     let file_system = |path: &Path| path.metadata().ok().map(|it| it.dev());
     file_system(&process.path("root/dev")) == file_system("/dev".as_ref())
 }
 
-/// In a child, since CUDA reads its variables once, and may hang.
+/// The PCI addresses in CUDA's order. A child asks, since `cuInit` reads its variables only once, and may hang.
 fn ask_cuda(order: Option<&str>) -> Option<Vec<String>> {
     let mut command = Command::new(std::env::current_exe().ok()?);
     command.arg("child").args(Task::CudaOrder.arguments());

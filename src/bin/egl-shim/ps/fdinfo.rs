@@ -10,9 +10,10 @@ pub enum Usage {
     InUse(Option<u64>),
 }
 
-/// `texts` are those of one process's descriptors on one GPU.
+/// `texts` has the fdinfo of each descriptor that one process has on one GPU.
 pub fn usage(texts: &[String]) -> Usage {
-    // By client and region. `dup` shares a client, and amdgpu gives a region under two names.
+    // Keyed by `drm-client-id` and region, to count each once: `dup` shares a client, and amdgpu gives a region
+    // as both `drm-memory-*` and `drm-resident-*`.
     let mut memory = BTreeMap::new();
     let mut work = None;
     for text in texts {

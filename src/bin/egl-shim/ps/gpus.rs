@@ -25,7 +25,7 @@ pub struct Gpu {
 
 pub struct Gpus {
     pub machine: Machine,
-    /// By address.
+    /// Sorted by bus address.
     pub all: Vec<Gpu>,
     /// Why the processes of NVIDIA's GPUs are missing.
     pub warning: Option<String>,
@@ -93,7 +93,7 @@ impl Gpu {
             device: (pci.pci_device_id >> 16) as u16,
             class: 3,
         };
-        // Older drivers have only the second.
+        // Older drivers have only the `_v2` of `nvmlDeviceGetGraphicsRunningProcesses`.
         let clients = device
             .running_graphics_processes()
             .or_else(|_| device.running_graphics_processes_v2())?;
@@ -114,7 +114,7 @@ impl Gpu {
         })
     }
 
-    /// NVIDIA's driver opens the nodes of every GPU that it lists, so those show nothing.
+    /// NVIDIA's driver opens the nodes of every GPU that it lists, so only NVML shows which GPU a process uses.
     pub fn is_nvidias(&self) -> bool {
         self.hardware.maker() == Maker::Nvidia
     }

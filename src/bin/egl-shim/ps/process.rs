@@ -14,8 +14,8 @@ use procfs::{ProcError, ProcResult};
 use super::fdinfo::{self, Usage};
 use super::gpus::{Gpu, Gpus};
 
-/// Parts of the paths of libraries that only render on the CPU. `libgallium` has every driver of Mesa's in
-/// it, and so shows nothing.
+/// Parts of the paths of libraries that only render on the CPU. `libgallium` is not here: it holds all of Mesa's
+/// drivers, so its being mapped proves nothing.
 const SOFTWARE: [&str; 4] = [
     "/swiftshader/lib",
     "/libvk_swiftshader.so",
@@ -30,7 +30,7 @@ pub struct Process<'a> {
     variables: OnceCell<Option<HashMap<OsString, OsString>>>,
     /// Another user's descriptors, maps and variables need ptrace access. Its threads' names do not.
     pub is_readable: bool,
-    /// Each with the memory that it has there, in bytes.
+    /// The GPUs that it uses, each with its memory there in bytes.
     pub on_gpus: Vec<(&'a Gpu, Option<u64>)>,
     pub is_on_cpu: bool,
 }
@@ -76,7 +76,7 @@ impl<'a> Process<'a> {
     /// Each descriptor on a device, with its `st_rdev`.
     fn open_nodes(&self) -> Vec<(i32, u64)> {
         let descriptors = self.entry.fd().into_iter().flatten().flatten();
-        // To `stat` any other file could wait for a server.
+        // Only paths in `/dev`: `stat` on any other file could hang on NFS or FUSE.
         let in_dev = descriptors
             .filter(|it| matches!(&it.target, FDTarget::Path(path) if path.starts_with("/dev")));
         let number = |fd: i32| Some((fd, device_number(&self.path(&format!("fd/{fd}")))?));
@@ -133,7 +133,7 @@ impl<'a> Process<'a> {
         uptime.saturating_sub(self.stat.starttime / procfs::ticks_per_second())
     }
 
-    /// As they were at `exec`.
+    /// `/proc/PID/environ`: the variables as they were at `exec`.
     pub fn variables(&self) -> Option<&HashMap<OsString, OsString>> {
         let variables = self.variables.get_or_init(|| self.entry.environ().ok());
         variables.as_ref()

@@ -11,14 +11,14 @@ pub fn faults(processes: &[Process]) -> Vec<String> {
             faults.push(format!("{who} found no device for {selectors:?}"));
         }
         for row in process.rows() {
-            let (place, given) = (
+            let (whereabouts, given) = (
                 row.whereabouts(),
                 process.allocation.as_deref().unwrap_or_default(),
             );
             match verdict(row.used) {
-                Verdict::OnCpu => faults.push(format!("{who} rendered {place}")),
+                Verdict::OnCpu => faults.push(format!("{who} rendered {whereabouts}")),
                 Verdict::OnAnotherGpu => {
-                    faults.push(format!("{who} rendered {place}, outside {given}"))
+                    faults.push(format!("{who} rendered {whereabouts}, outside {given}"))
                 }
                 Verdict::AsItShould | Verdict::NotAtAll | Verdict::NotKnown => {}
             }

@@ -1,4 +1,4 @@
-//! Where a timeline goes. A file appears whole or not at all, and never in the place of a trace.
+//! Where a timeline goes. A file appears whole or not at all, and never overwrites a trace.
 
 use std::fs::{self, File, Metadata, Permissions};
 use std::io::{self, ErrorKind, Read, Seek, Write, stdout};
@@ -32,7 +32,7 @@ impl Destination {
                 bail!("it is one of the traces to read")
             }
             Ok(old) if !old.is_file() => return direct(File::options().write(true).open(path)?),
-            // As after `--timeline trace-*.json`.
+            // In `--timeline trace-*.json`, the shell makes the first trace the output.
             Ok(_) if holds_trace(path)? => {
                 bail!("it holds a trace; --timeline takes the name of the file to write")
             }

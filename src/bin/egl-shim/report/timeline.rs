@@ -30,7 +30,7 @@ pub struct Timeline {
 
 #[derive(Default)]
 struct Group {
-    /// The main thread's.
+    /// The main thread's track.
     track: Track,
     first: Time,
     last: Time,
@@ -58,10 +58,10 @@ impl Timeline {
         }
     }
 
-    /// `place` is that of `process` in the report.
-    pub fn note(&mut self, place: usize, process: &Process, event: &Event) {
+    /// `index` is that of `process` in the report.
+    pub fn note(&mut self, index: usize, process: &Process, event: &Event) {
         let (writer, time) = (&mut self.writer, (event.time * 1e6).round() as Time);
-        if place == self.groups.len() {
+        if index == self.groups.len() {
             let pid = writer.claim(event.pid);
             self.groups.push(Group {
                 track: Track { pid, tid: pid },
@@ -70,7 +70,7 @@ impl Timeline {
                 ..Group::default()
             });
         }
-        let group = &mut self.groups[place];
+        let group = &mut self.groups[index];
         group.last = group.last.max(time);
 
         let thread = group.thread(writer, event, time);
@@ -94,13 +94,13 @@ impl Timeline {
 
     pub fn finish(mut self, processes: &[Process]) -> io::Result<Destination> {
         let writer = &mut self.writer;
-        // Perfetto sorts groups by their number of spans, but puts one of this name first.
+        // Perfetto sorts groups by their number of spans, but puts a group named "Gpu" first.
         writer.name("process_name", self.overview, "Gpu");
         for (group, process) in self.groups.iter_mut().zip(processes) {
             let ended = group.lifetimes.end_all();
             group.close(writer, process, ended, group.last);
 
-            let mut devices: Vec<_> = process.devices_used().map(place).collect();
+            let mut devices: Vec<_> = process.devices_used().map(short_name).collect();
             if devices.is_empty() {
                 group.without_device(writer, process);
                 devices.push("no device");
@@ -158,7 +158,7 @@ impl Group {
                 Span::Probe => "probe",
             };
             let name = match &it.device {
-                Some(device) => format!("{category} on {} {}", place(device), device.name),
+                Some(device) => format!("{category} on {} {}", short_name(device), device.name),
                 None => category.into(),
             };
             let device = it.device.as_ref().map(Device::to_string);
@@ -181,7 +181,7 @@ impl Group {
                 && !self.lifetimes.uses(&device)
                 && let Some(since) = self.busy.remove(&device.hash)
             {
-                let mut what = format!("{} {}", place(&device), device.name);
+                let mut what = format!("{} {}", short_name(&device), device.name);
                 if process.has_rendered_on_cpu(&device) {
                     what += " (on the CPU)";
                 }
@@ -305,8 +305,8 @@ fn program(process: &Process) -> String {
     process.name().unwrap_or("process".into())
 }
 
-/// The shortest name that a device has in every process. Its index is not that.
-fn place(device: &Device) -> &str {
+/// The shortest name that means the same device in every process: its DRM node, or else its hash. Indices differ.
+fn short_name(device: &Device) -> &str {
     match &device.node {
         Some(node) => node.rsplit('/').next().unwrap_or(node),
         None => &device.hash,

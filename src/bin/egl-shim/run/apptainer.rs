@@ -1,7 +1,7 @@
 //! Carries the shim into a container that the program starts with Apptainer or Singularity.
 //!
-//! Those pass `LD_PRELOAD` in without its file, and with `--cleanenv` no variable at all. But they take
-//! binds from `APPTAINER_BIND`, and set `NAME` inside for each `APPTAINERENV_NAME`.
+//! Both pass `LD_PRELOAD` in without binding the library, and with `--cleanenv` pass no variable at all. But they take
+//! bind mounts from `APPTAINER_BIND`, and set `NAME` inside for each `APPTAINERENV_NAME`.
 
 use std::env;
 use std::ffi::OsString;
@@ -14,7 +14,7 @@ use common::{scheduler, settings};
 use itertools::Itertools;
 use serde::Serialize;
 
-/// The start of the variables of the engine that this word runs, if it runs one.
+/// The prefix of the container engine's variables, if this word is the engine's command.
 fn prefix(word: &str) -> Option<&'static str> {
     match Path::new(word).file_name()?.to_str()? {
         "apptainer" => Some("APPTAINER"),
@@ -82,10 +82,10 @@ pub fn carry_shim(
         .into_iter()
         .chain([settings::EXPECT, settings::EXPECT_FILE]);
     let mut added = Vec::from_iter(own.map(|name| (inside(name), value(name))));
-    // A launcher such as srun would give each task other values than these.
+    // Only if the engine is the program itself: a launcher such as srun gives each task its own scheduler variables.
     if value(settings::DEVICE).is_some() && line[0].to_str().and_then(prefix).is_some() {
         added.extend(scheduler::VARIABLES.map(|(name, _)| (inside(name), value(name))));
-        // By this the library knows that the host's variables have come through.
+        // `USER_PATH` tells the shim inside that the host's variables have come through.
         added.push((inside("USER_PATH"), value("PATH")));
     }
     added.retain(|(name, _)| env::var_os(name).is_none());
@@ -98,7 +98,7 @@ pub fn carry_shim(
         Some(Vec::from_iter(preloads).join(":".as_ref())),
     ));
 
-    // Apptainer reads the second if the first is not set.
+    // Apptainer reads `SINGULARITY_BIND` if `APPTAINER_BIND` is not set.
     let names = ["APPTAINER_BIND", "SINGULARITY_BIND"];
     let mut binds = Vec::from_iter(
         names

@@ -23,7 +23,7 @@ pub struct Expectation<'a> {
     pub trace: scratch::Trace,
 }
 
-/// For the flag's value.
+/// clap's value parser for `--expect`.
 pub fn parse(selectors: &str) -> Result<String, String> {
     match parse_list(selectors)?.len() {
         0 => Err("it is empty: give a selector, such as `hardware`".into()),
@@ -44,7 +44,7 @@ impl<'a> Expectation<'a> {
         ]
     }
 
-    /// The program's own failure comes first.
+    /// The exit code of `run`. The program's own failure takes precedence over an unmet expectation.
     pub fn judge(self, status: ExitStatus) -> ExitCode {
         if let Some(signal) = status.signal() {
             drop(self);

@@ -13,7 +13,7 @@ const GL_LIBRARIES: [&str; 4] = [
     "libOpenGL.so.0",
 ];
 
-/// What to tell the user, if the program links one of libglvnd's and the vendor is no libglvnd.
+/// A warning, if the program links one of libglvnd's GL libraries and `vendor` is not libglvnd's libEGL.
 pub fn mismatch(executable: &Path, vendor: &Path) -> Option<String> {
     let program = Linked::read(executable).ok()?;
     let find = |name: &Path| {
@@ -32,7 +32,8 @@ pub fn mismatch(executable: &Path, vendor: &Path) -> Option<String> {
     let name = linked.find(|name| {
         search::find(name.as_ref(), Some(&program)).is_some_and(|it| is_libglvnd(&it))
     })?;
-    // A preload comes first in the global scope. Broadcom's is libbrcmGLESv2.so, and Mali's may be libmali.so.
+    // A preloaded GL library comes first in the global scope, and so replaces libglvnd's. Broadcom's is
+    // libbrcmGLESv2.so, and Mali's may be libmali.so.
     let replaces_it = |preload: Linked| {
         let is_gl = preload.path.to_string_lossy().contains("GLES")
             || preload.defines("glClear") == Some(true);

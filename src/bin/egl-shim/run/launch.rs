@@ -13,7 +13,7 @@ use crate::{library, program, system};
 
 pub struct Launch<'a> {
     pub line: &'a [OsString],
-    /// The file that the kernel loads for it. `None` if it is not found.
+    /// The program's ELF file, or a script's interpreter. `None` if the program is not found.
     pub executable: Option<PathBuf>,
     pub drop_in: Option<DropIn>,
 }
@@ -31,7 +31,7 @@ impl<'a> Launch<'a> {
         })
     }
 
-    /// What brings the shim in.
+    /// `LD_PRELOAD`, and for a drop-in, `LD_LIBRARY_PATH`.
     pub fn loader_variables(&self) -> Result<Vec<Variable>> {
         let mut variables = vec![(PRELOAD, library::preload()?)];
         if let Some(drop_in) = &self.drop_in {

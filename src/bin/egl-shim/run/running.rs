@@ -29,15 +29,15 @@ struct Process {
 /// The library, in a process that has loaded it.
 #[derive(Deserialize)]
 struct Shim {
-    /// It has read its variables.
+    /// The shim has read its `EGL_SHIM_*` variables.
     has_started: bool,
-    /// It has read those of the selection for good too.
+    /// `EGL_SHIM_DEVICE` and `EGL_SHIM_SELECT` can no longer change either.
     has_chosen: bool,
-    /// Every library's linked calls have come to it, as when it is preloaded.
+    /// The shim is in the global scope, as with `LD_PRELOAD`, so every library's linked EGL calls reach it.
     is_global: bool,
 }
 
-/// A variable says so, since shell completions would offer even a hidden flag.
+/// Whether `enable()` is the caller. A variable says so, since shell completions would offer even a hidden flag.
 pub fn is_asking() -> bool {
     env::var_os("EGL_SHIM_ALREADY_RUNNING").is_some()
 }
@@ -125,7 +125,7 @@ impl Shim {
     fn is_too_late_for(&self, (name, value): &Variable) -> bool {
         let is_fixed = match *name {
             settings::DEVICE | settings::SELECT => self.has_chosen,
-            // The loader's variables are only for children.
+            // `LD_PRELOAD` and `LD_LIBRARY_PATH` matter only to children, so it is never too late for them.
             _ => self.has_started && !name.starts_with("LD_"),
         };
         is_fixed && env::var_os(name).unwrap_or_default() != *value

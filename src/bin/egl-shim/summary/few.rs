@@ -1,6 +1,6 @@
 //! A map that no trace can make large.
 
-/// The key that stands for all those that came too late.
+/// The key that stands for every key after the first `MOST`.
 pub const OTHERS: &str = "(others)";
 
 /// Values under the first `MOST` keys, in the order that those came, and one more for all the others.
@@ -10,14 +10,14 @@ pub struct Few<V, const MOST: usize>(Vec<(String, V)>);
 impl<V: Default, const MOST: usize> Few<V, MOST> {
     pub fn entry(&mut self, key: &str) -> &mut V {
         let known = self.0.iter().position(|entry| entry.0 == key);
-        let place = known.unwrap_or(self.0.len().min(MOST));
-        if place == self.0.len() {
-            let key = if place < MOST { key } else { OTHERS };
-            // Most have one entry, and each process has several.
+        let index = known.unwrap_or(self.0.len().min(MOST));
+        if index == self.0.len() {
+            let key = if index < MOST { key } else { OTHERS };
+            // Saves memory: most of these maps have one entry, and each process has several maps.
             self.0.reserve_exact(1);
             self.0.push((key.into(), V::default()));
         }
-        &mut self.0[place].1
+        &mut self.0[index].1
     }
 
     pub fn get(&self, key: &str) -> Option<&V> {

@@ -13,7 +13,7 @@ pub struct Life {
     pub user: Option<String>,
     /// In seconds since 1970. An older trace has only the time of the first event.
     pub started: Option<f64>,
-    /// From then to its last event.
+    /// From `started` to its last event.
     pub seconds: f64,
     is_forked: bool,
     namespace: Option<u64>,
@@ -53,14 +53,14 @@ impl Life {
         ending(is_running, has_summary, self.is_forked)
     }
 
-    /// Whether its id means the same to this process.
+    /// Whether the process ran on this host and in this PID namespace, so that its pid can be looked up.
     fn is_here(&self, host: Option<&str>) -> bool {
         self.namespace.is_some()
             && self.namespace == system::pid_namespace()
             && host == Some(&system::host_name())
     }
 
-    /// Another process may have the id by now. The time of the boot is known only to a second.
+    /// Compares start times, since the pid may have been reused. `btime` in `/proc/stat` is exact only to a second.
     fn is_running(&self, pid: u32) -> bool {
         let Ok(stat) = Process::new(pid as i32).and_then(|it| it.stat()) else {
             return false;

@@ -21,11 +21,11 @@ pub struct Process {
     /// The variables by which a scheduler gave it GPUs.
     pub allocation: Option<String>,
     pub life: Life,
-    /// The file that it is from.
+    /// The path of the trace that has it.
     trace: String,
-    /// By hash. What concerns no device is under the empty one. Boxed, as a map keeps room for eleven.
+    /// By device hash, with "" for what concerns no device. Boxed, since a `BTreeMap` node has room for eleven values.
     usage: BTreeMap<String, Box<Usage>>,
-    /// The first reason for each id.
+    /// The first reason for each notice id.
     notices: Few<String, 16>,
     pub search: Search,
     /// The device of each display that is terminated, by the display's handle.
@@ -38,7 +38,7 @@ struct Usage {
     is_initialized: bool,
     allocation: Option<String>,
     contexts: u64,
-    /// Unknown until the process's summary, which a crash never writes.
+    /// Unknown until the `summary` event at exit, which a crash never writes.
     frames: Option<u64>,
     errors: Few<u64, 32>,
     /// How many of those errors came of tidying up after `eglTerminate`.
@@ -95,7 +95,7 @@ impl Process {
         }
     }
 
-    /// Whether an event with this process's id is the start of another.
+    /// Whether an event with this pid starts another process, after `exec` or the reuse of the pid.
     pub fn is_succeeded_by(&self, event: &Event) -> bool {
         event.is(Kind::Library) && event.ordinal.is_none() && self.program.is_some()
     }
@@ -107,7 +107,7 @@ impl Process {
             self.program = Some(event.program.clone());
         }
         match event.kind() {
-            // A forked worker has only the second.
+            // A forked worker has a `process` event, but no `library` event.
             Some(Kind::Library | Kind::Process)
                 if self.host.is_none() && event.ordinal.is_none() =>
             {
@@ -176,7 +176,7 @@ impl Process {
         usage
     }
 
-    /// There is at least one.
+    /// A row for each device, and one empty row if there is none.
     pub fn rows(&self) -> Vec<Row<'_>> {
         let has_ended = self.usage.values().any(|usage| usage.frames.is_some());
         let mut rows: Vec<_> = self.usage.values().map(|it| it.row(has_ended)).collect();

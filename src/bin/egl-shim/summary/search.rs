@@ -1,7 +1,7 @@
 //! What a process looked for among the devices, and did not find.
 //!
-//! A program compares in private, so a trace never has the ordinal or the index that it wanted. It has
-//! the questions, their answers, and whether a display followed.
+//! A program compares devices in its own code, so a trace never has the CUDA ordinal or the index that it wanted.
+//! It has only the `eglQueryDevice*` calls, their results, and whether a display followed.
 
 use common::selector::by_name;
 use serde::Serialize;
@@ -35,7 +35,7 @@ pub struct NotFound {
     pub is_by_index: bool,
 }
 
-/// By device. `None` is a failure, or NULL.
+/// The results of one query, by `#index` of the device. `None` is a failure, or NULL.
 type Answers = Few<Option<String>, 16>;
 
 /// How the program went on.
@@ -54,12 +54,12 @@ pub struct Search {
     listed: Option<u64>,
     /// By `#index`, whether the program was shown them or not. Each has its first name, and any later one.
     devices: Few<(Device, Option<String>), 16>,
-    /// Why each GPU is no device, by node.
+    /// Why the shim made no `EGLDeviceEXT` for a GPU, by its node.
     passed_over: Few<String, 4>,
-    /// By attribute or string.
+    /// By the token that was queried, such as `EGL_CUDA_DEVICE_NV`.
     questions: Few<Answers, 16>,
     sequel: Sequel,
-    /// Its handle, and the platform that was asked for.
+    /// The last display's handle, and the platform that was asked for.
     last_display: Option<(String, String)>,
     pub unmet_selectors: Option<String>,
     used_bad_handle: bool,
@@ -225,7 +225,7 @@ impl Search {
             });
         };
         if is_missing(answers) {
-            // That is a finding of its own.
+            // `not_found` reports this as `no-device-has-it`.
             return None;
         }
         let answers: Vec<_> = answers
@@ -257,7 +257,7 @@ impl Search {
     }
 }
 
-/// Whether a refusal is of the device platform, with something else for a device.
+/// Whether `EGL_PLATFORM_DEVICE_EXT` was refused because its native display is not an `EGLDeviceEXT`.
 fn is_for_no_device(event: &Event) -> bool {
     event.request == "EGL_PLATFORM_DEVICE_EXT"
         && event.device.is_none()

@@ -54,7 +54,7 @@ impl Step {
     }
 }
 
-/// What a printed command is made of, besides its steps.
+/// The parts of a command that doctor prints as a fix, other than the fix's own steps.
 #[derive(Default)]
 pub struct CommandLine {
     /// How the user's shell can call `egl-shim`.
@@ -62,7 +62,7 @@ pub struct CommandLine {
     /// The flags that doctor was given.
     pub steps: Vec<Step>,
     pub drop_in: bool,
-    /// As a shell takes it. It ran with the shim, and may need that, so its command has the shim too.
+    /// The program, quoted for a shell. It ran with the shim and may need it, so its command has `egl-shim run`.
     pub program: Option<String>,
 }
 

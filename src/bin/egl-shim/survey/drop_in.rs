@@ -33,7 +33,7 @@ pub fn other_folders() -> Vec<PathBuf> {
     folders
 }
 
-/// What the stand-in needs and no longer finds.
+/// A `DT_NEEDED` library of the stand-in that is gone: the real libEGL, or the shim.
 pub fn lost_library() -> Option<PathBuf> {
     let (folder, driver) = in_effect()?;
     [driver, folder.join(library::NAME)]
@@ -41,7 +41,7 @@ pub fn lost_library() -> Option<PathBuf> {
         .find(|path| !path.exists())
 }
 
-/// The steps that lead to the same driver without it.
+/// The steps that lead to the same driver without the drop-in.
 pub fn bypass() -> Vec<Step> {
     let Some((_, driver)) = in_effect() else {
         return Vec::new();

@@ -1,4 +1,4 @@
-//! All that a process has that bears on which driver it gets. A child can be given the same.
+//! The variables, working folder and libraries that decide which driver a process gets. A child can be given the same.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -22,15 +22,15 @@ pub struct Shadow {
 /// What a program brings along, whatever its variables are.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Bundle {
-    /// If it is not the system's.
+    /// Its ld.so (`PT_INTERP`), if that is not the system's.
     pub loader: Option<String>,
-    /// If that loader has a libc of its own.
+    /// Its libc, if it has its own ld.so and the libc is not the system's either.
     pub libc: Option<String>,
-    /// Its executable's RPATH, which the loader follows for a driver too.
+    /// Its executable's `DT_RPATH`, which ld.so searches for a driver's libraries too, unlike `DT_RUNPATH`.
     pub rpath: Vec<String>,
-    /// What it had loaded from elsewhere. A driver that needs a library of that name gets this one.
+    /// Shadowing libraries that it had loaded by other means. ld.so reuses them for a driver that needs their sonames.
     pub loaded: Vec<Shadow>,
-    /// A libEGL that it took by its path, or under another name.
+    /// A libEGL that it opened by its path, or under another soname.
     pub libegl: Option<String>,
 }
 
@@ -48,7 +48,7 @@ pub struct Environment {
 }
 
 impl Environment {
-    /// This process's.
+    /// This process's variables that bear on EGL.
     pub fn own() -> Self {
         Self {
             variables: environment::variables().into_iter().collect(),
@@ -71,7 +71,7 @@ impl Environment {
         scheduler::names(&[Role::Gpus]).any(|name| self.get(name).is_some())
     }
 
-    /// The entries of one of the loader's lists.
+    /// The entries of `LD_PRELOAD` or `LD_LIBRARY_PATH`, split as ld.so splits them.
     pub fn list(&self, name: &str) -> impl Iterator<Item = &str> {
         let separators = if name == PRELOAD {
             [':', ' ']
@@ -88,7 +88,7 @@ impl Environment {
             .filter(|entry| !Path::new(entry).ends_with(library::NAME))
     }
 
-    /// Where the loader looks before it looks in the system.
+    /// The folders of `DT_RPATH` and `LD_LIBRARY_PATH`, which ld.so searches before ld.so.cache.
     pub fn folders(&self) -> impl Iterator<Item = &str> {
         self.bundle
             .rpath
@@ -150,7 +150,7 @@ impl Environment {
         }
     }
 
-    /// The variables that give any executable what the bundle gave its own.
+    /// Turns the bundle into `LD_LIBRARY_PATH`, `LD_PRELOAD` and `EGL_SHIM_VENDOR`, so that a child gets its libraries.
     fn unbundled(&self, shim: &str) -> Self {
         let bundle = &self.bundle;
         let mut steps: Vec<Step> = bundle
@@ -184,7 +184,7 @@ impl Environment {
         if let Some(loader) = &self.bundle.loader {
             command = Command::new(lossy::path(loader));
             command.arg(executable);
-            // Rust's runtime needs this, and another loader may not look where it is.
+            // Rust's unwinder needs libgcc_s, and the program's own ld.so may not search the system's folders.
             let unwinder = library::search::in_system("libgcc_s.so.1".as_ref());
             let preload = unwinder.map(|it| Step::Preload(it.path.display().to_string()));
             plain = plain.changed(preload.as_slice());

@@ -65,10 +65,10 @@ pub fn is_debug_line(line: &str) -> bool {
     line.starts_with("libEGL debug: ") || line.starts_with("libEGL info: ")
 }
 
-/// Fails only for what is no driver's doing. The files have no names, so a signal leaves none behind.
+/// A driver's crash or hang is an `Outcome`, not an error. The files are unlinked, so a signal leaves none behind.
 pub fn run(mut command: Command, timeout: u32) -> Result<Outcome> {
-    let place = scratch::place()?;
-    let file = || tempfile::tempfile_in(&place).context("cannot make a temporary file");
+    let folder = scratch::folder()?;
+    let file = || tempfile::tempfile_in(&folder).context("cannot make a temporary file");
     let (answer, trace, said) = (file()?, file()?, file()?);
     command
         .env(settings::CHILD_ANSWER, inherited(&answer)?)
@@ -78,12 +78,12 @@ pub fn run(mut command: Command, timeout: u32) -> Result<Outcome> {
         .stderr(said.try_clone()?);
     let child = command.spawn().context("cannot start a child process")?;
     let status = wait(child, &trace, timeout)?;
-    scratch::check_room(&place)?;
+    scratch::check_room(&folder)?;
 
     let (said, mut events) = (last_lines(said)?, Vec::new());
     trace::read(trace, |event| events.push(event))?;
     let written = io::read_to_string(answer)?;
-    // As by the OOM killer, or for a resource limit.
+    // Killed from outside, as by the OOM killer or a resource limit, and not by a fault of its own.
     let is_killed = status.is_some_and(|it| it.code().is_none() && system::fault(it).is_none());
     let (is_drivers_doing, answer) = (
         !written.is_empty() && !is_killed,
@@ -112,7 +112,7 @@ pub fn run(mut command: Command, timeout: u32) -> Result<Outcome> {
     })
 }
 
-/// Lets the child inherit the file, and returns the path by which it can open that, whatever the umask.
+/// Clears `FD_CLOEXEC`, and returns the path by which the child can reopen the file, whatever the umask.
 fn inherited(file: &File) -> io::Result<String> {
     file.set_permissions(Permissions::from_mode(0o600))?;
     fcntl_setfd(file, FdFlags::empty())?;

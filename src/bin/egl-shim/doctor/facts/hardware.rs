@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::{Load, VendorFile};
 
-/// What a driver's maker would ask for.
+/// What a bug report to a driver's maker needs.
 #[derive(Default, Serialize)]
 pub struct System {
     pub shim_version: &'static str,
@@ -20,7 +20,7 @@ pub struct Gpu {
     pub name: String,
     pub bus: Option<String>,
     pub driver: String,
-    /// Those that rendering opens.
+    /// The device nodes that a driver opens to render.
     pub nodes: Vec<Node>,
 }
 
@@ -39,7 +39,7 @@ pub struct Node {
 #[serde(rename_all = "snake_case")]
 pub enum Denial {
     Permissions,
-    /// The devices controller, with which schedulers and containers hand out GPUs.
+    /// The device cgroup (`EPERM`), with which schedulers and containers hand out GPUs.
     Cgroup,
 }
 
@@ -55,19 +55,19 @@ pub struct PciGpu {
 pub struct Nvidia {
     pub module_version: Option<String>,
     pub nodes: Vec<String>,
-    /// A Jetson, which has other nodes and another module.
+    /// A Jetson, whose device nodes and kernel module differ from the desktop driver's.
     pub is_tegra: bool,
-    /// What NVIDIA's toolkit calls a legacy image, whose capabilities default to all.
+    /// A legacy CUDA image, for which NVIDIA's container toolkit defaults `NVIDIA_DRIVER_CAPABILITIES` to `all`.
     pub is_legacy_image: bool,
     pub library: Load,
     pub library_version: Option<String>,
-    /// Folders off the loader's path that have the library in the module's version.
+    /// Those of `DRIVER_FOLDERS` that have a `libEGL_nvidia.so.0` of the kernel module's version.
     pub matching_folders: Vec<String>,
     /// The loader's error for the `libnvidia-eglcore` that goes with the library.
     pub core_error: Option<String>,
-    /// What shows that MIG is on.
+    /// The variable or the `/proc` path that shows that MIG is on.
     pub mig: Option<String>,
-    /// The files for its window systems.
+    /// The JSON files of `egl_external_platform.d`, which name its libraries for GBM, Wayland and X11.
     pub platforms: Vec<VendorFile>,
 }
 

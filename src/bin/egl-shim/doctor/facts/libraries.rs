@@ -14,10 +14,10 @@ pub struct Libraries {
     pub added: String,
     /// What `--vendor` or `EGL_SHIM_VENDOR` names.
     pub given: Option<Candidate>,
-    /// What a drop-in folder's stand-in needs and no longer finds.
+    /// A `DT_NEEDED` library of the drop-in's stand-in that is gone.
     pub lost_by_drop_in: Option<String>,
     pub vendor_files: Vec<VendorFile>,
-    /// Where this libglvnd looks if no variable is set.
+    /// This libglvnd's built-in `egl_vendor.d` folders, which `__EGL_VENDOR_LIBRARY_DIRS` overrides.
     pub vendor_folders: String,
     pub mesa: Load,
     /// A vendor file that doctor has written, since none names Mesa.
@@ -27,7 +27,7 @@ pub struct Libraries {
     /// The libEGLs that the loader does not take.
     pub others: Vec<Candidate>,
     pub loader_errors: Vec<LoaderError>,
-    /// Mesa's drivers that it looked for, and that are not there.
+    /// The `*_dri.so` files that Mesa's loader looked for and did not find.
     pub missing_drivers: Vec<String>,
 }
 
@@ -36,12 +36,12 @@ pub struct Libraries {
 #[serde(rename_all = "snake_case")]
 pub enum Unusable {
     Absent,
-    /// With the loader's words, or how the child died.
+    /// With the `dlerror` text, or how the child died.
     DoesNotLoad(String),
     NotEgl,
 }
 
-/// What came of loading a library by its name.
+/// The result of a child's `dlopen` of a library.
 #[derive(Default, Serialize)]
 pub struct Load {
     pub path: Option<String>,
@@ -67,18 +67,18 @@ pub struct VendorFile {
     /// `None` if the file cannot be understood.
     pub library: Option<String>,
     pub error: Option<String>,
-    /// It names a path that is not there.
+    /// Its `library_path` is a path that does not exist.
     pub is_dangling: bool,
 }
 
 /// Why a driver that is there did not load.
 #[derive(Default, Serialize)]
 pub struct LoaderError {
-    /// The loader's own words.
+    /// The `dlerror` text.
     pub text: String,
     /// The library that lacks a symbol version.
     pub too_old: Option<String>,
-    /// One of the same name that could be preloaded.
+    /// Another library with the soname of `too_old`, which could be preloaded.
     pub other_copy: Option<String>,
 }
 

@@ -9,7 +9,7 @@ use crate::summary::search::NotFound;
 use crate::survey::environment::Environment;
 use crate::verdict::Use;
 
-/// The names that only development packages have, each with Debian's.
+/// The unversioned `.so` links, which only development packages have, each with its Debian package.
 pub const DEVELOPMENT_LINKS: [(&str, &str); 4] = [
     ("libEGL.so", "libegl-dev"),
     ("libGL.so", "libgl-dev"),
@@ -17,20 +17,20 @@ pub const DEVELOPMENT_LINKS: [(&str, &str); 4] = [
     ("libOpenGL.so", "libopengl-dev"),
 ];
 
-/// One that the program wanted, and the loader did not find.
+/// A library that the program wanted, and the loader did not find.
 #[derive(Default, Serialize)]
 pub struct MissingLibrary {
     pub name: String,
-    /// The loader said so. Otherwise the program only names it.
+    /// Its last line was ld.so's "cannot open shared object file". Otherwise the program only names the library.
     pub is_certain: bool,
-    /// Those that have it.
+    /// Folders where drivers are installed that have this library.
     pub folders: Vec<String>,
 }
 
 /// One run of the user's program, with its children.
 #[derive(Default, Serialize)]
 pub struct Program {
-    /// As a shell takes it.
+    /// The command line, quoted for a shell.
     pub command: String,
     /// `None` if a signal ended it.
     pub status: Option<i32>,
@@ -40,7 +40,7 @@ pub struct Program {
     /// Why the shim cannot be preloaded into it, or into a program that it starts.
     pub obstacle: Option<String>,
     pub apptainer: Option<Apptainer>,
-    /// Those that used EGL. Of several with the same environment, only the first is kept.
+    /// The processes that used EGL. Of several with the same executable and environment, only the first is kept.
     pub processes: Vec<Process>,
     pub libegls: Vec<String>,
     /// GLX or Vulkan.
@@ -90,15 +90,16 @@ pub struct Process {
 pub struct RenderedOn {
     /// The process and the device, in words.
     pub who: String,
-    pub place: String,
+    #[serde(rename = "place")]
+    pub whereabouts: String,
     pub hash: String,
     pub used: Use,
 }
 
-/// A request for a display, and for what is on it.
+/// A request for an `EGLDisplay`, and for a config and a context on it.
 #[derive(Clone, Default, PartialEq, Serialize)]
 pub struct Request {
-    /// A place in `processes`.
+    /// An index into `processes`.
     pub process: usize,
     /// Such as `EGL_PLATFORM_DEVICE_EXT`, or `EGL_DEFAULT_DISPLAY`.
     pub platform: String,
@@ -107,7 +108,7 @@ pub struct Request {
     pub wanted: child::Request,
     pub refusal: Option<String>,
     pub is_initialized: bool,
-    /// `None` if the program left it before anything failed or was drawn.
+    /// `None` if the program abandoned the display before a call failed or a context was made current.
     pub got: Option<Rendering>,
 }
 
@@ -133,11 +134,11 @@ impl Program {
         self.has_rendered_on(Rendering::Gpu) && !self.has_rendered_on(Rendering::Cpu)
     }
 
-    /// The process to explain: the last whose best was the least.
+    /// The process to explain: the one whose best request got least. Of equals, the last.
     pub fn worst_off(&self) -> Option<&Process> {
-        let best = |place: &usize| {
-            let requests = self.requests.iter().filter(|it| it.process == *place);
-            // One that never came to a result is taken last.
+        let best = |index: &usize| {
+            let requests = self.requests.iter().filter(|it| it.process == *index);
+            // A process with no result counts as on a GPU, so that any that fell short is preferred.
             requests
                 .filter_map(|it| it.got)
                 .max()

@@ -12,7 +12,7 @@ use crate::survey::environment::{Bundle, Environment, Shadow};
 
 const LIBEGL: &str = "libEGL.so.1";
 
-/// These work only with the loader of their own build, and so can never be preloaded.
+/// glibc's libraries work only with the ld.so of their own build, and so can never be preloaded.
 pub fn is_part_of_libc(path: &str) -> bool {
     let names = [
         "ld-",
@@ -26,10 +26,10 @@ pub fn is_part_of_libc(path: &str) -> bool {
     names.iter().any(|start| file_name(path).starts_with(start))
 }
 
-/// `None` unless the system has another library of this one's name.
+/// `None` unless the library at `path` hides a different one of the system's with the same name.
 pub fn shadow(path: &str) -> Option<Shadow> {
     let library = Linked::read(path.as_ref()).ok()?;
-    // `/proc` gives the real file's name, which may have more of a version than the one that is searched for.
+    // `/proc/PID/maps` has the real name (`libfoo.so.1.2.3`), but ld.so searches for the soname (`libfoo.so.1`).
     let is_real_name = file_name(path)
         .split_once(".so.")
         .is_some_and(|(_, version)| version.contains('.'));
@@ -84,7 +84,7 @@ pub fn of(process: &Process) -> Bundle {
         .collect();
     loaded.retain(|it| !is_reached(&environment, &file_name(&it.hidden), &it.path));
 
-    // A libEGL that no search leads to was opened by its path, and no preload would take its place.
+    // A libEGL that no search leads to was given to `dlopen` by its path, so `LD_PRELOAD` cannot replace it.
     if let (Some(libegl), None) = (&process.libegl, environment.get(settings::VENDOR)) {
         let libraries = process
             .loaded

@@ -1,4 +1,4 @@
-//! Finds what an environment has, and the plain machine has not, without which the requests get more.
+//! Finds the variables and libraries that hold a process back, by replaying its requests without them.
 //!
 //! This is how launchers, bundles, snaps, conda and Nix are explained, with no rule for each.
 
@@ -27,7 +27,7 @@ const LIBGLVND: [&str; 6] = [
 pub fn find(facts: &Facts, trials: &mut Trials<'_>) -> Result<Option<Culprit>> {
     let (variables, libraries) = (variables(facts), libraries(&facts.environment, trials)?);
     let mut parts = [variables.clone(), libraries].concat();
-    // A file on the path says more than the path.
+    // `LD_LIBRARY_PATH` goes last: to blame one library on it tells the user more.
     parts.sort_by_key(|it| matches!(it, Difference::Variable { name, .. } if name == LIBRARY_PATH));
     // Each is a suspect alone, then all are together, and last of all the program's whole bundle is.
     let mut suspects: Vec<Vec<Difference>> = parts.chunks(1).map(Vec::from).collect();
@@ -43,8 +43,8 @@ pub fn find(facts: &Facts, trials: &mut Trials<'_>) -> Result<Option<Culprit>> {
         if !facts.is_progress(&attempts) {
             continue;
         }
-        for place in (0..differences.len()).rev() {
-            let fewer = [&differences[..place], &differences[place + 1..]].concat();
+        for index in (0..differences.len()).rev() {
+            let fewer = [&differences[..index], &differences[index + 1..]].concat();
             if replay(&fewer)? == attempts {
                 differences = fewer;
             }
@@ -71,7 +71,7 @@ fn without(environment: &Environment, differences: &[Difference]) -> Environment
     environment
 }
 
-/// Those that steer a driver, and those that a launcher changed. A job's share of the GPUs is never a suspect.
+/// The variables that a driver reads, and those that a launcher changed. A job's allocation is never a suspect.
 fn variables(facts: &Facts) -> Vec<Difference> {
     let (had, given) = (&facts.environment, &facts.given);
     let mut found = Vec::new();
@@ -106,22 +106,22 @@ fn libraries(environment: &Environment, trials: &Trials<'_>) -> Result<Vec<Diffe
         files.extend(environment.folders().flat_map(beside));
         shadows.extend(files.iter().filter_map(|file| bundle::shadow(file)));
     }
-    let place = |it: &Shadow| {
+    let position = |it: &Shadow| {
         LIBGLVND
             .iter()
             .position(|name| file_name(&it.hidden) == *name)
     };
     let shadows = shadows.into_iter().unique_by(|it| it.hidden.clone());
-    let (mut libglvnd, others): (Vec<_>, Vec<_>) = shadows.partition(|it| place(it).is_some());
-    libglvnd.sort_by_key(place);
+    let (mut libglvnd, others): (Vec<_>, Vec<_>) = shadows.partition(|it| position(it).is_some());
+    libglvnd.sort_by_key(position);
     let sets = [&libglvnd[..]].into_iter().chain(others.chunks(1));
     let sets = sets.filter(|set| !set.is_empty());
     Ok(sets.map(|set| Difference::Libraries(set.into())).collect())
 }
 
 impl Difference {
-    /// The steps that take it away, if they reach the process. No folder is taken off the path for a library's
-    /// sake: the program may need it, and it may hold the GPU's driver.
+    /// The steps that undo these differences, unless a launcher overrules them. No folder is taken off
+    /// `LD_LIBRARY_PATH` for a library's sake: the program may need it, and it may hold the GPU's driver.
     pub fn undoing(differences: &[Self]) -> Vec<Step> {
         let preload = |it: &Shadow| Step::Preload(it.hidden.clone());
         let steps = |difference: &Self| match difference {

@@ -33,10 +33,10 @@ pub fn system() -> System {
 
 pub fn gpus(machine: &Machine, nvidia: &Nvidia) -> Vec<Gpu> {
     let mut gpus = Vec::new();
-    // NVIDIA's driver renders through nodes of its own.
+    // NVIDIA's driver renders through `/dev/nvidia*`, not its DRM nodes, so it is added below.
     let is_nvidia = |gpu: &Hardware| gpu.kernel_driver == "nvidia" && !nvidia.nodes.is_empty();
     for gpu in machine.with_role(Role::Gpu).filter(|gpu| !is_nvidia(gpu)) {
-        // A GPU outside DRM is reached through a display's node too.
+        // A GPU outside DRM needs its own device node, and the display controller's DRM node too.
         let needed = gpu
             .bus
             .non_drm_node()

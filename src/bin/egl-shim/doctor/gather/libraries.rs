@@ -16,7 +16,7 @@ use crate::survey::environment::Environment;
 use crate::survey::{Listing, Survey, drop_in};
 use crate::{library, lossy, program};
 
-/// Where drivers are put that the loader may not know of.
+/// Folders where drivers get installed, and that may be missing from ld.so.cache.
 const DRIVER_FOLDERS: [&str; 11] = [
     // Kubernetes, Apptainer, WSL and NixOS
     "/usr/local/nvidia/*",
@@ -61,7 +61,7 @@ pub fn read(
         spare_mesa_file = folder.ok().map(|folder| text(folder.join(name)));
     }
     let given = survey.environment.variable(settings::VENDOR);
-    let given = given.map(|path| candidate(&file_of(path.trim().as_ref())));
+    let given = given.map(|path| candidate(&vendor_libegl(path.trim().as_ref())));
     let added = event("extensions").map_or("", |it| &it.added);
     let client = listing.outcome.answer.strings.get("EGL_EXTENSIONS");
     let own = client.iter().flat_map(|it| it.split(' '));
@@ -131,7 +131,7 @@ pub fn folders_with(name: &str) -> Vec<String> {
         .collect()
 }
 
-/// The vendor files that this libglvnd reads.
+/// The vendor files (ICD JSON) that this libglvnd reads.
 pub fn vendor_paths(environment: &Environment, libegl: &str) -> Vec<String> {
     let built_in = glvnd::default_folders(&lossy::path(libegl));
     let variables = [glvnd::FILES_VARIABLE, glvnd::FOLDERS_VARIABLE];
@@ -182,7 +182,7 @@ pub fn vendor_files(
 }
 
 /// The file that `--vendor` leads to. A bare name is the loader's to find.
-fn file_of(given: &Path) -> PathBuf {
+fn vendor_libegl(given: &Path) -> PathBuf {
     let path = library::vendor(given);
     match search::find(path.as_os_str(), None) {
         Some(found) if path.is_relative() => found.path,
@@ -229,7 +229,7 @@ fn mesa_failures(said: &[String]) -> impl Iterator<Item = (&str, &str)> {
     })
 }
 
-/// The errors for drivers that are there.
+/// The `dlopen` errors of Mesa's drivers that exist and do not load.
 fn mesa_errors(said: &[String]) -> Vec<String> {
     let is_there = |(path, _): &(&str, &str)| path.starts_with('/') && lossy::path(path).exists();
     mesa_failures(said)
@@ -247,7 +247,7 @@ fn missing_drivers(said: &[String]) -> Vec<String> {
     files.filter(|file| !is_there(file)).collect()
 }
 
-/// The copy that the loader would take if this one were not there.
+/// The library of the same soname that the loader would take if `path` were not there.
 fn next_copy(environment: &Environment, path: &str) -> Option<String> {
     let soname = Linked::read(path.as_ref()).ok()?.soname;
     let name = soname.unwrap_or(file_name(path).into());

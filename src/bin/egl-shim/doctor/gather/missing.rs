@@ -18,7 +18,7 @@ pub fn library(
     heard: &[String],
 ) -> Option<MissingLibrary> {
     let certain = heard.last().and_then(|line| in_loaders_error(line));
-    let name = certain.or_else(|| link(launch, program, given, heard))?;
+    let name = certain.or_else(|| development_link(launch, program, given, heard))?;
     Some(MissingLibrary {
         name: name.into(),
         is_certain: certain.is_some(),
@@ -26,16 +26,16 @@ pub fn library(
     })
 }
 
-/// Programs pass it on: "…: libGLESv2.so.2: cannot open shared object file…".
+/// The name in a `dlerror` text that the program printed: "…: libGLESv2.so.2: cannot open shared object file…".
 fn in_loaders_error(line: &str) -> Option<&str> {
     let (before, _) = line.split_once(": cannot open shared object file")?;
     let name = before.rsplit([' ', '\'', '"']).next()?;
     name.starts_with("lib").then_some(name)
 }
 
-/// A link that the loader would not find, and that the program names without the versioned name to fall back on.
-/// It may give up in silence, so its command line and the files on that are searched too.
-fn link(
+/// A missing unversioned link, such as `libEGL.so`, that the program names with no soname to fall back on.
+/// A program may give up in silence, so its command line and the files named there are searched too.
+fn development_link(
     launch: &Launch<'_>,
     program: &Program,
     given: &Environment,

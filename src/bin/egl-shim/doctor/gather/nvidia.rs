@@ -30,7 +30,7 @@ pub fn read(survey: &Survey<'_>) -> Result<Nvidia> {
         .and_then(|path| version(path.as_ref()));
     let mut core_error = None;
     if let Some(version) = &library_version {
-        // libEGL_nvidia opens this one only when it is first used, and says nothing if it cannot.
+        // libEGL_nvidia calls `dlopen` on libnvidia-eglcore only at first use, and says nothing if that fails.
         let core = format!("libnvidia-eglcore.so.{version}");
         core_error = load(survey, &[NVIDIA, &core])?.error;
     }
@@ -59,8 +59,8 @@ pub fn read(survey: &Survey<'_>) -> Result<Nvidia> {
     })
 }
 
-/// For inside a container. `--nv` binds the host's NVIDIA and GL libraries in one folder, and `--nvccli` puts them
-/// among the image's.
+/// Whether the Apptainer container that doctor is in has NVIDIA's libraries. `--nv` binds the host's NVIDIA and GL
+/// libraries in `/.singularity.d/libs`, and `--nvccli` puts them among the image's.
 pub fn apptainer_flag() -> Apptainer {
     let mut bound = matching("/.singularity.d/libs/*").map(file_name);
     let has_nv = bound.any(|name| ["nvidia", "cuda", "GL"].iter().any(|it| name.contains(it)))
@@ -85,7 +85,8 @@ fn module_version() -> Option<String> {
     words.find(|word| is_version(word)).map(String::from)
 }
 
-/// It ends the file's real name. Where a container has only the file, it ends the name of one that it links.
+/// The driver's version, which ends the name behind the `.so.0` symlink. Where a container has a plain file
+/// in place of the symlink, it ends a `libnvidia-*` name in `DT_NEEDED`.
 fn version(library: &Path) -> Option<String> {
     let needed = Linked::read(library).ok()?.needed.into_iter().map(text);
     let real_name = file_name(library.canonicalize().ok()?);

@@ -34,11 +34,11 @@ struct Part {
     process: Process,
     /// The indices of the devices that a selector gave it.
     selected: Vec<usize>,
-    /// Each with its display's handle.
+    /// Each request, after the handle of its `EGLDisplay`.
     requests: Vec<(String, Request)>,
-    /// The displays of its latest contexts, by their handles.
+    /// The handles of its latest contexts, newest first, each with the handle of its display.
     contexts: Vec<(String, String)>,
-    /// The displays on which it has had a config, and a context.
+    /// The displays on which `eglChooseConfig` has found a config.
     configured: Vec<String>,
 }
 
@@ -57,10 +57,10 @@ fn keep<T: PartialEq>(list: &mut Vec<T>, item: T) {
 impl Story {
     fn note(&mut self, event: Event, path: &Path) {
         let program = &mut self.program;
-        let place = self.summary.note(event.clone(), path);
+        let index = self.summary.note(event.clone(), path);
         self.parts
             .resize_with(self.summary.processes.len(), Part::default);
-        let part = &mut self.parts[place];
+        let part = &mut self.parts[index];
         part.note(&event);
         if let Some(extension) = extension_of(&event) {
             keep(&mut self.extensions_used, extension);
@@ -106,23 +106,23 @@ impl Story {
                 (&it.executable, &it.environment)
                     == (&part.process.executable, &part.process.environment)
             };
-            let place = program
+            let index = program
                 .processes
                 .iter()
                 .position(is_same)
                 .unwrap_or(program.processes.len());
-            if part.process.executable.is_empty() || place == MOST {
+            if part.process.executable.is_empty() || index == MOST {
                 continue;
-            } else if place == program.processes.len() {
+            } else if index == program.processes.len() {
                 program.processes.push(part.process);
             }
-            note_uses(&mut program.processes[place], &summary);
+            note_uses(&mut program.processes[index], &summary);
             if part.requests.iter().all(|it| it.1.refusal.is_some()) && program.not_found.is_empty()
             {
                 program.not_found = summary.not_found();
             }
             for (_, mut request) in part.requests {
-                request.process = place;
+                request.process = index;
                 keep(&mut program.requests, request);
             }
         }
@@ -163,7 +163,7 @@ fn note_uses(process: &mut Process, summary: &summary::process::Process) {
         {
             process.uses.push(RenderedOn {
                 who: summary.mention(),
-                place: row.whereabouts(),
+                whereabouts: row.whereabouts(),
                 hash: device.hash.clone(),
                 used,
             });
@@ -175,7 +175,7 @@ impl Part {
     fn note(&mut self, event: &Event) {
         let process = &mut self.process;
         match event.kind() {
-            // The last before its first request is the one that it uses.
+            // Of several libEGLs, it uses the last that was loaded before its first display request.
             Some(Kind::Library) if self.requests.is_empty() => {
                 process.libegl = Some(event.path.clone())
             }
@@ -268,7 +268,7 @@ impl Part {
                 (wanted.config, request.got) =
                     (Some(event.attributes.clone()), Some(Rendering::Nothing))
             }
-            // The `context` event comes first, so a call that follows a success is a later one.
+            // A call's `context` event precedes its `wanted`. Keep the first `eglCreateContext` that worked.
             "eglCreateContext"
                 if has_context
                     && wanted.context.is_some()
@@ -289,11 +289,11 @@ impl Part {
                     event.platform
                 };
                 if is_explicit(event) || wanted.platform() == Some(PLATFORM_DEVICE_EXT) {
-                    let place = self
+                    let position = self
                         .selected
                         .iter()
                         .position(|it| Some(*it) == request.device);
-                    wanted.device = place.or(request.device);
+                    wanted.device = position.or(request.device);
                 }
                 wanted.has_own_native = event.own && wanted.platform() != Some(PLATFORM_DEVICE_EXT);
                 wanted.node = event

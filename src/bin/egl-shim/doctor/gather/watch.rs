@@ -28,7 +28,7 @@ use crate::{library, program, survey, system};
 type Heard = Vec<String>;
 
 pub fn run(launch: &Launch<'_>, options: &Options, given: &Environment) -> Result<Program> {
-    // Declared first, so that a signal which ends doctor takes effect only when the trace has gone.
+    // Declared first and so dropped last: it raises a pending SIGTERM only once the trace file is deleted.
     let mut supervisor = Supervisor::new();
     let (trace, mut steps) = (Trace::new()?, survey::traced());
     let level = options.flags.trace.as_ref();
@@ -108,7 +108,7 @@ fn wait(
     let relay = thread::spawn(move || relay(reader, &shared));
     let status = supervisor.wait(child)?;
 
-    // A launcher may have left its program in the background. That gets time to make a context.
+    // A launcher may have left its program in the background. Give such orphans time to make a context current.
     let deadline = Instant::now() + Duration::from_secs(timeout.into());
     while orphans.are_running()
         && supervisor.termination().is_none()
@@ -125,7 +125,7 @@ fn wait(
         thread::sleep(Duration::from_millis(2));
     }
     if !relay.is_finished() {
-        // With no reader for its standard error, that program would die of SIGPIPE when doctor ends.
+        // An orphan still has the pipe, and would die of SIGPIPE once doctor exits. `cat` stays on as the reader.
         let mut cat = Command::new("cat");
         supervisor.unblock_in(cat.stdin(spare).stdout(io::stderr()));
         let _ = cat.spawn();

@@ -7,11 +7,11 @@ use crate::survey::change::quoted;
 
 /// To join one of these would give away far more than a GPU.
 const PRIVILEGED_GROUPS: [&str; 7] = ["root", "wheel", "sudo", "admin", "disk", "docker", "shadow"];
-/// What a group looks like from a user namespace that does not map it.
+/// The kernel's `overflowgid`: what `stat` gives for a group that the user namespace does not map.
 const UNMAPPED: u32 = 65534;
 
 fn denied(facts: &Facts, denial: Denial) -> Vec<&Node> {
-    // NVIDIA's GPUs count as one, which is not idle while any of them works.
+    // All of NVIDIA's GPUs are one `Gpu`, which is not idle while any of them works.
     let has_failed = |gpu: &Gpu| gpu.driver == "nvidia" && facts.failed_device().is_some();
     let is_idle = |gpu: &Gpu| facts.idle_gpus().any(|idle| std::ptr::eq(idle, gpu));
     let gpus = facts.gpus.iter().filter(|it| is_idle(it) || has_failed(it));
@@ -30,10 +30,10 @@ fn may_be_joined(node: &Node) -> bool {
     node.group_may_open && node.gid != 0 && !PRIVILEGED_GROUPS.contains(&group(node).as_str())
 }
 
-/// A job that was given some of the GPUs is denied the others on purpose.
+/// The device cgroup of a job that was given some of the GPUs denies the others on purpose.
 pub fn cgroup(facts: &Facts) -> Option<Finding> {
     let nodes = denied(facts, Denial::Cgroup);
-    // NVIDIA's GPUs count as one here, and any of their nodes may be the job's.
+    // All of NVIDIA's GPUs are one `Gpu`, and any `/dev/nvidiaN` may be the job's.
     let is_open = |node: &Node| node.denied_by.is_none() && node.path != "/dev/nvidiactl";
     let was_given_one = facts.gpus.iter().any(|gpu| gpu.nodes.iter().any(is_open));
     if was_given_one {
@@ -122,7 +122,7 @@ pub fn udev_rule(facts: &Facts) -> Option<Finding> {
          sudo udevadm trigger{last}",
         quoted(&rule)
     );
-    // These have no device in sysfs, so udev never hears of them. NVIDIA's own tools make them.
+    // `/dev/nvidia*` have no device in sysfs, so udev never hears of them. NVIDIA's own tools make them.
     if first.path.starts_with("/dev/nvidia") {
         text = "On the host, have NVIDIA's kernel module give its nodes to the video group, and then reboot";
         command = format!(

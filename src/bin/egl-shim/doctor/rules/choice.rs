@@ -9,7 +9,7 @@ use crate::child::Request;
 use crate::doctor::facts::{Facts, Rendering};
 use crate::survey::change::Step;
 
-/// What a request of this kind gets, with the selector for a device that is better.
+/// What a request of this kind got if it fell short, and the step that selects a better device.
 fn short_of_best(facts: &Facts, is_of_kind: impl Fn(&Request) -> bool) -> Option<(String, Step)> {
     let replay = facts.short_replay(is_of_kind)?;
     // A machine with no GPU and no screen is in order, until a program fails on it.
@@ -70,7 +70,7 @@ pub fn first_device(facts: &Facts) -> Option<Finding> {
     )
 }
 
-/// As under `ssh -X`, VNC or Xvfb, or after the server has gone.
+/// The X11 or Wayland server keeps a display off the GPU: `ssh -X`, VNC, Xvfb, or a server that has gone.
 pub fn display_server(facts: &Facts) -> Option<Finding> {
     let (name, (got, select)) = match short_of_best(facts, is_x11) {
         Some(short) if facts.variable("DISPLAY").is_some() => ("DISPLAY", short),
@@ -87,10 +87,11 @@ pub fn display_server(facts: &Facts) -> Option<Finding> {
             [Step::unset(name)],
         ),
     ];
-    // A failure that a probe does not share, or that follows a good start, is not the server's.
+    // A failure that the replay does not reproduce, or that comes after `eglInitialize` worked, is not the server's.
     let mut requests = facts.program.iter().flat_map(|it| &it.requests);
-    let has_started = requests.any(|it| it.is_initialized && it.got == Some(Rendering::Nothing));
-    if facts.has_working_gpu() && facts.is_reproduced && !has_started {
+    let failed_after_initialize =
+        requests.any(|it| it.is_initialized && it.got == Some(Rendering::Nothing));
+    if facts.has_working_gpu() && facts.is_reproduced && !failed_after_initialize {
         fixes.push(advice("For windows on the GPU, the cure lies in the display server: use one that runs on that GPU, or VirtualGL"));
     }
     let server = facts.assignment(name);

@@ -1,4 +1,4 @@
-//! The requests get more without something that the process has. The id goes by what kind of thing that is.
+//! The replays do better without a variable or a library (`Facts::culprit`). The id says which kind it is.
 
 use common::environment::{LIBRARY_PATH, PRELOAD};
 use common::glvnd::{FILES_VARIABLE, FOLDERS_VARIABLE};
@@ -122,10 +122,10 @@ fn fixes(facts: &Facts, culprit: &Culprit) -> Vec<Fix> {
     };
     let mut fixes = vec![Fix::IfItHelps(text.into(), undoing)];
     if libraries.is_libglvnd {
-        // This variable beats the other, and also the folders that a libglvnd was built with.
+        // `__EGL_VENDOR_LIBRARY_FILENAMES` overrides `__EGL_VENDOR_LIBRARY_DIRS` and libglvnd's built-in folders.
         let files = vec![Step::set(FILES_VARIABLE, culprit.vendor_files.join(":"))];
-        let place = if has_vendor_list(facts) { 1 } else { 0 };
-        fixes.insert(place, if_it_helps("Name the system's vendor files", files));
+        let index = if has_vendor_list(facts) { 1 } else { 0 };
+        fixes.insert(index, if_it_helps("Name the system's vendor files", files));
     }
     fixes.push(choose_gpu());
     fixes.extend(libraries.others.iter().map(use_other));
@@ -168,7 +168,7 @@ fn describe(facts: &Facts, difference: &Difference) -> String {
     }
 }
 
-/// How to be rid of it for good.
+/// How to be rid of a difference for good.
 fn at_the_source(facts: &Facts, difference: &Difference) -> Fix {
     advice(match difference {
         Difference::Variable { name, .. } => format!("Have {} leave {name} alone", facts.setter(name).unwrap_or("your shell's start-up files")),

@@ -21,7 +21,11 @@ pub fn crashes(facts: &Facts) -> Option<Finding> {
         &facts.casualties,
     )];
     found(
-        format!("On {}, {}.", list::place(&casualty.target), casualty.error),
+        format!(
+            "On {}, {}.",
+            list::describe_target(&casualty.target),
+            casualty.error
+        ),
         [if_it_helps("Keep the shim away from it", skip), no_cause()],
     )
 }
@@ -92,7 +96,7 @@ pub fn compute_only(facts: &Facts) -> Option<Finding> {
     )
 }
 
-/// They do not matter while another GPU works.
+/// The PCI GPUs that have no DRM node. They do not matter while another GPU works.
 fn without_nodes(facts: &Facts) -> impl Iterator<Item = &PciGpu> {
     let gpus = facts.gpus_without_nodes.iter();
     gpus.filter(|_| !facts.has_working_gpu())

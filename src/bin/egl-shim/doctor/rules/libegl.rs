@@ -52,7 +52,7 @@ pub fn given_a_libglvnd_vendor(facts: &Facts) -> Option<Finding> {
     )
 }
 
-/// Broadcom's libEGL has symbols that only its libGLESv2 defines, and does not link it.
+/// Broadcom's libEGL needs symbols that only its libGLESv2 defines, and has no `DT_NEEDED` for it.
 pub fn given_half_a_pair(facts: &Facts) -> Option<Finding> {
     let (given, failure) = given(facts)?;
     let (gles, error) = (given.gles.as_ref()?, reason(failure));
@@ -65,7 +65,7 @@ pub fn given_half_a_pair(facts: &Facts) -> Option<Finding> {
     )
 }
 
-/// Its folder is searched, so that it and the program find the libraries that go with it.
+/// The libEGL's folder goes on `LD_LIBRARY_PATH`, so that it and the program find the libraries that go with it.
 pub fn steps_to_use(libegl: &Candidate) -> Vec<Step> {
     let mut steps = vec![Step::Search(folder(&libegl.path).into())];
     steps.extend(libegl.gles.clone().map(Step::Preload));
@@ -91,7 +91,7 @@ pub fn given_something_else(facts: &Facts) -> Option<Finding> {
     )
 }
 
-/// One is found, and it or something that it needs does not load.
+/// A libEGL is found, but it or one of its dependencies does not load.
 pub fn broken(facts: &Facts) -> Option<Finding> {
     let failure = facts.libraries.failure.as_ref();
     let error = reason(failure.filter(|it| !matches!(it, Unusable::Absent))?);

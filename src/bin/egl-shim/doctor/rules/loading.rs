@@ -9,7 +9,7 @@ use super::{
 use crate::doctor::facts::{Candidate, Facts, Gpu, LoaderError};
 use crate::survey::change::Step;
 
-/// Whether Mesa has a job here that it is not doing.
+/// Whether Mesa should be rendering and is not: on an idle GPU, or on the CPU where no GPU can draw.
 fn is_mesa_wanted(facts: &Facts) -> bool {
     let is_for_mesa = |gpu: &Gpu| gpu.driver != "nvidia" && !gpu.is_denied();
     facts.idle_gpus().any(is_for_mesa)
@@ -65,7 +65,7 @@ pub fn wsl_library(facts: &Facts) -> Option<Finding> {
     )
 }
 
-/// A board's own behind libglvnd, or the other way round.
+/// The loader takes libglvnd's libEGL where the GPU needs the board's own, or the other way round.
 pub fn other_libegl(facts: &Facts) -> Vec<Finding> {
     let finding = |other: &Candidate| {
         facts.idle_gpus().next()?;
@@ -160,7 +160,7 @@ pub fn vendor_file_broken(facts: &Facts) -> Option<Finding> {
         };
         match &vendor.library {
             None => causes.push(format!("{file} is unusable: {error}.")),
-            // These have rules of their own, for where they matter. Images carry them to any machine.
+            // Mesa and NVIDIA have rules of their own, for where they matter. Images carry their files to any machine.
             Some(_) if vendor.names(MESA) && (!vendor.is_dangling || is_mesa_wanted(facts)) => {}
             Some(_) if vendor.names(NVIDIA) && (!vendor.is_dangling || has_unregistered) => {}
             Some(library) => causes.push(format!(

@@ -23,10 +23,10 @@ pub fn idle(facts: &Facts) -> Option<&Nvidia> {
     let has_gpu = has_module(facts)
         || !facts.nvidia.nodes.is_empty()
         || facts.gpus_without_nodes.iter().any(|gpu| gpu.is_nvidia);
-    let its = || facts.devices.iter().filter(|it| is_nvidia(it));
-    // Mesa lists NVIDIA's GPUs too, so one that was not tried shows nothing unless the library loads.
-    let works =
-        its().any(|it| it.is_working_gpu() || (!it.tried && facts.nvidia.library.path.is_some()));
+    let nvidias = || facts.devices.iter().filter(|it| is_nvidia(it));
+    // Mesa lists NVIDIA's GPUs too, so an untried device counts as working only if libEGL_nvidia loads.
+    let works = nvidias()
+        .any(|it| it.is_working_gpu() || (!it.tried && facts.nvidia.library.path.is_some()));
     // A container that was given another GPU sees the host's NVIDIA card all the same.
     let is_withheld =
         facts.in_container() && facts.nvidia.nodes.is_empty() && facts.has_working_gpu();
@@ -92,7 +92,7 @@ pub fn module_missing(facts: &Facts) -> Option<Finding> {
     if !nvidia.nodes.is_empty() && !is_all_else_there {
         return None;
     }
-    let place = if facts.in_container() {
+    let how = if facts.in_container() {
         "On the host"
     } else {
         "As root"
@@ -100,7 +100,7 @@ pub fn module_missing(facts: &Facts) -> Option<Finding> {
     found(
         "NVIDIA's kernel module is not loaded: there is no /proc/driver/nvidia/version.",
         [advice(format!(
-            "{place}, run `modprobe nvidia`. If that fails, the module is not built for this kernel, or \
+            "{how}, run `modprobe nvidia`. If that fails, the module is not built for this kernel, or \
              Secure Boot refuses it"
         ))],
     )
@@ -134,7 +134,7 @@ pub fn capabilities(facts: &Facts) -> Option<Finding> {
         Some(list) if list.split(',').any(brings_library) => return None,
         Some(list) => (format!("{CAPABILITIES}={list} lacks graphics"), list),
         None if facts.nvidia.is_legacy_image => return None,
-        // It is NVIDIA's container runtime that reads both.
+        // `NVIDIA_VISIBLE_DEVICES` is the sign that NVIDIA's container runtime, which reads both, is in use.
         None if facts.variable("NVIDIA_VISIBLE_DEVICES").is_some() => (
             format!("{CAPABILITIES} is not set, and its default lacks graphics"),
             "compute,utility",
@@ -245,7 +245,7 @@ pub fn mig(facts: &Facts) -> Option<Finding> {
     )
 }
 
-/// NVIDIA's driver declines GBM and Wayland unless a file names its library for them.
+/// NVIDIA's driver declines GBM and Wayland unless `egl_external_platform.d` names its library for them.
 pub fn platform_missing(facts: &Facts) -> Option<Finding> {
     let gpu = facts.working_gpus().find(|it| is_nvidia(it))?;
     let is_only_gpu = !facts.has_gpu_for_mesa();
@@ -274,7 +274,7 @@ pub fn platform_missing(facts: &Facts) -> Option<Finding> {
         ),
         None => format!("egl_external_platform.d has no {file} to name it"),
     };
-    let place = if facts.in_container() {
+    let action = if facts.in_container() {
         "Give the container the host's"
     } else {
         "Install NVIDIA's"
@@ -286,7 +286,7 @@ pub fn platform_missing(facts: &Facts) -> Option<Finding> {
         ),
         [install_for_nvidia(
             facts,
-            format!("{place} {library} and /usr/share/egl/egl_external_platform.d/{file}"),
+            format!("{action} {library} and /usr/share/egl/egl_external_platform.d/{file}"),
         )],
     )
 }

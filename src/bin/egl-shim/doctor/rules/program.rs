@@ -23,7 +23,7 @@ fn ending(program: &Program) -> String {
     }
 }
 
-/// Doctor sees such a program's trace, and not the files of its container.
+/// The fix for a program in Apptainer. Doctor sees its trace, but not the files of its container.
 pub fn in_apptainer(facts: &Facts) -> Option<Fix> {
     Some(advice(match facts.program.as_ref()?.apptainer? {
         Apptainer::WithoutNv if !facts.nvidia.nodes.is_empty() => ADD_NV,
@@ -62,7 +62,7 @@ fn last_resort(facts: &Facts, program: &Program) -> Fix {
     }
 }
 
-/// A program compares devices in private, so what it wanted cannot be replayed.
+/// The program listed the devices and took none. No EGL call shows what it wanted, so that cannot be replayed.
 pub fn took_no_device(facts: &Facts) -> Option<Finding> {
     let program = facts.program_that(|it| !it.has_succeeded() && !it.has_rendered())?;
     let missed = program
@@ -108,7 +108,7 @@ pub fn asked_too_much(facts: &Facts) -> Option<Finding> {
     )
 }
 
-/// It opened a node itself, and no GPU that works has that node.
+/// The program made its own `gbm_device`, on a DRM node that belongs to no working GPU.
 pub fn chose_node(facts: &Facts) -> Option<Finding> {
     let request = facts.program.as_ref()?.requests.last()?;
     let node = request.wanted.node.as_ref()?;
@@ -128,7 +128,7 @@ pub fn chose_node(facts: &Facts) -> Option<Finding> {
     )
 }
 
-/// It took a later device by its index, and that one is no working GPU.
+/// The program took a device by an index above 0, and that device is no working GPU.
 pub fn chose_device(facts: &Facts) -> Option<Finding> {
     let program = facts.program_that(|_| facts.has_working_gpu() && !facts.has_selector())?;
     let index = program.requests.last()?.device.filter(|index| *index > 0)?;
@@ -185,7 +185,10 @@ pub fn crashed(facts: &Facts) -> Option<Finding> {
         program.renderers.last(),
         &program.failure,
     ) {
-        (Some(target), ..) => format!("The driver was being tried on {}", list::place(target)),
+        (Some(target), ..) => format!(
+            "The driver was being tried on {}",
+            list::describe_target(target)
+        ),
         (None, Some(renderer), _) => format!("It had a context on {}", renderer.detail),
         (None, None, Some(failure)) => format!("Before that, {failure}"),
         _ if !program.has_used_egl() => "It had not used EGL".into(),

@@ -9,9 +9,9 @@ use super::{Finding, advice, change, choose_gpu, found, if_it_helps, listed, nvi
 use crate::doctor::facts::Facts;
 use crate::survey::change::Step;
 
-/// Another GPU may work, or NVIDIA's may fail for a second reason, so that no trial shows this.
+/// The vendor list omits NVIDIA. The culprit search misses this if another GPU works, or NVIDIA's has a second fault.
 pub fn nvidia_left_out(facts: &Facts) -> Option<Finding> {
-    // The first, if it is set, is the one that libglvnd obeys.
+    // If both are set, libglvnd obeys `__EGL_VENDOR_LIBRARY_FILENAMES`.
     let names = [FILES_VARIABLE, FOLDERS_VARIABLE];
     let name = names.iter().find(|name| facts.variable(name).is_some())?;
     nvidia::idle(facts)

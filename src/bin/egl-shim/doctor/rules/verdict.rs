@@ -15,7 +15,7 @@ pub fn outside_allocation(facts: &Facts) -> Option<Finding> {
             if verdict([it.used]) == Verdict::OnAnotherGpu {
                 causes.push(format!(
                     "Its {} rendered {}, which {given} does not give it.",
-                    it.who, it.place
+                    it.who, it.whereabouts
                 ));
             }
         }
@@ -38,7 +38,8 @@ pub fn outside_allocation(facts: &Facts) -> Option<Finding> {
     )
 }
 
-/// As a compositor or a video decoder, which opens a node by itself. A compute runtime may open every GPU's.
+/// The program opened a second GPU's node by itself, as a compositor or a video decoder does.
+/// Nodes of several other GPUs are no finding: a compute runtime may open them all.
 pub fn two_gpus(facts: &Facts) -> Option<Finding> {
     let program = facts.program.as_ref()?;
     let used = program.processes.iter().flat_map(|it| &it.uses).next()?;
@@ -49,7 +50,7 @@ pub fn two_gpus(facts: &Facts) -> Option<Finding> {
             .find(|it| it.is_at(node))
             .map(|it| it.index)
     };
-    // What a replay has open too is the driver's.
+    // A node that a replay has open too was opened by the driver, not by the program.
     let is_for_egl = |node: &String| {
         facts.replays.iter().any(|it| it.open_nodes.contains(node))
             || program
@@ -70,7 +71,7 @@ pub fn two_gpus(facts: &Facts) -> Option<Finding> {
     }
     let cause = format!(
         "The program rendered {}, and had {node} open, which is another GPU's.",
-        used.place
+        used.whereabouts
     );
     found(cause, fixes)
 }

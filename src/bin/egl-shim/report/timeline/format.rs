@@ -92,7 +92,7 @@ impl<W: Write> Writer<W> {
         }
     }
 
-    /// An id for a process or a thread: its own, unless another has had that. Viewers would join the two.
+    /// The real pid or tid, or a spare id if it has been claimed before: viewers would merge the two tracks.
     pub fn claim(&mut self, id: u32) -> u32 {
         match self.is_taken.get_mut(id as usize) {
             Some(is_taken @ false) if id != 0 => {
@@ -103,7 +103,7 @@ impl<W: Write> Writer<W> {
         }
     }
 
-    /// An id that nothing real has.
+    /// An id above `PID_MAX_LIMIT`, which no real process or thread has.
     pub fn spare(&mut self) -> u32 {
         self.last_spare += 1;
         self.last_spare

@@ -31,12 +31,12 @@ pub type Ended = (Lifetime, &'static str);
 #[derive(Default)]
 pub struct Lifetimes {
     open: VecDeque<Lifetime>,
-    /// Whether the library writes `terminated` and `destroyed`. With an older one, calls have to do.
+    /// Whether the trace has `terminated` and `destroyed` events. In an older one, `call` events end the spans.
     has_end_events: bool,
 }
 
 impl Lifetimes {
-    /// Returns those that the event ends.
+    /// Returns the lifetimes that the event ends.
     pub fn note(&mut self, event: &Event, time: Time) -> Vec<Ended> {
         self.has_end_events |= matches!(event.kind(), Some(Kind::Terminated | Kind::Destroyed));
         match event.kind() {
@@ -68,12 +68,12 @@ impl Lifetimes {
 
     fn begin(&mut self, kind: Span, handle: &str, event: &Event, start: Time) -> Vec<Ended> {
         let mut ended = Vec::new();
-        if let Some(place) = self.open.iter().position(|it| it.is(kind, handle)) {
-            // To initialise a display again does nothing.
-            if kind == Span::Display && hash(&self.open[place].device) == hash(&event.device) {
+        if let Some(index) = self.open.iter().position(|it| it.is(kind, handle)) {
+            // `eglInitialize` on a display that is initialised does nothing.
+            if kind == Span::Display && hash(&self.open[index].device) == hash(&event.device) {
                 return ended;
             }
-            ended.extend(self.open.remove(place).map(|it| (it, "its handle's reuse")));
+            ended.extend(self.open.remove(index).map(|it| (it, "its handle's reuse")));
         }
         if self.open.len() == MOST_OPEN {
             let oldest = self.open.iter().position(|it| it.kind != Span::Display);
@@ -101,8 +101,8 @@ impl Lifetimes {
 
     fn end(&mut self, cause: &'static str, is_meant: impl Fn(&Lifetime) -> bool) -> Vec<Ended> {
         let mut ended = Vec::new();
-        while let Some(place) = self.open.iter().position(&is_meant) {
-            ended.extend(self.open.remove(place).map(|it| (it, cause)));
+        while let Some(index) = self.open.iter().position(&is_meant) {
+            ended.extend(self.open.remove(index).map(|it| (it, cause)));
         }
         ended
     }
