@@ -363,7 +363,6 @@ const CASES: &[(&str, &str, Change)] = &[
     ("program-not-egl", "run doctor inside", |it| it.program = Some(Program { status: Some(0), ..Program::default() })),
     ("program-not-egl", "in a container", |it| it.program = Some(Program { status: Some(1), ..Program::default() })),
     ("program-crashed", "crashed", |it| ran(it, child::Request::default(), OnGpu).has_crashed = true),
-    ("program-call-failed", "no cause", |it| { ran(it, child::Request::first_device(), Nothing); }),
     ("program-call-failed", "has OpenGL 2.1", |it| { ran(it, child::Request::first_device(), Nothing); it.replays[0].lack = some("has OpenGL 2.1") }),
     ("program-call-failed", "in /mount went", |it| { ran(it, child::Request::first_device(), Nothing).gone.push("/mount".into()); it.is_reproduced = false }),
     ("program-not-egl", "is in /opt", |it| it.program = Some(Program { missing_library: Some(MissingLibrary { name: "libx.so".into(), is_certain: true, folders: vec!["/opt".into()] }), ..Program::default() })),
@@ -381,7 +380,6 @@ const CASES: &[(&str, &str, Change)] = &[
     }),
     ("program-needs-shim", "used EGL_EXT_platform_device", |it| ran(it, child::Request::first_device(), OnGpu).needed.push("EGL_EXT_platform_device")),
     ("program-outside-allocation", "process 7 rendered on #3", on_another_gpu),
-    ("program-on-cpu", "no cause", |it| { ran(it, child::Request::first_device(), Cpu); }),
 
     ("vendor-file-broken", "/vendor.json", |it| it.libraries.vendor_files.push(VendorFile { error: some("no"), ..file("libx.so") })),
     ("shim-disabled", "EGL_SHIM_DISABLE", |it| it.is_disabled = true),
@@ -393,6 +391,8 @@ const CASES: &[(&str, &str, Change)] = &[
 const INCURABLE: &[(&str, &str, Change)] = &[
     ("wsl-library-missing", "wsl --update", |it| { idle(it); it.libraries.d3d12 = Some(Load { error: some("no"), ..Load::default() }) }),
     ("display-server", "lies in the display server", |it| { set(it, "DISPLAY", ":9"); ran(it, on_own(PLATFORM_X11_KHR, None), Cpu); }),
+    ("program-call-failed", "no cause", |it| { ran(it, child::Request::first_device(), Nothing); }),
+    ("program-on-cpu", "no cause", |it| { ran(it, child::Request::first_device(), Cpu); }),
 ];
 
 #[test]
