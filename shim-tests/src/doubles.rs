@@ -59,6 +59,16 @@ impl Driver {
         self.with("DOUBLE_TRAITS", words.join(" "))
     }
 
+    /// Adds to the traits that it has.
+    pub fn more_traits(self, traits: &[Trait]) -> Self {
+        let had = self
+            .variable("DOUBLE_TRAITS")
+            .unwrap_or_default()
+            .to_string();
+        let more = Vec::from_iter(traits.iter().copied().map(traits::word)).join(" ");
+        self.with("DOUBLE_TRAITS", format!("{had} {more}"))
+    }
+
     /// The kernel drivers on whose nodes GBM initialises.
     pub fn drives(self, kernel_drivers: &[&str]) -> Self {
         self.with("DOUBLE_DRIVES", kernel_drivers.join(" "))

@@ -39,6 +39,10 @@ impl Driver {
         self
     }
 
+    pub(crate) fn variable(&self, name: &str) -> Option<&str> {
+        Some(&self.variables.iter().rfind(|it| it.0 == name)?.1)
+    }
+
     /// The same, with another Mesa in the place of the system's.
     pub fn over(mut self, mesa: &Self) -> Self {
         self.folders.extend(mesa.folders.iter().cloned());

@@ -194,6 +194,8 @@ EGLBoolean eglTerminate(EGLDisplay handle)
     if (has_trait("starts-slowly"))
         usleep(50000);
     display->is_initialized = display->references && --display->references;
+    if (!display->is_initialized && display->node > 0)
+        close(display->node), display->node = 0;
     SUCCEED(EGL_TRUE);
 }
 

@@ -36,6 +36,10 @@ struct display {
     void *native;
     /* The one that was asked for, and the one that it renders on. */
     struct device *device, *picked;
+    /* The one that does the work, which only a device that lies makes another. */
+    struct device *worker;
+    /* Its render node, under keeps-node-open. Else 0. */
+    int node;
     /* What else tells it from other displays. */
     EGLAttrib variant;
     _Atomic bool is_initialized;

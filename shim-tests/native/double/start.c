@@ -102,12 +102,15 @@ bool start_display(struct display *display)
     if (has_trait("banner") && !greetings++)
         puts("# arm_release_ver: double");
     struct device *device = display->picked = pick(display);
+    display->worker = device = device && has_fault(device, "lie") ? first_device() : device;
     if (device)
         sprintf(place, " on device %d", (int)(device - first_device()));
     if (device ? !start_device(device)
         : display->platform == EGL_PLATFORM_GBM_KHR ? !drives(display->native, place, sizeof place)
                                                     : !display->platform && !display->native && has_trait("default-display-fails"))
         return false;
+    if (device && *device->render && has_trait("keeps-node-open"))
+        display->node = open(device->render, O_RDWR | O_NOCTTY | O_CLOEXEC);
     const char *renderer = device && is_on_cpu(device) ? "llvmpipe" : gpu_name();
     snprintf(display->renderer, sizeof display->renderer, "%s%s", renderer, place);
     return true;

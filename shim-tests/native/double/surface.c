@@ -204,6 +204,13 @@ void glClear(unsigned mask) { memcpy(current.surface->pixel, current.color, 4); 
 void glReadPixels(int x, int y, int w, int h, unsigned format, unsigned type, void *out) { memcpy(out, current.surface->pixel, 4); }
 const char *glGetString(unsigned name) { return as_display(current.display)->renderer; }
 
+/* GL_DEVICE_UUID_EXT, the only one that is asked for. */
+static void get_bytes(unsigned name, unsigned index, unsigned char *out)
+{
+    struct device *device = as_display(current.display)->worker ?: first_device();
+    memset(out, strtol(device->uuid ?: "", NULL, 16), 16);
+}
+
 void *surface_function(const char *name)
 {
     if (names("platform_")) {
@@ -215,6 +222,7 @@ void *surface_function(const char *name)
         OFFER("glClear", glClear);
         OFFER("glReadPixels", glReadPixels);
         OFFER("glGetString", glGetString);
+        OFFER("glGetUnsignedBytei_vEXT", get_bytes);
     }
     if (has_trait("no-twins"))
         return NULL;

@@ -12,6 +12,8 @@ pub enum Fault {
     Crash,
     Exit,
     Hang,
+    /// It draws on the first device, and EGL says that it is on this one.
+    Lie,
     /// It starts, with noise on both outputs.
     Print,
     /// Any question about it crashes too.

@@ -28,6 +28,8 @@ pub enum Trait {
     FirstPlatformWins,
     /// A device's `cuda` is its number on the machine, and `CUDA_VISIBLE_DEVICES` hides and renumbers those.
     FollowsCudaVariable,
+    /// As Mesa does, it has the render node open while a display is initialised.
+    KeepsNodeOpen,
     GbmHasADevice,
     /// It is a vendor behind the real libglvnd.
     GlvndVendor,

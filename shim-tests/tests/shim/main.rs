@@ -6,6 +6,7 @@ extern crate shim_tests;
 mod accelerated;
 mod answers;
 mod binding;
+mod check_hardware;
 mod chosen;
 mod clients;
 mod command;
