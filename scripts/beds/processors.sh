@@ -20,3 +20,6 @@ check_without_assembly() {
     RUSTC=$rustc CARGO_ENCODED_RUSTFLAGS=$flags cargo rustc --quiet --locked --lib --crate-type rlib \
         --no-default-features --target $target --target-dir "$bed/cross"
 }
+
+# For the manual's recipe for an image.
+unless_quick need_packages gcc-aarch64-linux-gnu libc6-dev-arm64-cross

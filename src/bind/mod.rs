@@ -14,6 +14,24 @@
 //!
 //! All three ask `scope` what a name means, and `libegl` for the function to give in its place. The
 //! objects that came with the program are bound together, before the first of them starts (`start`).
+//!
+//! # Where this differs from the loader
+//!
+//! The manual has the limits that users meet. These are rarer:
+//!
+//! - A lazy call of a name that two libEGLs have, neither of which came with the program, takes `dl_load_lock`.
+//! - If a library is bound at its first call and that is a tail call, it is taken for the newest such library's. If
+//!   the program has called the function through a pointer from the global scope, or from the drop-in without the
+//!   preload, it goes to the same libEGL as that call.
+//! - A lazy reference is bound as its library starts, so it does not follow a libEGL that becomes global, or a
+//!   plug-in that is closed, later.
+//! - A child that is forked while another thread looks an EGL name up with `RTLD_DEFAULT` or `RTLD_NEXT` can hang
+//!   in `dlopen`.
+//! - A library that uses an EGL name of one that it does not link keeps that one loaded, and may start it early. It
+//!   keeps it for good if each needs the other, or if it was linked without `crtbeginS.o`. A libEGL that was linked
+//!   that way is never unloaded.
+//! - After `enable()`, or beside a second copy of the shim, a library's own libEGL wins over one that is made global
+//!   later.
 #![allow(unsafe_code)]
 
 mod deepbind;

@@ -60,7 +60,14 @@ impl fmt::Display for Device {
     }
 }
 
-/// The fields of all events, as LD_PRELOAD.md describes them. Those that an event lacks are empty.
+/// The fields of all events. Those that an event lacks are empty. LD_PRELOAD.md lists them, but for doctor's events:
+///
+/// | Event | When | Fields |
+/// |---|---|---|
+/// | `variable` | After `process`, and at the first request for a display | `name`, `value`, `own`, `continued` |
+/// | `loaded` | At the same times, for each library that is not in libc's folder | `path` |
+/// | `wanted` | The program has asked for a display, a config, a context or a window | `function`, `display`, `platform`, `client_api`, the first 64 `attributes`, `own`, `rdev`, the `count` of configs |
+/// | `probe`, `probed` | A probe starts, and has returned | `target`: a node, `#` and an index, `default` or `surfaceless` |
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Deserialize), serde(default))]
 pub struct Event {

@@ -1,4 +1,16 @@
 //! What a device's hash and UUID are made from. Users store both, so this must never change.
+//!
+//! The shim's UUID is the version 5 UUID, in the URL namespace, of `egl-device-shim:` and the device's identity. The
+//! hash is the low 31 bits of its first four bytes. If that is zero or taken, `#2`, `#3` and so on are added.
+//!
+//! | Device | Identity |
+//! |---|---|
+//! | PCI | `pci/0000:01:00.0/10de:2204` |
+//! | Platform | `platform/` and its path in the device tree, or else the kernel's name for it |
+//! | USB | `usb/` and the port |
+//! | Outside DRM | `node/mali0` |
+//! | Listed by NVIDIA's driver | `nvidia/` and its UUID, or with none, its PCI identity |
+//! | Hardware unknown | `software` if the driver lists it as that; `uuid/` and the driver's UUID; else `display` |
 
 use std::iter::successors;
 

@@ -3,6 +3,8 @@
 //! The shim does not see calls to extensions that it has never heard of. So with each error of its own
 //! it also plants an error in the driver (`Driver::plant_error`). If the planted error is gone at
 //! `eglGetError`, a later call has reached the driver, and the driver's answer stands.
+//! If that call fails with the planted code itself (`EGL_BAD_CONFIG`, or `EGL_BAD_DISPLAY` with no display
+//! initialised), `eglGetError` gives the shim's earlier error.
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

@@ -2,12 +2,19 @@
 
 use std::fs;
 
-use shim_tests::{Arch, Driver, Run, built, native, root, scratch, systems, text};
+use shim_tests::{Arch, Driver, Run, built, egl_shim, native, root, scratch, shim, systems, text};
 
 const ARCHES: [(Arch, &str); 3] = [
     (Arch::Host, "amd64"),
     (Arch::Aarch64, "arm64"),
     (Arch::Armhf, "armhf"),
+];
+
+/// For builds that are about where the files come from. To optimise would take minutes.
+pub const QUICK_BUILD: [(&str, &str); 3] = [
+    ("CARGO_PROFILE_RELEASE_OPT_LEVEL", "0"),
+    ("CARGO_PROFILE_RELEASE_LTO", "off"),
+    ("CARGO_PROFILE_RELEASE_CODEGEN_UNITS", "16"),
 ];
 
 fn packages(arch: Arch, debian: &str) -> [String; 2] {
@@ -32,7 +39,7 @@ fn shell(script: &str, arguments: &[&str]) -> String {
 }
 
 /// The main job: an unmodified program gets a device. Returns where the library was.
-fn check(command: &str) -> String {
+pub fn check_installed(command: &str) -> String {
     crate::readme::check_first_example(command);
     let home = scratch();
     let run = |arguments: &[&str]| {
@@ -60,7 +67,7 @@ fn the_tarball_works_unpacked_anywhere() {
         &[&packages(Arch::Host, "amd64")[0], &place],
     );
     assert_eq!(
-        check(&format!("{place}/bin/egl-shim")),
+        check_installed(&format!("{place}/bin/egl-shim")),
         format!("{place}/lib/libegl_device_shim.so\n")
     );
     crate::specification::check(
@@ -89,6 +96,20 @@ fn the_tarball_works_unpacked_anywhere() {
 }
 
 #[test]
+fn the_command_finds_its_library_in_lib64_and_in_a_multiarch_folder() {
+    for place in ["lib64", "lib/x86_64-linux-gnu", "lib/x86_64-poky-linux-gnu"] {
+        let folder = scratch();
+        let prefix = text(folder.path());
+        // The library in `lib` is for another processor, as on a multilib system.
+        let path = shell(
+            r#"cd "$1"; install -D -t bin "$2"; install -D -t "$3" "$4"; install -D -t lib "$5"; bin/egl-shim path"#,
+            &[&prefix, &egl_shim(), place, &shim(), &Arch::Armhf.shim()],
+        );
+        assert_eq!(path, format!("{prefix}/{place}/libegl_device_shim.so\n"));
+    }
+}
+
+#[test]
 fn the_deb_installs_and_works() {
     let folder = scratch();
     let place = text(folder.path());
@@ -97,7 +118,7 @@ fn the_deb_installs_and_works() {
         PATH=$PATH:/usr/sbin:/sbin dpkg --root="$2" --log=/dev/null --force-not-root --no-triggers -i "$1""#;
     shell(install, &[&packages(Arch::Host, "amd64")[1], &place]);
     assert_has!(
-        check(&format!("{place}/usr/bin/egl-shim")),
+        check_installed(&format!("{place}/usr/bin/egl-shim")),
         format!("{place}/usr/lib/x86_64-linux-gnu/")
     );
 }
@@ -125,13 +146,14 @@ fn cargo_install_brings_the_library_along() {
     assert!(
         install
             .env("CARGO_TARGET_DIR", folder.path().join("target"))
+            .envs(QUICK_BUILD)
             .current_dir("/")
             .status()
             .unwrap()
             .success()
     );
     fs::remove_dir_all(folder.path().join("source")).unwrap();
-    assert!(check(&format!("{place}/bin/egl-shim")).starts_with("~/.cache/egl-shim/"));
+    assert!(check_installed(&format!("{place}/bin/egl-shim")).starts_with("~/.cache/egl-shim/"));
 }
 
 #[test]

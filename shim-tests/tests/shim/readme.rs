@@ -4,16 +4,19 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use shim_tests::{Driver, Run, egl_shim, root, scratch, text};
+use shim_tests::{Driver, Run, Vm, egl_shim, native, root, scratch, shim, text};
 
 fn read(file: &str) -> String {
     fs::read_to_string(root().join(file)).unwrap()
 }
 
-/// Runs the README's first block with this `egl-shim`, outside the checkout, and compares what it prints.
+/// Runs the README's first example with this `egl-shim`, outside the checkout, and compares what it prints.
 pub fn check_first_example(command: &str) {
     let (readme, home) = (read("README.md"), scratch());
-    let block = readme.split("```").nth(1).unwrap();
+    let block = readme
+        .split("```")
+        .find(|it| it.starts_with("console"))
+        .unwrap();
     let steps: Vec<_> = block.split("\n$ ").skip(1).collect();
     assert!(steps.len() >= 2, "{block}");
     let path = format!(
@@ -32,6 +35,44 @@ pub fn check_first_example(command: &str) {
 #[test]
 fn the_first_example_is_real_output() {
     check_first_example(&egl_shim());
+}
+
+#[test]
+fn the_example_of_ps_has_the_rows_of_accelerated_gpus() {
+    let readme = read("README.md");
+    let (_, shown) = readme.split_once("$ egl-shim ps\n").unwrap();
+    let script = format!(
+        "cd /run/tmp; mkfifo ready; cp {} render
+        started() {{ env \"$@\" ./render pool render wait >ready & cat ready >/dev/null; }}
+        export LD_PRELOAD={} LP_NUM_THREADS=2
+        started SLURM_JOB_ID=4711 SLURM_JOB_GPUS=0 EGL_SHIM_DEVICE=job
+        started SLURM_JOB_ID=4712 SLURM_JOB_GPUS=1 EGL_SHIM_DEVICE=renderD128
+        started EGL_SHIM_DEVICE=software
+        {} ps",
+        native("dlopen"),
+        shim(),
+        egl_shim()
+    );
+    let vm = Vm::with_gpus(2);
+    let printed = Run::new(&["sh", "-c", &script])
+        .without_shim()
+        .in_vm(&vm)
+        .ok()
+        .stdout;
+    // Ids and ages differ from run to run, and so the widths of their columns.
+    let words = |text: &str| {
+        let is_number = |word: &&str| word.trim_end_matches(['m', 's']).parse::<u32>().is_ok();
+        Vec::from_iter(
+            text.split_whitespace()
+                .filter(|it| !is_number(it))
+                .map(String::from),
+        )
+    };
+    assert_eq!(
+        words(&printed),
+        words(shown.split("```").next().unwrap()),
+        "{printed}"
+    );
 }
 
 #[test]

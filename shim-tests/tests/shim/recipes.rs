@@ -1,6 +1,7 @@
 //! The manual's recipes, run from its text. `programs/recipes` has the programs that they name.
 
 mod apptainer;
+mod image;
 mod podman;
 mod ray;
 mod slurm;
@@ -11,6 +12,8 @@ use std::path::Path;
 use shim_tests::systems::*;
 use shim_tests::{Driver, Output, Run, Vm, built, egl_shim, native, root, scratch, shim, text};
 use tempfile::TempDir;
+
+use crate::jobs::{geforce, geforces};
 
 // Each recipe is known by a word in it.
 const BOARD: &str = "--device 0";
@@ -24,6 +27,9 @@ const WORKERS: &str = "vector.py";
 const APPTAINER: &str = "apptainer";
 const SYSTEMD: &str = "[Service]";
 const SLURM: &str = "srun";
+const TORCHRUN: &str = "torchrun";
+const EVERY_PROGRAM: &str = "ld.so.preload";
+const IMAGE: &str = "cargo vendor";
 const WSL: &str = "GALLIUM_DRIVER";
 const GSTREAMER: &str = "gst-launch";
 /// It needs real GPUs, so its test is in `accelerated`.
@@ -112,8 +118,23 @@ fn renderers(output: &Output) -> Vec<String> {
 #[test]
 fn every_recipe_has_a_test() {
     let words = [
-        BOARD, HIDING, CONTAINER, CDI, APPTAINER, SYSTEMD, SLURM, RAY, MUJOCO, WSL, GSTREAMER,
-        COMPOSITOR, WORKERS, CI,
+        BOARD,
+        HIDING,
+        CONTAINER,
+        CDI,
+        APPTAINER,
+        SYSTEMD,
+        SLURM,
+        RAY,
+        MUJOCO,
+        WSL,
+        GSTREAMER,
+        COMPOSITOR,
+        WORKERS,
+        CI,
+        TORCHRUN,
+        EVERY_PROGRAM,
+        IMAGE,
     ];
     for block in blocks() {
         assert!(words.iter().any(|word| block.contains(word)), "{block}");
@@ -157,6 +178,27 @@ fn a_service_gets_the_gpu_at_its_address() {
     let run = home.shell(&format!("{path} {} python3 render.py", settings.join(" ")));
     let output = run.with(&Driver::gbm()).on(&machine).ok();
     assert_eq!(renderers(&output), ["Double on 0000:01:00.0"]);
+}
+
+#[test]
+fn each_of_torchruns_ranks_renders_on_the_gpu_that_it_computes_on() {
+    let (home, machine) = (Home::new(), nvidia_server(4));
+    let run = home.shell(&recipe(TORCHRUN)).with(&geforces()).on(&machine);
+    assert_eq!(renderers(&run.ok()), [geforce(0), geforce(1)]);
+    let narrowed = run.env("CUDA_VISIBLE_DEVICES", "3,2").ok();
+    assert_eq!(renderers(&narrowed), [geforce(3), geforce(2)]);
+}
+
+#[test]
+fn the_systems_preload_file_gives_every_program_devices() {
+    let (home, mut machine) = (Home::new(), rk3588());
+    machine.own_folder("/etc");
+    let run = |script: &str| home.shell(script).with(&Driver::mali()).on(&machine);
+    let program = run("RENDER_ON=0 python3 render.py");
+    assert_ne!(program.output().code, 0);
+    run(&format!("sudo() {{ \"$@\"; }}; {}", recipe(EVERY_PROGRAM))).ok();
+    assert_eq!(renderers(&program.ok()), ["Mali-G610 on display-subsystem"]);
+    assert_eq!(run("ls /").ok().stderr, "");
 }
 
 #[test]

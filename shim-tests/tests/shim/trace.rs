@@ -126,7 +126,14 @@ fn calls_shows_names_however_the_function_was_found() {
 
 #[test]
 fn every_json_line_has_the_common_fields_and_the_manual_has_every_field() {
-    let manual = fs::read_to_string(root().join("LD_PRELOAD.md")).unwrap();
+    let read = |file| fs::read_to_string(root().join(file)).unwrap();
+    // The manual leaves doctor's own events to a table in the code.
+    let manual = read("LD_PRELOAD.md")
+        .split_once("### Tracing")
+        .unwrap()
+        .1
+        .to_owned()
+        + &read("src/common/event.rs").replace("/// |", "|");
     let machine = systems::rk3588();
     let run = Run::case("open device,on=0 x11")
         .with(&Driver::mali())
@@ -151,7 +158,11 @@ fn every_json_line_has_the_common_fields_and_the_manual_has_every_field() {
         );
         let name = event["event"].as_str().unwrap();
         let row = manual.lines().find(|line| {
-            line.starts_with(&format!("| `{name}` |")) && line.matches('|').count() > 3
+            let cells = Vec::from_iter(line.split('|'));
+            cells.len() == 5
+                && cells[1]
+                    .split([' ', ','])
+                    .any(|it| it == format!("`{name}`"))
         });
         let common = ["v", "time", "pid", "tid", "event"];
         for field in event
