@@ -34,6 +34,7 @@ mod safety;
 mod selection;
 mod several;
 mod specification;
+mod stored;
 mod trace;
 mod types;
 mod versions;
