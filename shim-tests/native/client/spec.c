@@ -205,7 +205,9 @@ CASE(spec_hashes_are_named_distinct_and_stand_for_devices)
 CASE(spec_headless_platforms_check_their_arguments)
 {
     EGLDeviceEXT device = device_at(0);
-    FAILS(EGL_BAD_PARAMETER, egl.GetPlatformDisplay(EGL_PLATFORM_DEVICE_EXT, NULL, NULL));
+    /* Under a selector, no device means the chosen one. */
+    if (!getenv("CLIENT_HAS_SELECTOR"))
+        FAILS(EGL_BAD_PARAMETER, egl.GetPlatformDisplay(EGL_PLATFORM_DEVICE_EXT, NULL, NULL));
     FAILS(EGL_BAD_PARAMETER, egl.GetPlatformDisplayEXT(EGL_PLATFORM_DEVICE_EXT, JUNK, NULL));
     FAILS(EGL_BAD_PARAMETER, egl.GetPlatformDisplay(EGL_PLATFORM_SURFACELESS_MESA, JUNK, NULL));
     FAILS(EGL_BAD_ATTRIBUTE, egl.GetPlatformDisplayEXT(EGL_PLATFORM_DEVICE_EXT, device, (EGLint[]){0xbad, 1, EGL_NONE}));

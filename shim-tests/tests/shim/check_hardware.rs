@@ -108,10 +108,11 @@ fn radeons(second: Option<Fault>) -> Driver {
 
 fn geforces(second: Option<Fault>) -> (Driver, Machine) {
     let gpus = [
-        Device::nvidia(0x11).cuda(0),
-        second
-            .into_iter()
-            .fold(Device::nvidia(0x22).cuda(1), Device::fault),
+        Device::nvidia(0x11).cuda(0).card(1).render_node(128),
+        second.into_iter().fold(
+            Device::nvidia(0x22).cuda(1).card(2).render_node(129),
+            Device::fault,
+        ),
     ];
     let driver =
         Driver::nvidia_vendor(gpus).traits(&[Trait::GlvndVendor, Trait::FollowsCudaVariable]);

@@ -42,6 +42,8 @@ pub const CHECKS: [(&str, Check); 18] = [
 ];
 
 const SELECTOR: &str = "EGL_SHIM_DEVICE";
+/// CUDA then numbers the GPUs that it may use by address.
+const CUDA_BY_ADDRESS: (&str, &str) = ("CUDA_DEVICE_ORDER", "PCI_BUS_ID");
 
 /// A device of the shim's list that draws.
 pub struct Device {
@@ -90,6 +92,10 @@ impl Machine {
     fn kernels_gpus(&self) -> impl Iterator<Item = &Gpu> {
         let (all, drawers) = (self.client.gpus.iter(), self.gpus());
         all.filter(move |gpu| drawers.contains(&&*gpu.address))
+    }
+
+    fn nvidias_gpus(&self) -> impl Iterator<Item = &Gpu> {
+        self.kernels_gpus().filter(|gpu| gpu.driver == "nvidia")
     }
 
     /// With these variables, the request must draw on one of `wanted`.
@@ -145,14 +151,18 @@ impl Machine {
 /// The cases draw on every device that they are given, so they are given only those that can.
 fn specifications(machine: &Machine) -> Outcome {
     let indexes = Vec::from_iter(machine.devices.iter().map(|it| it.index.to_string()));
-    let selector = if machine.idle.is_empty() {
-        String::new()
+    let selector = [
+        (SELECTOR, &*indexes.join(",")),
+        ("CLIENT_HAS_SELECTOR", "1"),
+    ];
+    let variables = if machine.idle.is_empty() {
+        &[][..]
     } else {
-        indexes.join(",")
+        &selector
     };
     let output = machine
         .client
-        .start_with_shim(&["spec"], &[(SELECTOR, &selector)])?
+        .start_with_shim(&["spec"], variables)?
         .finish()?;
     Ok(output
         .stdout
@@ -288,41 +298,31 @@ fn pin(machine: &Machine) -> Outcome {
     machine.devices.iter().map(check).sum()
 }
 
-/// Under `PCI_BUS_ID`, CUDA numbers the GPUs that it may use by address.
 fn cuda(machine: &Machine) -> Outcome {
     let check = |(number, gpu): (usize, &Gpu)| {
-        let variables = [
-            (SELECTOR, &*format!("cuda:{number}")),
-            ("CUDA_DEVICE_ORDER", "PCI_BUS_ID"),
-        ];
+        let variables = [(SELECTOR, &*format!("cuda:{number}")), CUDA_BY_ADDRESS];
         machine.expect("default", &variables, &[&gpu.address])
     };
-    let nvidias = machine.kernels_gpus().filter(|gpu| gpu.driver == "nvidia");
-    nvidias.enumerate().map(check).sum()
+    machine.nvidias_gpus().enumerate().map(check).sum()
 }
 
-/// Gives the process each GPU in turn, as a scheduler does: NVIDIA's by UUID, and others by Slurm's number.
+/// Gives the process each GPU in turn, as Slurm does: by CUDA's number for NVIDIA's, and else by the machine's.
 fn job(machine: &Machine) -> Outcome {
-    let all = &machine.client.gpus;
     let check = |gpu: &Gpu| {
-        let (name, value) = match &gpu.nvidia_uuid {
-            Some(uuid) => (
+        let (name, counted) = match &*gpu.driver {
+            "nvidia" => (
                 "CUDA_VISIBLE_DEVICES",
-                format!("GPU-{}", &uuid[..uuid.len().min(8)]),
+                Vec::from_iter(machine.nvidias_gpus()),
             ),
-            None => {
-                let number = all
-                    .iter()
-                    .take_while(|it| it.address != gpu.address)
-                    .count();
-                ("SLURM_STEP_GPUS", number.to_string())
-            }
+            _ => ("SLURM_STEP_GPUS", Vec::from_iter(&machine.client.gpus)),
         };
-        machine.expect(
-            "default",
-            &[(SELECTOR, "job"), (name, &value)],
-            &[&gpu.address],
-        )
+        let number = counted
+            .iter()
+            .filter(|it| it.address < gpu.address)
+            .count()
+            .to_string();
+        let variables = [(SELECTOR, "job"), (name, &number), CUDA_BY_ADDRESS];
+        machine.expect("default", &variables, &[&gpu.address])
     };
     machine
         .kernels_gpus()

@@ -88,11 +88,8 @@ fn print_versions(client: &Client) {
     let libc = String::from_utf8_lossy(&libc.map(|it| it.stdout).unwrap_or_default()).into_owned();
     let kernel = rustix::system::uname();
     let [release, processor] = [kernel.release(), kernel.machine()].map(|it| it.to_string_lossy());
-    say(&format!(
-        "{}, Linux {release} on {processor}, {}",
-        shim.trim(),
-        libc.trim()
-    ));
+    let line = format!("{}, Linux {release} on {processor}, {libc}", shim.trim());
+    say(line.trim_end_matches([',', ' ', '\n']));
 }
 
 fn print_devices(machine: &Machine) {

@@ -24,6 +24,16 @@ fn lossy(mut input: impl Read) -> String {
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
+/// The client's first check that failed, after the shim's line if that came just before. Or else the last line.
+fn cause(stderr: &str) -> String {
+    let lines = Vec::from_iter(stderr.lines());
+    match lines.iter().position(|line| line.contains(": failed: ")) {
+        Some(at @ 1..) if lines[at - 1].starts_with("egl-shim: ") => lines[at - 1..=at].join("; "),
+        Some(at) => lines[at].into(),
+        None => lines.last().copied().unwrap_or_default().into(),
+    }
+}
+
 impl Process {
     /// Returns when the child has closed its standard output, or its time is up. It runs on until `finish`.
     pub fn start(mut command: Command, limit: Duration) -> io::Result<Self> {
@@ -61,12 +71,7 @@ impl Process {
         let _ = self.stderr.rewind();
         let stderr = lossy(self.stderr);
         if !status.success() {
-            let mut lines = stderr.lines().rev();
-            let shims = lines.clone().find(|line| line.starts_with("egl-shim: "));
-            return Err(format!(
-                "{status}: {}",
-                shims.or(lines.next()).unwrap_or_default()
-            ));
+            return Err(format!("{status}: {}", cause(&stderr)));
         }
         Ok(Output {
             line: String::new(),

@@ -60,7 +60,7 @@ fn the_oldest_rust_builds_the_command_from_crates_that_only_flags_name() {
     fs::remove_dir_all(home.0.path().join(".cargo")).unwrap();
     let build = home.shell(
         r#"mkdir elsewhere; cd elsewhere; cargo --version
-        cargo --config 'source.crates-io.replace-with="vendored"' build --frozen --release \
+        cargo build --config 'source.crates-io.replace-with="vendored"' --frozen --release \
             --manifest-path ../Cargo.toml --config='source.vendored.directory="../crates"'
         install -D -t ~/bin ../target/release/egl-shim"#,
     );
