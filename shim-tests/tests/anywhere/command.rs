@@ -157,3 +157,18 @@ fn run_leaves_sigpipe_as_it_was() {
         assert_eq!(output.lines().next(), output.lines().nth(1));
     }
 }
+
+#[test]
+fn run_warns_of_a_list_of_cuda_numbers_and_of_a_missing_folder() {
+    let stderr = |flag| Run::command(&["run", flag, "true"]).ok().stderr;
+    assert_has!(
+        stderr("--device=cuda:2,3:spread"),
+        "after `cuda:2,` the 3 is EGL's own index"
+    );
+    assert_eq!(stderr("--device=cuda:2-3:spread"), "");
+    assert_eq!(stderr("--device=cuda:2,cuda:3"), "");
+    assert_has!(
+        stderr("--trace-file=/nonexistent/gpu.json"),
+        "its folder does not exist"
+    );
+}

@@ -13,8 +13,10 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
+use common::selector::{Selector, parse_list};
 use common::settings::{self, Choice, Select, Settings, TraceFormat, TraceLevel};
 use common::terminal;
+use itertools::Itertools;
 use rustix::fs::{Access, access};
 
 use crate::arguments::Word;
@@ -129,6 +131,26 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         complain("warning: --device is empty, so no device is selected");
     }
 
+    let selectors = flags
+        .device
+        .as_deref()
+        .unwrap_or_default()
+        .to_string_lossy();
+    for (group, next) in parse_list(&selectors)
+        .unwrap_or_default()
+        .iter()
+        .tuple_windows()
+    {
+        if let (Selector::Cuda(Some(_)) | Selector::Job(Some(_)), Selector::Index(index)) =
+            (&group.selector, &next.selector)
+        {
+            complain(&format!(
+                "warning: after `{},` the {index} is EGL's own index; give a range, or set CUDA_VISIBLE_DEVICES",
+                group.typed
+            ));
+        }
+    }
+
     if let Some(file) = flags.trace_file.as_deref().map(Path::to_string_lossy)
         && file
             .split('%')
@@ -238,6 +260,11 @@ fn check_trace_file(file: &Path) -> Result<()> {
     let folder = folders
         .find(|it| !it.to_string_lossy().contains('%'))
         .unwrap_or(&path);
+    ensure!(
+        folder.exists(),
+        "cannot write the trace to {}: its folder does not exist; name a file in a folder of yours",
+        path.display()
+    );
     let may_write = match path.metadata() {
         Ok(status) => !status.is_dir() && access(&path, Access::WRITE_OK).is_ok(),
         Err(_) => folder.is_dir() && access(folder, Access::WRITE_OK).is_ok(),
