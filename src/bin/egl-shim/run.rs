@@ -5,6 +5,7 @@ mod expect;
 mod gl;
 pub mod launch;
 mod running;
+mod warnings;
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
@@ -13,15 +14,13 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
-use common::selector::{Selector, parse_list};
 use common::settings::{self, Choice, Select, Settings, TraceFormat, TraceLevel};
 use common::terminal;
-use itertools::Itertools;
 use rustix::fs::{Access, access};
 
 use crate::arguments::Word;
 use crate::output::complain;
-use crate::{library, program, supervise};
+use crate::{library, supervise};
 use expect::Expectation;
 use launch::Launch;
 
@@ -116,70 +115,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
     if flags.device.is_some() || inherited.selection.selectors.is_some() {
         command.envs(terminal::describe().map(|value| (terminal::VARIABLE, value)));
     }
-    if inherited.disabled {
-        complain("warning: EGL_SHIM_DISABLE is set, so the shim will do nothing");
-    } else if flags.select.is_some()
-        && flags.device.is_none()
-        && inherited.selection.selectors.is_none()
-    {
-        complain("warning: --select does nothing without --device");
-    } else if flags
-        .device
-        .as_ref()
-        .is_some_and(|it| it.as_encoded_bytes().trim_ascii().is_empty())
-    {
-        complain("warning: --device is empty, so no device is selected");
-    }
-
-    let selectors = flags
-        .device
-        .as_deref()
-        .unwrap_or_default()
-        .to_string_lossy();
-    for (group, next) in parse_list(&selectors)
-        .unwrap_or_default()
-        .iter()
-        .tuple_windows()
-    {
-        if let (Selector::Cuda(Some(_)) | Selector::Job(Some(_)), Selector::Index(index)) =
-            (&group.selector, &next.selector)
-        {
-            complain(&format!(
-                "warning: after `{},` the {index} is EGL's own index; give a range, or set CUDA_VISIBLE_DEVICES",
-                group.typed
-            ));
-        }
-    }
-
-    if let Some(file) = flags.trace_file.as_deref().map(Path::to_string_lossy)
-        && file
-            .split('%')
-            .skip(1)
-            .any(|rest| !rest.starts_with(['p', 'h']))
-    {
-        complain("warning: only %p and %h are replaced in --trace-file");
-    }
-
-    let inherited_file = inherited.trace.and(inherited.trace_file.as_deref());
-    if let Some(Err(error)) = flags
-        .trace_file
-        .as_deref()
-        .or(inherited_file)
-        .map(check_trace_file)
-    {
-        complain(&format!("warning: {error}"));
-    }
-
-    if let Some(path) = program::locate(name.as_os_str()) {
-        if let Some(obstacle) = program::obstacle(&path) {
-            complain(&format!("warning: {} {obstacle}", name.display()));
-        }
-        if let Some(vendor) = flags.vendor.as_ref().or(inherited.libegl.as_ref())
-            && let Some(mismatch) = gl::mismatch(&path, vendor)
-        {
-            complain(&format!("warning: {} {mismatch}", name.display()));
-        }
-    }
+    warnings::give(flags, &inherited, name);
 
     let error = match expectation {
         None => command.exec(),
