@@ -87,7 +87,11 @@ pub type Strings = BTreeMap<String, String>;
 pub fn perform(task: &Task) -> Result<ExitCode> {
     let file =
         std::env::var_os(common::settings::CHILD_ANSWER).context("this is not for direct use")?;
-    ensure!(system::has_shim(), "the shim could not be preloaded");
+    let needs_shim = !matches!(task, Task::CudaOrder);
+    ensure!(
+        system::has_shim() || !needs_shim,
+        "the shim could not be preloaded"
+    );
     // A file that is not empty tells the parent that the child started, so a later crash is the driver's.
     std::fs::write(&file, "\n")?;
     system::die_of_faults();
