@@ -47,9 +47,10 @@ fn build_library() -> PathBuf {
     );
     let profile = variable("PROFILE");
     let mut cargo = Command::new(variable("CARGO"));
-    inherit_configuration(&mut cargo);
+    // Cargo drops the `--config` flags before a subcommand if any come after it.
+    inherit_configuration(cargo.arg("build"));
     let status = cargo
-        .args(["build", "--lib", "--no-default-features", "--offline"])
+        .args(["--lib", "--no-default-features", "--offline"])
         .args(["--target", &target])
         .args(["--manifest-path", &variable("CARGO_MANIFEST_PATH")])
         .args((profile == "release").then_some("--release"))
@@ -83,8 +84,9 @@ fn inherit_configuration(cargo: &mut Command) {
     }
     // `cargo install` does not read the working folder's `.cargo/config.toml`, which may be another project's.
     let is_install = words.contains(&b"install".as_slice());
+    let has_flags = words.iter().any(|word| word.starts_with(b"--config"));
     if let Ok(folder) = fs::read_link(outer.join("cwd"))
-        && (!is_install || cargo.get_args().len() > 0)
+        && (!is_install || has_flags)
     {
         cargo.current_dir(folder);
     }
