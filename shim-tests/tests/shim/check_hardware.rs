@@ -41,7 +41,10 @@ fn copied<'a>(home: &tempfile::TempDir, timeout: &str) -> Run<'a> {
 
 fn on_double(driver: &Driver, machine: Machine, timeout: &str) -> Output {
     let (home, machine) = (scratch(), machine.own_network());
-    copied(&home, timeout).with(driver).on(&machine).output()
+    let output = copied(&home, timeout).with(driver).on(&machine).output();
+    // Its temporary files were here too, beside the copy.
+    assert_eq!(std::fs::read_dir(home.path()).unwrap().count(), 1);
+    output
 }
 
 /// The rest of each check's row, with single spaces.

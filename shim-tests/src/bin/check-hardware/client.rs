@@ -83,8 +83,11 @@ impl Client {
         self.start("client", arguments, &[variables, &preload].concat())
     }
 
+    /// From a folder with a space, the command writes a copy of the library into its cache.
     pub fn command(&self, arguments: &[&str]) -> Result<Output, String> {
-        self.start("egl-shim", arguments, &[])?.finish()
+        let cache = tempfile::tempdir().map_err(|error| error.to_string())?;
+        let variables = [("XDG_CACHE_HOME", &*cache.path().to_string_lossy())];
+        self.start("egl-shim", arguments, &variables)?.finish()
     }
 
     pub fn draw_alone(&self, request: &str) -> Result<Drawn, String> {
