@@ -28,7 +28,11 @@ fn with_a_full_temporary_folder_it_works_elsewhere_or_says_so() {
         let one = format!("{FILL}; mkdir full; fill full; TMPDIR=$PWD/full $0 {command}");
         assert_has!(script(&one).exited(0).stdout, success);
 
-        let all = format!("{FILL}; cd /; fill /tmp; fill /var/tmp; fill /dev/shm; $0 {command}");
+        // The checkout may be under one of these.
+        let copy = "cd /dev; cp $0 ${0%/*}/libegl_device_shim.so .";
+        let all = format!(
+            "{FILL}; {copy}; fill /tmp; fill /var/tmp; fill /dev/shm; ./egl-shim {command}"
+        );
         let output = script(&all).exited(1);
         assert_has!(output.stderr, "No space left on device", "TMPDIR");
         assert_eq!(output.stdout, "");
