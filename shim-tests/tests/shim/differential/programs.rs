@@ -77,8 +77,9 @@ const GSTREAMER_REGISTRY: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/gstreame
 
 /// One frame of a test pattern. `window` is a value of `GST_GL_WINDOW`.
 pub fn gstreamer(window: &str) -> Client {
-    let pipeline = "gst-launch-1.0 -q gltestsrc num-buffers=1 ! 'video/x-raw(memory:GLMemory),width=64,height=48' \
-                    ! gldownload ! fdsink | cksum";
+    // Where it gets no display, gst-launch sometimes hangs as it shuts down, also with no shim.
+    let pipeline = "timeout --foreground -s KILL 120 gst-launch-1.0 -q gltestsrc num-buffers=1 \
+                    ! 'video/x-raw(memory:GLMemory),width=64,height=48' ! gldownload ! fdsink | cksum";
     let client = Client {
         pixels: |stdout| lines_with(stdout, &format!(" {}", 64 * 48 * 4), &[]),
         errors: without_numbers,
